@@ -1,0 +1,34 @@
+"""What is wrong with an input, field by field."""
+
+import difflib
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class Problem(NamedTuple):
+    field: str  # dotted, with list items by name: renewables.wind.power_mw
+    description: str
+
+    def __str__(self) -> str:
+        return f"{self.field}: {self.description}" if self.field else self.description
+
+
+class InvalidInputError(ValueError):
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = list(problems)
+        super().__init__("\n".join(map(str, self.problems)))
+
+
+def raise_any(problems: Iterable[Problem]) -> None:
+    if found := list(problems):
+        raise InvalidInputError(found)
+
+
+def join(path: str, key: str) -> str:
+    return f"{path}.{key}" if path else key
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of a sentence that points to the nearest valid word."""
+    nearest = difflib.get_close_matches(word, list(choices), n=1, cutoff=0)
+    return f"did you mean '{nearest[0]}'?" if nearest else "there are none"

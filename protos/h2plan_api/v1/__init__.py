@@ -1,0 +1,1 @@
+"""Code generated from the contracts beside it."""

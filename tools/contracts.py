@@ -1,0 +1,88 @@
+"""Generate code from the .proto contracts, check them, or export them with their imports.
+
+Usage: python tools/contracts.py generate | check | baseline | export DIR
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from google.rpc import status_pb2
+
+ROOT = Path(__file__).resolve().parent.parent
+CONTRACTS = Path("h2plan_api/v1")
+BASELINE = ROOT / "protos" / "baseline.binpb.gz"
+GOOGLE_IMPORTS = [
+    "api/annotations.proto",
+    "api/client.proto",
+    "api/field_behavior.proto",
+    "api/http.proto",
+    "api/launch_stage.proto",
+    "rpc/error_details.proto",
+    "rpc/status.proto",
+]
+ENVIRONMENT = {**os.environ, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+
+
+def export(folder: Path) -> None:
+    """Lay out every file that protoc needs."""
+    google = Path(status_pb2.__file__).parent.parent
+    sources = {Path("google", name): google / name for name in GOOGLE_IMPORTS}
+    # The wheel ships this file under another name than the one by which it is imported.
+    sources[Path("google/longrunning/operations.proto")] = google / "longrunning/operations_proto.proto"
+    sources |= {CONTRACTS / path.name: path for path in (ROOT / "protos" / CONTRACTS).glob("*.proto")}
+    for target, source in sources.items():
+        (folder / target).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source, folder / target)
+
+
+def generate(exported: Path, target: Path) -> None:
+    files = sorted(path.relative_to(exported) for path in (exported / CONTRACTS).glob("*.proto"))
+    with_services = [path for path in files if "\nservice " in (exported / path).read_text()]
+    for outputs, inputs in [(("python", "mypy"), files), (("grpc_python", "mypy_grpc"), with_services)]:
+        flags = [f"--{name}_out={'quiet:' if 'mypy' in name else ''}{target}" for name in outputs]
+        run([sys.executable, "-m", "grpc_tools.protoc", "-I.", *flags, *map(str, inputs)], exported)
+
+
+def check(work: Path) -> None:
+    run(["buf", "lint"], work)
+    run(["buf", "breaking", "--against", str(BASELINE)], work)
+    fresh = work / "fresh"
+    fresh.mkdir()
+    generate(work / "protos", fresh)
+    expected, committed = (
+        {path.name: path.read_bytes() for path in (folder / CONTRACTS).glob("*_pb2*.py*")}
+        for folder in (fresh, ROOT / "protos")
+    )
+    if stale := sorted(name for name in expected | committed if expected.get(name) != committed.get(name)):
+        sys.exit(f"Generated code is out of date; run `make generate`: {', '.join(stale)}")
+
+
+def run(command: list[str], folder: Path) -> None:
+    if subprocess.run(command, cwd=folder, env=ENVIRONMENT, check=False).returncode:
+        sys.exit(f"Failed: {' '.join(command[:3])}")
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        work = Path(name)
+        export(work / "protos")
+        shutil.copy(ROOT / "buf.yaml", work)
+        match sys.argv[1:]:
+            case ["generate"]:
+                generate(work / "protos", ROOT / "protos")
+            case ["check"]:
+                check(work)
+            case ["baseline"]:
+                run(["buf", "build", "--exclude-source-info", "--path", "protos/h2plan_api", "-o", str(BASELINE)], work)
+            case ["export", folder]:
+                export(Path(folder))
+            case _:
+                sys.exit(__doc__)
+
+
+if __name__ == "__main__":
+    main()
