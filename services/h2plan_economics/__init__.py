@@ -1,0 +1,1 @@
+"""Annuities, net present cost and levelised costs."""

@@ -1,0 +1,1 @@
+"""Sizing and dispatch: `model` writes the formulation and `solving` solves it."""

@@ -1,0 +1,42 @@
+"""The whole model as an MPS file, whose objective is the annual cost."""
+
+import re
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import highspy
+import numpy as np
+
+from h2plan_api.case_checks import complete_case
+from h2plan_api.problems import Problem, raise_any
+from h2plan_api.v1.optimisation_pb2 import ExportModelRequest
+from h2plan_optimisation.model.assembly import assemble
+from h2plan_optimisation.model.formulation import Formulation
+from h2plan_optimisation.solving.whole_model import load_whole
+from h2plan_optimisation.validation import value_problems
+
+
+def mps_bytes(request: ExportModelRequest) -> bytes:
+    timeline = complete_case(request.case)
+    raise_any(value_problems(request.case, request.annual_unit_costs, "annual_unit_costs"))
+    formulation = Formulation(request.case, timeline, request.annual_unit_costs, with_losses=False)
+    raise_any(
+        Problem(f"{block.kind}.{block.name}.forbid_simultaneous", "is enforced while solving and cannot be exported")
+        for block in formulation.blocks
+        if any(pair.is_forbidden for pair in block.opposed)
+    )
+    problem = assemble(formulation)
+    upper = np.where(problem.columns.shortfall_weight > 0, 0, problem.columns.upper)
+    solver = load_whole(replace(problem, columns=replace(problem.columns, upper=upper)), penalty=0)
+
+    ledger = formulation.ledger
+    names = [f"{one.asset}.{one.name}[{step}]" for one in ledger.variables for step in range(len(one.columns))]
+    names += [f"{size.asset}.{size.quantity}{'.units' if size.terms.unit_size else ''}" for size in ledger.sizes]
+    for column, name in enumerate(names):
+        solver.passColName(column, re.sub(r"\s", "~", name))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "model.mps")
+        if solver.writeModel(str(path)) == highspy.HighsStatus.kError:
+            raise OSError("HiGHS could not write the model")
+        return path.read_bytes()

@@ -1,0 +1,22 @@
+"""What a worker process does. Requests and responses are serialised messages."""
+
+from collections.abc import Callable
+
+from h2plan_api.parts import PART_BYTES, split
+from h2plan_api.v1.optimisation_pb2 import ExportModelRequest, ExportModelResponse, SizeRequest, SizeResponse
+from h2plan_optimisation import sizing
+from h2plan_optimisation.export import mps_bytes
+
+
+def size(request: bytes, respond: Callable[[bytes], None]) -> None:
+    plan = sizing.size(
+        SizeRequest.FromString(request), lambda progress: respond(SizeResponse(progress=progress).SerializeToString())
+    )
+    for part in split(plan):
+        respond(SizeResponse(part=part).SerializeToString())
+
+
+def export_model(request: bytes, respond: Callable[[bytes], None]) -> None:
+    mps = mps_bytes(ExportModelRequest.FromString(request))
+    for start in range(0, len(mps), PART_BYTES):
+        respond(ExportModelResponse(mps=mps[start : start + PART_BYTES]).SerializeToString())

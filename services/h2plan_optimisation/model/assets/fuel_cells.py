@@ -1,0 +1,18 @@
+"""A fuel cell at constant efficiency.
+
+0 <= power[t] <= power_mw
+hydrogen[t] = -power[t] 1000 / kwh_per_kg
+"""
+
+from h2plan_api.v1.assets_pb2 import FuelCell
+from h2plan_api.v1.plan_pb2 import ROLE_SINK, ROLE_SOURCE
+from h2plan_optimisation.model.block import Block
+from h2plan_optimisation.model.terms import Flow, Term
+
+
+def add(block: Block, fuel_cell: FuelCell) -> None:
+    output_mw = block.variable("output_mw", block.size("power_mw"))
+    output_mw.is_avoided = True
+    block.cost("running", output_mw, block.series(fuel_cell.variable_cost_per_mwh))
+    block.inject_power(ROLE_SOURCE, Flow(Term(output_mw)))
+    block.inject_hydrogen(ROLE_SINK, Flow(Term(output_mw, -1000 / fuel_cell.kwh_per_kg)))

@@ -1,0 +1,25 @@
+"""A thermal generator.
+
+0 <= power[t] <= power_mw
+cost[t] = (variable_cost[t] + (fuel_cost[t] + co2_price[t] co2_per_fuel) / efficiency) power[t]
+yearly sum of power[t] >= min_output_mwh_per_year
+"""
+
+from h2plan_api.v1.assets_pb2 import Generator
+from h2plan_api.v1.plan_pb2 import ROLE_SOURCE
+from h2plan_optimisation.model.block import Block
+from h2plan_optimisation.model.terms import Flow, Term
+
+
+def add(block: Block, generator: Generator) -> None:
+    output_mw = block.variable("output_mw", block.size("power_mw"))
+    block.cost("running", output_mw, block.series(generator.variable_cost_per_mwh))
+    if generator.HasField("efficiency"):
+        co2_tonnes_per_mwh = generator.co2_tonnes_per_mwh_fuel / generator.efficiency
+        block.cost("fuel", output_mw, block.series(generator.fuel_cost_per_mwh) / generator.efficiency)
+        block.cost("co2", output_mw, block.series(generator.co2_price_per_tonne) * co2_tonnes_per_mwh)
+        if generator.HasField("co2_tonnes_per_mwh_fuel"):
+            block.report("co2_tonnes_per_h", output_mw, co2_tonnes_per_mwh)
+    block.inject_power(ROLE_SOURCE, Flow(Term(output_mw)))
+    if generator.HasField("min_output_mwh_per_year"):
+        block.yearly_minimum(Flow(Term(output_mw)), generator.min_output_mwh_per_year, "MWh")

@@ -1,0 +1,17 @@
+"""Demand for electricity.
+
+0 <= shed[t] <= demand[t]
+power[t] = shed[t] - demand[t]
+"""
+
+from h2plan_api.v1.assets_pb2 import Load
+from h2plan_api.v1.plan_pb2 import ROLE_SINK
+from h2plan_optimisation.model.block import Block
+from h2plan_optimisation.model.terms import Flow, Term
+
+
+def add(block: Block, load: Load) -> None:
+    demand_mw = block.series(load.demand_mw)
+    price = load.shed_cost_per_mwh if load.HasField("shed_cost_per_mwh") else None
+    shed_mw = block.unserved("shed_mw", demand_mw, "MWh", price)
+    block.inject_power(ROLE_SINK, Flow(Term(shed_mw), constant=-demand_mw))

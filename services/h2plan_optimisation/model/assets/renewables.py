@@ -1,0 +1,25 @@
+"""Wind, sun and the like.
+
+0 <= power[t] <= availability[t] power_mw
+yearly sum of power[t] >= min_output_mwh_per_year
+"""
+
+from h2plan_api.v1.assets_pb2 import Renewable
+from h2plan_api.v1.plan_pb2 import ROLE_SOURCE
+from h2plan_optimisation.model.block import Block
+from h2plan_optimisation.model.terms import Flow, Term
+
+
+def add(block: Block, plant: Renewable) -> None:
+    availability = block.series(plant.availability)
+    power_mw = block.size("power_mw")
+    output_mw = block.variable("output_mw", power_mw, availability)
+    block.cost("running", output_mw, block.series(plant.variable_cost_per_mwh))
+    block.inject_power(ROLE_SOURCE, Flow(Term(output_mw)))
+    if plant.HasField("min_output_mwh_per_year"):
+        block.yearly_minimum(Flow(Term(output_mw)), plant.min_output_mwh_per_year, "MWh")
+    block.reports["curtailed_mw"] = lambda values, sizes: (
+        availability * sizes[power_mw.index] - values[output_mw.columns]
+    )
+    if availability.max() > 1 + 1e-9:
+        block.warnings.append(f"{plant.name}'s availability reaches {availability.max():.3g}, above its rated power.")

@@ -1,0 +1,32 @@
+"""The optimisation service's gRPC front. Solvers are loaded only in its workers."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import grpc
+
+from h2plan_api.v1 import optimisation_pb2 as messages
+from h2plan_api.v1.optimisation_pb2_grpc import OptimisationServiceServicer, add_OptimisationServiceServicer_to_server
+from h2plan_runtime.serving import Service
+from h2plan_runtime.workers import WorkerPool
+
+
+class _Servicer(OptimisationServiceServicer):
+    def __init__(self, workers: WorkerPool) -> None:
+        self._workers = workers
+
+    def Size(self, request: messages.SizeRequest, context: grpc.ServicerContext) -> Iterator[messages.SizeResponse]:
+        for response in self._workers.stream("size", request.SerializeToString(), context):
+            yield messages.SizeResponse.FromString(response)
+
+    def ExportModel(
+        self, request: messages.ExportModelRequest, context: grpc.ServicerContext
+    ) -> Iterator[messages.ExportModelResponse]:
+        for response in self._workers.stream("export_model", request.SerializeToString(), context):
+            yield messages.ExportModelResponse.FromString(response)
+
+
+def create() -> Service:
+    workers = WorkerPool("h2plan_optimisation.jobs")
+    add_to = partial(add_OptimisationServiceServicer_to_server, _Servicer(workers))
+    return Service(("h2plan_api.v1.OptimisationService",), add_to, workers.warm_up, workers.close)

@@ -1,0 +1,99 @@
+"""One sizing request, from its case to its plan."""
+
+import time
+from collections.abc import Callable
+from importlib.metadata import version
+
+import numpy as np
+
+from h2plan_api.case_checks import complete_case
+from h2plan_api.series import Floats
+from h2plan_api.v1 import plan_pb2
+from h2plan_api.v1.case_pb2 import METHOD_WHOLE_MODEL
+from h2plan_api.v1.grid_constraints_pb2 import LIMIT_KIND_LOSSES
+from h2plan_api.v1.optimisation_pb2 import SizeRequest
+from h2plan_api.v1.plan_pb2 import Plan, Progress
+from h2plan_optimisation.model import results
+from h2plan_optimisation.model.assembly import assemble
+from h2plan_optimisation.model.formulation import Formulation
+from h2plan_optimisation.model.grid_rows import with_grid_rows
+from h2plan_optimisation.solving.exclusive import ExclusiveSearch
+from h2plan_optimisation.solving.outcome import solve
+from h2plan_optimisation.solving.problem import (
+    Effort,
+    InfeasibleError,
+    OutOfTimeError,
+    SizingProblem,
+    Solution,
+    UnboundedError,
+)
+from h2plan_optimisation.validation import check_additions
+
+VERSIONS = {name: version(name) for name in ("highspy", "pyomo")}
+
+
+def size(request: SizeRequest, on_progress: Callable[[Progress], None]) -> Plan:
+    started = time.monotonic()
+
+    def report(stage: str, rounds: int, cost: float, gap: float) -> None:
+        elapsed_s = time.monotonic() - started
+        on_progress(
+            Progress(stage=stage, round=rounds, annual_cost=_finite(cost), gap=_finite(gap), elapsed_seconds=elapsed_s)
+        )
+
+    timeline = complete_case(request.case)
+    check_additions(request, timeline)
+    settings = request.case.sizing
+    deadline = started + settings.time_limit_seconds
+    effort = Effort(settings.gap, deadline, settings.seed, settings.method == METHOD_WHOLE_MODEL, report)
+    effort.report("building the model")
+    with_losses = any(limit.kind == LIMIT_KIND_LOSSES for limit in request.grid_constraints.limits)
+    formulation = Formulation(request.case, timeline, request.annual_unit_costs, with_losses)
+    problem = with_grid_rows(assemble(formulation), formulation, request.grid_constraints)
+
+    plan = Plan(versions=VERSIONS)
+    out_of_time = f"The time limit of {settings.time_limit_seconds:g} s (sizing.time_limit_seconds) ran out"
+    try:
+        solution = _solve(formulation, problem, effort, _start(request, formulation))
+    except InfeasibleError as error:
+        plan.status = plan_pb2.STATUS_INFEASIBLE
+        if error.values is None:
+            plan.message = "No plan serves all demand without charging and discharging a battery at once."
+        else:
+            results.add_shortfalls(plan, formulation, error.values)
+    except UnboundedError as error:
+        if error.direction is None:
+            raise ArithmeticError("the solver calls the case unbounded, but no asset pays without limit") from None
+        plan.status = plan_pb2.STATUS_UNBOUNDED
+        results.add_unbounded(plan, formulation, error.direction)
+    except OutOfTimeError:
+        plan.status, plan.message = plan_pb2.STATUS_TIME_LIMIT, f"{out_of_time} before any plan was found."
+    else:
+        plan.MergeFrom(Plan(status=plan_pb2.STATUS_OPTIMAL, annual_cost=solution.cost, gap=_finite(solution.gap)))
+        results.add_assets(plan, formulation, solution)
+        if solution.timed_out:
+            proven = f"within {100 * plan.gap:.3g}% of the optimum" if plan.HasField("gap") else "of unknown quality"
+            plan.status, plan.message = plan_pb2.STATUS_TIME_LIMIT, f"{out_of_time}. The best plan is {proven}."
+    plan.rounds, plan.solve_seconds = effort.rounds, time.monotonic() - started
+    return plan
+
+
+def _solve(formulation: Formulation, problem: SizingProblem, effort: Effort, start: Floats | None) -> Solution:
+    def solve_variant(variant: SizingProblem, start: Floats | None) -> Solution:
+        return solve(variant, effort, start, formulation.ledger.column_count)
+
+    pairs = [pair for block in formulation.blocks for pair in block.opposed if pair.is_forbidden]
+    if not pairs:
+        return solve_variant(problem, start)
+    first = np.concatenate([pair.first.columns for pair in pairs])
+    second = np.concatenate([pair.second.columns for pair in pairs])
+    return ExclusiveSearch(problem, first, second, solve_variant, effort).run(start)
+
+
+def _start(request: SizeRequest, formulation: Formulation) -> Floats | None:
+    given = {(size.asset, size.quantity): size.value for size in request.start_sizes}
+    return np.array([given.get((size.asset, size.quantity), 0) for size in formulation.ledger.sizes]) if given else None
+
+
+def _finite(value: float) -> float | None:
+    return value if np.isfinite(value) else None

@@ -1,0 +1,1 @@
+"""Solves a `SizingProblem`. Nothing here knows what the columns stand for."""

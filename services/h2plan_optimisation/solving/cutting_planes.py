@@ -1,0 +1,107 @@
+"""Searches over the sizes, with a cut from each dispatch and a trust region round the best point."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from h2plan_api.series import Floats
+from h2plan_optimisation.solving.dispatch import Dispatch, Trial
+from h2plan_optimisation.solving.master import Master
+from h2plan_optimisation.solving.problem import (
+    FLOW_TOLERANCE,
+    Effort,
+    OutOfTimeError,
+    SizingProblem,
+    Solution,
+    relative_gap,
+)
+
+STAGE = "sizing"
+# Radii are shares of each size's own magnitude.
+COLD_RADIUS = 0.5
+WARM_RADIUS = 0.05
+MIN_RADIUS = 1e-3
+# Sizes this many times their typical one suggest that the cost has no floor.
+SUSPECT_GROWTH = 1e3
+MAX_ROUNDS = 1000
+
+
+class StalledError(Exception):
+    """The cuts no longer move the search, short of the gap."""
+
+
+def search(
+    problem: SizingProblem, penalty: float, effort: Effort, start: Floats | None, on_growth: Callable[[], None]
+) -> Solution:
+    """The solution has shortfalls only if they are cheaper at this penalty than any plan without."""
+    sizes = problem.sizes
+    dispatch, master = Dispatch(problem, penalty, effort), Master(sizes, effort)
+    point = sizes.nearest(sizes.typical if start is None else start)
+    radius = COLD_RADIUS if start is None else WARM_RADIUS
+    centre: Trial | None = None
+    best: Trial | None = None  # without shortfalls
+    bound, promised = -np.inf, np.nan
+    tried: set[bytes] = set()
+
+    def finish(trial: Trial, timed_out: bool = False) -> Solution:
+        values = dispatch.settle(trial.sizes)
+        penalties = penalty * float(problem.columns.shortfall_weight @ values) if trial is not best else 0
+        return Solution(trial.sizes, values, problem.cost(trial.sizes, values), bound - penalties, timed_out)
+
+    while True:
+        try:
+            trial = dispatch.solve(point)
+        except OutOfTimeError:
+            if best is None:
+                raise
+            return finish(best, timed_out=True)
+        effort.rounds += 1
+        tried.add(point.tobytes())
+        master.add_cut(trial)
+        if centre is not None:
+            radius = _next_radius(radius, centre.cost - trial.cost, centre.cost - promised)
+        if centre is None or trial.cost < centre.cost:
+            centre = trial
+        is_served = problem.columns.largest_shortfall(trial.values) <= FLOW_TOLERANCE
+        if is_served and (best is None or trial.cost < best.cost):
+            best = trial
+
+        bound = max(bound, master.lower_bound())
+        gap = relative_gap(best.cost, bound) if best else np.inf
+        effort.report(STAGE, best.cost if best else np.inf, gap)
+        if best and gap <= effort.gap:
+            return finish(best)
+        is_closed = relative_gap(centre.cost, bound) <= effort.gap
+        # A trace of shortfall means only that the search is closing in on the edge of what is feasible.
+        penalties = centre.cost - problem.cost(centre.sizes, centre.values)
+        if is_closed and penalties > 100 * effort.gap * abs(centre.cost):
+            return finish(centre)
+        if np.any((centre.sizes > SUSPECT_GROWTH * sizes.typical) & np.isinf(sizes.upper)):
+            on_growth()
+
+        point, promised, radius = _next_point(problem, master, centre, radius, bound)
+        if point.tobytes() in tried or len(tried) >= MAX_ROUNDS:
+            if is_closed:
+                return finish(centre)
+            raise StalledError
+
+
+def _next_radius(radius: float, gained: float, promised: float) -> float:
+    if gained >= 0.5 * promised:
+        return min(2 * radius, 1.0)
+    return max(radius / 2, MIN_RADIUS) if gained < -promised else radius
+
+
+def _next_point(
+    problem: SizingProblem, master: Master, centre: Trial, radius: float, bound: float
+) -> tuple[Floats, float, float]:
+    """Returns the sizes, the cost promised there, and the radius, which is widened while it hides all progress."""
+    sizes = problem.sizes
+    open_cost = centre.cost - bound if np.isfinite(bound) else 1e-6 * abs(centre.cost)
+    while True:
+        reach = np.maximum(radius * np.maximum(sizes.typical, centre.sizes), sizes.unit)
+        lower, upper = (sizes.nearest(centre.sizes + side * reach) for side in (-1, 1))
+        point, promised = master.lowest(lower, upper)
+        if centre.cost - promised > 1e-3 * open_cost or radius > 1e3:
+            return point, promised, radius
+        radius *= 4

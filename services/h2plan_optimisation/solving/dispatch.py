@@ -1,0 +1,95 @@
+"""The dispatch for given sizes, re-solved from the last basis.
+
+With the sizes fixed, `flow <= factor * size` is a plain bound, and the dense columns that make the whole model slow
+are gone.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from h2plan_api.series import Floats, Ints
+from h2plan_optimisation.solving import highs
+from h2plan_optimisation.solving.problem import TIE_BREAK_COST, Effort, SizingProblem
+
+ROW_TOLERANCE = 1e-7
+DEVEX_PRICING = 1
+
+
+@dataclass(frozen=True)
+class Trial:
+    sizes: Floats
+    values: Floats
+    cost: float  # of sizes, operation and penalties
+    slope: Floats  # a subgradient of that cost in the sizes
+
+
+class Dispatch:
+    def __init__(self, problem: SizingProblem, penalty: float, effort: Effort) -> None:
+        self._problem, self._effort = problem, effort
+        columns, rows = problem.columns, problem.rows
+        self._cost = columns.penalised_cost(penalty)
+        self._limited = columns.limited.astype(np.int32)
+        self._limit, self._factor = columns.limit[self._limited], columns.limit_factor[self._limited]
+        self._sizes = np.full(len(problem.sizes.cost), np.nan)
+        self._is_waiting = rows.is_lazy.copy()
+        self._active: Ints = np.flatnonzero(~rows.is_lazy)
+        self._on_sizes = np.diff(rows.on_sizes.indptr) > 0
+        self._solver = highs.load(
+            self._cost,
+            (np.zeros_like(columns.upper), columns.upper),
+            rows.matrix[self._active],
+            (rows.lower[self._active], rows.upper[self._active]),
+        )
+        self._solver.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX_PRICING)
+
+    def solve(self, sizes: Floats) -> Trial:
+        shift = self._set_sizes(sizes)
+        while True:
+            highs.run(self._solver, self._effort)
+            solution = self._solver.getSolution()
+            values = np.array(solution.col_value)
+            if not self._add_broken_rows(values, shift):
+                break
+        # A negative reduced cost is what one more unit of that column's upper bound would save.
+        savings = np.array(solution.col_dual)[self._limited].clip(max=0) * self._factor
+        slope = self._problem.sizes.cost + np.bincount(self._limit, savings, len(sizes))
+        if self._on_sizes.any():
+            slope -= np.array(solution.row_dual) @ self._problem.rows.on_sizes[self._active]
+        return Trial(sizes, values, float(self._problem.sizes.cost @ sizes + self._cost @ values), slope)
+
+    def settle(self, sizes: Floats) -> Floats:
+        """Of the cheapest dispatches, the one that uses the avoided columns least. This solver's last use."""
+        avoided = np.flatnonzero(self._problem.columns.is_avoided).astype(np.int32)
+        self._solver.changeColsCost(len(avoided), avoided, self._cost[avoided] + TIE_BREAK_COST)
+        # A plan is in hand, so this short step may run past the limit.
+        self._effort = replace(self._effort, deadline=np.inf)
+        return self.solve(sizes).values.clip(min=0)
+
+    def _set_sizes(self, sizes: Floats) -> Floats:
+        """Returns what the sizes add to each row."""
+        moved = (sizes != self._sizes)[self._limit]
+        upper = self._factor[moved] * sizes[self._limit[moved]]
+        self._solver.changeColsBounds(len(upper), self._limited[moved], np.zeros_like(upper), upper)
+        self._sizes = sizes
+        rows = self._problem.rows
+        shift: Floats = rows.on_sizes @ sizes
+        places = np.flatnonzero(self._on_sizes[self._active]).astype(np.int32)
+        at = self._active[places]
+        self._solver.changeRowsBounds(len(at), places, rows.lower[at] - shift[at], rows.upper[at] - shift[at])
+        return shift
+
+    def _add_broken_rows(self, values: Floats, shift: Floats) -> bool:
+        if not self._is_waiting.any():
+            return False
+        rows = self._problem.rows
+        body = rows.matrix @ values + shift
+        at = np.flatnonzero(self._is_waiting & (np.maximum(body - rows.upper, rows.lower - body) > ROW_TOLERANCE))
+        if not at.size:
+            return False
+        new = rows.matrix[at]
+        lower, upper = rows.lower[at] - shift[at], rows.upper[at] - shift[at]
+        self._solver.addRows(len(at), lower, upper, new.nnz, new.indptr, new.indices, new.data)
+        self._is_waiting[at] = False
+        self._active = np.concatenate([self._active, at])
+        return True

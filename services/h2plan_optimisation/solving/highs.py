@@ -1,0 +1,70 @@
+"""HiGHS, with every outcome but success turned into an error."""
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from h2plan_api.series import Flags, Floats
+from h2plan_optimisation.solving.problem import Effort, InfeasibleError, OutOfTimeError, UnboundedError
+
+Status = highspy.HighsModelStatus
+TRUSTED = (Status.kOptimal, Status.kTimeLimit, Status.kUnbounded, Status.kModelEmpty)
+
+
+def load(
+    cost: Floats,
+    bounds: tuple[Floats, Floats],
+    matrix: sparse.csr_array,
+    row_bounds: tuple[Floats, Floats],
+    is_integer: Flags | None = None,
+) -> highspy.Highs:
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    # HiGHS keeps the first thread count that a process gives it. Parallel work belongs to other workers.
+    solver.setOptionValue("threads", 1)
+    integrality = np.zeros(len(cost), dtype=np.int32) if is_integer is None else is_integer.astype(np.int32)
+    status = solver.passModel(
+        len(cost),
+        matrix.shape[0],
+        matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        0.0,
+        cost,
+        *bounds,
+        *row_bounds,
+        matrix.indptr,
+        matrix.indices,
+        matrix.data,
+        integrality,
+    )
+    if status == highspy.HighsStatus.kError:
+        raise ArithmeticError("HiGHS refused the model; some number in the case is far out of scale")
+    return solver
+
+
+def run(solver: highspy.Highs, effort: Effort) -> None:
+    solver.setOptionValue("random_seed", effort.seed)
+    status = _run_once(solver, effort)
+    if status not in TRUSTED:
+        # Presolve has been known to call a feasible model infeasible, and a stale basis can fail numerically.
+        solver.clearSolver()
+        solver.setOptionValue("presolve", "off")
+        status = _run_once(solver, effort)
+    if status == Status.kTimeLimit:
+        raise OutOfTimeError
+    if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
+        raise UnboundedError
+    if status == Status.kInfeasible:
+        raise InfeasibleError(None)
+    if status not in TRUSTED:
+        raise ArithmeticError(f"HiGHS ended with '{solver.modelStatusToString(status)}'")
+
+
+def _run_once(solver: highspy.Highs, effort: Effort) -> highspy.HighsModelStatus:
+    if effort.seconds_left <= 0:
+        return Status.kTimeLimit
+    # The limit counts all of this solver's runs.
+    solver.setOptionValue("time_limit", solver.getRunTime() + effort.seconds_left)
+    solver.run()
+    return solver.getModelStatus()

@@ -1,0 +1,164 @@
+"""A sizing problem as arrays.
+
+minimise   sizes.cost s + columns.cost x
+such that  rows.lower <= rows.matrix x + rows.on_sizes s <= rows.upper
+           0 <= x[j] <= columns.limit_factor[j] s[columns.limit[j]], or columns.upper[j] where there is no limit
+           sizes.lower <= s <= sizes.upper, in whole units where sizes.unit is above 0
+           x[j] = 0 where columns.shortfall_weight[j] is above 0
+
+The last line is enforced by a penalty, so that any sizes have a dispatch and a failure shows where it lies.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from scipy import sparse
+
+from h2plan_api.series import Flags, Floats, Ints
+
+# Below this a flow or a shortfall is solver noise.
+FLOW_TOLERANCE = 1e-6
+NO_LIMIT = -1
+# For each unit of an avoided column. Far below any real price, and far above the solver's tolerance.
+TIE_BREAK_COST = 1e-5
+
+
+@dataclass(frozen=True)
+class Columns:
+    cost: Floats
+    upper: Floats
+    limit: Ints
+    limit_factor: Floats
+    shortfall_weight: Floats
+    is_avoided: Flags
+
+    @classmethod
+    def free(cls, count: int) -> "Columns":
+        return cls(
+            cost=np.zeros(count),
+            upper=np.full(count, np.inf),
+            limit=np.full(count, NO_LIMIT),
+            limit_factor=np.zeros(count),
+            shortfall_weight=np.zeros(count),
+            is_avoided=np.zeros(count, dtype=bool),
+        )
+
+    @property
+    def limited(self) -> Ints:
+        return np.flatnonzero(self.limit != NO_LIMIT)
+
+    def penalised_cost(self, penalty: float) -> Floats:
+        return self.cost + penalty * self.shortfall_weight
+
+    def largest_shortfall(self, values: Floats) -> float:
+        return float(values[self.shortfall_weight > 0].max(initial=0))
+
+
+@dataclass(frozen=True)
+class Sizes:
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    unit: Floats
+    typical: Floats
+
+    def nearest(self, sizes: Floats) -> Floats:
+        """The closest sizes that are allowed."""
+        whole = self.unit > 0
+        rounded = sizes.copy()
+        rounded[whole] = np.round(sizes[whole] / self.unit[whole]) * self.unit[whole]
+        return rounded.clip(self.lower, self.upper)
+
+
+@dataclass(frozen=True)
+class RowSet:
+    matrix: sparse.csr_array
+    on_sizes: sparse.csr_array
+    lower: Floats
+    upper: Floats
+    is_lazy: Flags
+
+
+@dataclass(frozen=True)
+class SizingProblem:
+    columns: Columns
+    sizes: Sizes
+    rows: RowSet
+
+    def with_columns(self, extra: Columns) -> "SizingProblem":
+        joined = {
+            field.name: np.concatenate([getattr(self.columns, field.name), getattr(extra, field.name)])
+            for field in fields(Columns)
+        }
+        blank = sparse.csr_array((len(self.rows.lower), len(extra.cost)))
+        rows = replace(self.rows, matrix=sparse.hstack([self.rows.matrix, blank], format="csr"))
+        return SizingProblem(Columns(**joined), self.sizes, rows)
+
+    def with_rows(self, *extra: RowSet) -> "SizingProblem":
+        sets = [self.rows, *extra]
+        rows = RowSet(
+            matrix=sparse.vstack([one.matrix for one in sets], format="csr"),
+            on_sizes=sparse.vstack([one.on_sizes for one in sets], format="csr"),
+            lower=np.concatenate([one.lower for one in sets]),
+            upper=np.concatenate([one.upper for one in sets]),
+            is_lazy=np.concatenate([one.is_lazy for one in sets]),
+        )
+        return replace(self, rows=rows)
+
+    def cost(self, sizes: Floats, values: Floats) -> float:
+        return float(self.sizes.cost @ sizes + self.columns.cost @ values)
+
+
+@dataclass(frozen=True)
+class Solution:
+    sizes: Floats
+    values: Floats
+    cost: float  # without penalties
+    lower_bound: float = -np.inf
+    timed_out: bool = False
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.cost, self.lower_bound)
+
+
+def relative_gap(cost: float, lower_bound: float) -> float:
+    return max(cost - lower_bound, 0) / max(abs(cost), 1) if np.isfinite(cost) else np.inf
+
+
+@dataclass
+class Effort:
+    """How hard to try, and whom to tell."""
+
+    gap: float
+    deadline: float  # on the monotonic clock
+    seed: int = 0
+    whole_model: bool = False
+    # Takes the stage, the round, and the best cost so far with its gap (infinite if there is none).
+    on_progress: Callable[[str, int, float, float], None] = lambda *_: None
+    rounds: int = 0
+
+    @property
+    def seconds_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    def report(self, stage: str, cost: float = np.inf, gap: float = np.inf) -> None:
+        self.on_progress(stage, self.rounds, cost, gap)
+
+
+class OutOfTimeError(Exception):
+    """The time ran out before there was any plan."""
+
+
+class InfeasibleError(Exception):
+    def __init__(self, values: Floats | None) -> None:
+        """Takes the dispatch that falls short least, if one is known."""
+        self.values = values
+
+
+class UnboundedError(Exception):
+    def __init__(self, direction: Solution | None = None) -> None:
+        """Takes sizes and flows that pay at any scale, if they are known."""
+        self.direction = direction

@@ -1,0 +1,118 @@
+"""Sizes and dispatch in one model: the plain method, the cross-check, and what is exported."""
+
+from dataclasses import dataclass, replace
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from h2plan_api.series import Floats, Ints
+from h2plan_optimisation.solving import highs
+from h2plan_optimisation.solving.problem import Effort, OutOfTimeError, SizingProblem, Solution
+
+
+@dataclass(frozen=True)
+class Choices:
+    """Pairs of columns of which only one may be above zero, and a bound that neither exceeds."""
+
+    first: Ints
+    second: Ints
+    largest: Floats
+
+
+def load_whole(problem: SizingProblem, penalty: float, choices: Choices | None = None) -> highspy.Highs:
+    """Columns: the dispatch, the sizes (in units where they have one), then a switch for each choice."""
+    columns, sizes, rows = problem.columns, problem.sizes, problem.rows
+    column_count, size_count = len(columns.cost), len(sizes.cost)
+    scale = _scale(problem)
+    # A fixed size is a plain bound.
+    limited, upper = columns.limited, columns.upper.copy()
+    is_bound = (sizes.lower == sizes.upper)[columns.limit[limited]] | (columns.limit_factor[limited] == 0)
+    bound, linked = limited[is_bound], limited[~is_bound]
+    upper[bound] = columns.limit_factor[bound] * sizes.lower[columns.limit[bound]]
+
+    per_unit = sparse.diags_array(scale)
+    links = _select(columns.limit[linked], size_count, -columns.limit_factor[linked])
+    choices = choices or Choices(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+    count = len(choices.first)
+    switches = sparse.diags_array(choices.largest)
+    matrix = sparse.block_array(
+        [
+            [rows.matrix, rows.on_sizes @ per_unit, None],
+            [_select(linked, column_count), links @ per_unit, None],
+            [_select(choices.first, column_count), None, -switches],
+            [_select(choices.second, column_count), None, switches],
+        ],
+        format="csr",
+    )
+    return highs.load(
+        np.concatenate([columns.penalised_cost(penalty), sizes.cost * scale, np.zeros(count)]),
+        (
+            np.concatenate([np.zeros(column_count), sizes.lower / scale, np.zeros(count)]),
+            np.concatenate([upper, sizes.upper / scale, np.ones(count)]),
+        ),
+        matrix,
+        (
+            np.concatenate([rows.lower, np.full(len(linked) + 2 * count, -np.inf)]),
+            np.concatenate([rows.upper, np.zeros(len(linked) + count), choices.largest]),
+        ),
+        np.concatenate([np.zeros(column_count, dtype=bool), sizes.unit > 0, np.ones(count, dtype=bool)]),
+    )
+
+
+def solve_whole(
+    problem: SizingProblem,
+    penalty: float,
+    effort: Effort,
+    choices: Choices | None = None,
+    incumbent: Solution | None = None,
+) -> Solution:
+    solver = load_whole(problem, penalty, choices)
+    is_integer = choices is not None or bool(problem.sizes.unit.any())
+    solver.setOptionValue("mip_rel_gap", effort.gap)
+    if incumbent and choices:
+        switches = incumbent.values[choices.first] > incumbent.values[choices.second]
+        start = np.concatenate([incumbent.values, incumbent.sizes / _scale(problem), switches])
+        solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    timed_out = False
+    try:
+        highs.run(solver, effort)
+    except OutOfTimeError:
+        if not is_integer or solver.getInfo().primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+            raise
+        timed_out = True
+    effort.rounds += 1
+    values, scaled, _ = np.split(
+        np.array(solver.getSolution().col_value), np.cumsum([len(problem.columns.cost), len(problem.sizes.cost)])
+    )
+    sizes = problem.sizes.nearest(scaled * _scale(problem))
+    info = solver.getInfo()
+    cost = problem.cost(sizes, values)
+    unproven = info.objective_function_value - info.mip_dual_bound if is_integer else 0
+    return Solution(sizes, values.clip(min=0), cost, cost - unproven, timed_out)
+
+
+def least_shortfall(problem: SizingProblem, effort: Effort) -> Floats:
+    """The dispatch that falls short least, whatever it costs."""
+    free = SizingProblem(
+        replace(problem.columns, cost=np.zeros_like(problem.columns.cost)),
+        replace(problem.sizes, cost=np.zeros_like(problem.sizes.cost)),
+        problem.rows,
+    )
+    # Large enough that the slight preference for late shortfalls is above the solver's tolerance.
+    solution = solve_whole(free, 1e4, effort)
+    if solution.timed_out:
+        raise OutOfTimeError
+    return solution.values
+
+
+def _scale(problem: SizingProblem) -> Floats:
+    return np.where(problem.sizes.unit > 0, problem.sizes.unit, 1.0)
+
+
+def _select(columns: Ints, width: int, values: Floats | None = None) -> sparse.csr_array:
+    """One row for each of the columns."""
+    count = len(columns)
+    return sparse.csr_array(
+        (np.ones(count) if values is None else values, columns, np.arange(count + 1)), (count, width)
+    )

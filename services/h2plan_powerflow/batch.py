@@ -1,0 +1,117 @@
+"""Newton-Raphson flows for many steps at once, in power-grid-model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from power_grid_model import ComponentType, DatasetType, LoadGenType, PowerGridModel, initialize_array
+
+from h2plan_api.series import Flags, Floats
+from h2plan_powerflow.grid import Grid
+from h2plan_powerflow.schedule import Complexes
+
+MEGA = 1e6
+# The grid is in per unit, so every node is given this one voltage, on which 1 MVA makes 1 ohm the unit of impedance.
+NODE_VOLTS = 1e3
+# Any real short-circuit power lets the slack bus drift from its set voltage.
+SOURCE_VA = 1e40
+VOLTAGE_TOLERANCE_PU = 1e-9
+MAX_ITERATIONS = 30
+# Bounds the memory of one call.
+VALUES_PER_CALL = 1_000_000
+BRANCH_OUTPUTS = ["p_from", "p_to", "s_from", "s_to"]
+
+
+@dataclass(frozen=True)
+class Flows:
+    """One row for each step, NaN where it did not converge."""
+
+    voltage_pu: Floats
+    # The larger of the currents at a branch's ends, against its rated current. NaN too for an unrated branch.
+    loading_percent: Floats
+    is_forward: Flags
+    losses_mw: Floats
+
+    @property
+    def converged(self) -> Flags:
+        return np.isfinite(self.losses_mw)
+
+
+def run_flows(grid: Grid, power_mva: Complexes) -> Flows:
+    """`power_mva` is each bus's injection in each step."""
+    model = _model(grid)
+    steps, bus_count = power_mva.shape
+    voltage_pu = np.full((steps, bus_count), np.nan)
+    branch = {name: np.full((steps, len(grid.branches)), np.nan) for name in BRANCH_OUTPUTS}
+    wanted = {ComponentType.node: ["u_pu"]} | ({ComponentType.generic_branch: BRANCH_OUTPUTS} if grid.branches else {})
+    chunk = max(VALUES_PER_CALL // bus_count, 1)
+    for start in range(0, steps, chunk):
+        power_va = power_mva[start : start + chunk] * MEGA
+        update: Any = {
+            ComponentType.sym_gen: {"p_specified": power_va.real.copy(), "q_specified": power_va.imag.copy()}
+        }
+        output: Any = model.calculate_power_flow(
+            update_data=update,
+            error_tolerance=VOLTAGE_TOLERANCE_PU,
+            max_iterations=MAX_ITERATIONS,
+            output_component_types=wanted,  # type: ignore[arg-type]
+            continue_on_batch_error=True,
+        )
+        solved = np.isfinite(output[ComponentType.node]["u_pu"]).all(axis=1)
+        if model.batch_error is not None:
+            solved[model.batch_error.failed_scenarios] = False
+        rows = start + np.flatnonzero(solved)
+        voltage_pu[rows] = output[ComponentType.node]["u_pu"][solved]
+        for name in BRANCH_OUTPUTS if grid.branches else []:
+            branch[name][rows] = output[ComponentType.generic_branch][name][solved] / MEGA
+
+    from_bus, to_bus = grid.branch_ends
+    current_pu = np.maximum(branch["s_from"] / voltage_pu[:, from_bus], branch["s_to"] / voltage_pu[:, to_bus])
+    shunt_mw = voltage_pu**2 @ np.array([bus.shunt_mw for bus in grid.buses])
+    losses_mw = (branch["p_from"] + branch["p_to"]).sum(axis=1) + shunt_mw
+    return Flows(voltage_pu, 100 * current_pu / grid.ratings_mva, branch["p_from"] >= branch["p_to"], losses_mw)
+
+
+def _model(grid: Grid) -> PowerGridModel:
+    tables: dict[Any, Any] = {}
+
+    def add(component: ComponentType, count: int, **columns: Any) -> None:
+        table = initialize_array(DatasetType.input, component, count)
+        table["id"] = sum(map(len, tables.values())) + np.arange(count)
+        for name, values in columns.items():
+            table[name] = values
+        tables[component] = table
+
+    buses, branches = grid.buses, grid.branches
+    nodes = np.arange(len(buses))
+    from_bus, to_bus = grid.branch_ends
+    add(ComponentType.node, len(buses), u_rated=NODE_VOLTS)
+    add(
+        ComponentType.generic_branch,
+        len(branches),
+        from_node=from_bus,
+        to_node=to_bus,
+        from_status=1,
+        to_status=1,
+        r1=[branch.impedance_pu.real for branch in branches],
+        x1=[branch.impedance_pu.imag for branch in branches],
+        g1=0,
+        b1=[branch.susceptance_pu for branch in branches],
+        k=[branch.transformer.tap_ratio if branch.transformer else 1 for branch in branches],
+        theta=np.radians([branch.transformer.shift_degrees if branch.transformer else 0 for branch in branches]),
+        sn=0,
+    )
+    shunts = {"g1": [bus.shunt_mw for bus in buses], "b1": [-bus.shunt_mvar for bus in buses]}
+    if np.any(list(shunts.values())):
+        add(ComponentType.shunt, len(buses), node=nodes, status=1, g0=0, b0=0, **shunts)
+    add(
+        ComponentType.sym_gen,
+        len(buses),
+        node=nodes,
+        status=1,
+        type=LoadGenType.const_power,
+        p_specified=0,
+        q_specified=0,
+    )
+    add(ComponentType.source, 1, node=grid.slack_bus, status=1, u_ref=grid.slack_voltage_pu, sk=SOURCE_VA)
+    return PowerGridModel(tables)

@@ -1,0 +1,81 @@
+"""The same grid in pandapower, to solve the worst steps a second time."""
+
+import math
+import threading
+from typing import Any
+
+import numpy as np
+
+from h2plan_api.series import Floats
+from h2plan_powerflow.grid import Grid
+from h2plan_powerflow.schedule import Complexes
+
+# Only turns a susceptance into the capacitance that pandapower asks for, and back.
+FREQUENCY_HZ = 50
+_import_lock = threading.Lock()
+
+
+def load_pandapower() -> Any:
+    """Takes seconds, so it is done on first use or ahead in a thread. Its circular imports allow one thread only."""
+    with _import_lock:
+        import pandapower
+
+    return pandapower
+
+
+def second_opinion(grid: Grid, power_mva: Complexes) -> Floats:
+    """Voltages, steps by buses, and NaN where the flow did not converge."""
+    pandapower = load_pandapower()
+    net = _network(pandapower, grid)
+    voltage_pu = np.full(power_mva.shape, np.nan)
+    for row, injected in enumerate(power_mva):
+        net.sgen["p_mw"], net.sgen["q_mvar"] = injected.real, injected.imag
+        # A DC start follows phase shifts; a flat one copes with lines that have no reactance.
+        for start in ("dc", "flat"):
+            try:
+                with np.errstate(all="ignore"):
+                    pandapower.runpp(net, init=start, calculate_voltage_angles=True, max_iteration=50, numba=False)
+            except (pandapower.LoadflowNotConverged, FloatingPointError):
+                continue
+            voltage_pu[row] = net.res_bus["vm_pu"]
+            break
+    return voltage_pu
+
+
+def _network(pandapower: Any, grid: Grid) -> Any:
+    buses = grid.buses
+    net = pandapower.create_empty_network(f_hz=FREQUENCY_HZ, add_stdtypes=False)
+    nodes = pandapower.create_buses(net, len(buses), [bus.voltage_kv for bus in buses])
+    pandapower.create_ext_grid(net, grid.slack_bus, grid.slack_voltage_pu)
+    pandapower.create_sgens(net, nodes, 0.0)
+    if any(bus.shunt_mw or bus.shunt_mvar for bus in buses):
+        pandapower.create_shunts(net, nodes, [bus.shunt_mvar for bus in buses], [bus.shunt_mw for bus in buses])
+    if lines := [branch for branch in grid.branches if not branch.transformer]:
+        base_ohm = np.array([buses[line.from_bus].voltage_kv ** 2 for line in lines])
+        impedance_ohm = np.array([line.impedance_pu for line in lines]) * base_ohm
+        siemens = np.array([line.susceptance_pu for line in lines]) / base_ohm
+        pandapower.create_lines_from_parameters(
+            net,
+            [line.from_bus for line in lines],
+            [line.to_bus for line in lines],
+            length_km=1.0,
+            r_ohm_per_km=impedance_ohm.real,
+            x_ohm_per_km=impedance_ohm.imag,
+            c_nf_per_km=siemens * 1e9 / (2 * math.pi * FREQUENCY_HZ),
+            max_i_ka=1.0,
+        )
+    if pairs := [(branch, branch.transformer) for branch in grid.branches if branch.transformer]:
+        pandapower.create_transformers_from_parameters(
+            net,
+            [branch.from_bus for branch, _ in pairs],
+            [branch.to_bus for branch, _ in pairs],
+            sn_mva=1.0,
+            vn_hv_kv=[buses[branch.from_bus].voltage_kv * given.tap_ratio for branch, given in pairs],
+            vn_lv_kv=[buses[branch.to_bus].voltage_kv for branch, _ in pairs],
+            vkr_percent=[100 * branch.impedance_pu.real for branch, _ in pairs],
+            vk_percent=[math.copysign(100 * abs(branch.impedance_pu), branch.impedance_pu.imag) for branch, _ in pairs],
+            pfe_kw=0.0,
+            i0_percent=0.0,
+            shift_degree=[given.shift_degrees for _, given in pairs],
+        )
+    return net

@@ -1,0 +1,107 @@
+"""The energised part of a network, as arrays in per unit on 1 MVA."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from h2plan_api.rules import is_enabled
+from h2plan_api.series import Floats, Ints
+from h2plan_api.v1.network_pb2 import Bus, Line, Network, Transformer
+
+# A transformer that follows plants which are not built still needs a finite impedance.
+LEAST_RATING_MVA = 1e-3
+
+
+@dataclass(frozen=True)
+class Branch:
+    name: str
+    from_bus: int
+    to_bus: int
+    impedance_pu: complex
+    rating_mva: float  # NaN if it has none
+    susceptance_pu: float = 0.0
+    transformer: Transformer | None = None
+
+    def rated(self, rating_mva: float) -> "Branch":
+        """A transformer's impedance is on its own rating, so it shrinks as that grows."""
+        assert self.transformer is not None
+        base_mva = self.transformer.base_mva or rating_mva
+        impedance_pu = complex(self.transformer.r_pu, self.transformer.x_pu) / base_mva
+        return replace(self, rating_mva=rating_mva, impedance_pu=impedance_pu)
+
+
+@dataclass(frozen=True)
+class Grid:
+    buses: list[Bus]
+    branches: list[Branch]
+    slack_bus: int
+    slack_voltage_pu: float
+    # Every name of an energised bus, aliases too.
+    bus_index: Mapping[str, int]
+    cut_off_buses: list[Bus]
+
+    @classmethod
+    def of(cls, network: Network, rated_power_mw: Mapping[str, float]) -> "Grid":
+        lines, transformers = (list(filter(is_enabled, one)) for one in (network.lines, network.transformers))
+        reached = _reached_from_slack(network, [*lines, *transformers])
+        buses = [bus for bus in network.buses if bus.name in reached]
+        index = {name: place for place, bus in enumerate(buses) for name in (bus.name, *bus.aliases)}
+        branches = [_line(line, index, buses) for line in lines if line.from_bus in index]
+        branches += [_transformer(one, index, rated_power_mw) for one in transformers if one.from_bus in index]
+        cut_off = [bus for bus in network.buses if bus.name not in reached]
+        return cls(buses, branches, index[network.slack_bus], network.slack_voltage_pu, index, cut_off)
+
+    @property
+    def ratings_mva(self) -> Floats:
+        return np.array([branch.rating_mva for branch in self.branches])
+
+    @property
+    def branch_ends(self) -> tuple[Ints, Ints]:
+        ends = np.array([(branch.from_bus, branch.to_bus) for branch in self.branches], dtype=np.int64).reshape(-1, 2)
+        return ends[:, 0], ends[:, 1]
+
+    def with_rating(self, index: int, rating_mva: float) -> "Grid":
+        branches = list(self.branches)
+        branches[index] = branches[index].rated(rating_mva)
+        return replace(self, branches=branches)
+
+
+def followed_mva(transformer: Transformer, rated_power_mw: Mapping[str, float]) -> float:
+    rating = transformer.rating_mva
+    return (rating.factor or 1) * sum(rated_power_mw.get(name, 0) for name in rating.follows)
+
+
+def _reached_from_slack(network: Network, branches: list[Line | Transformer]) -> set[str]:
+    main_name = {name: bus.name for bus in network.buses for name in (bus.name, *bus.aliases)}
+    neighbours: dict[str, set[str]] = {bus.name: set() for bus in network.buses}
+    for branch in branches:
+        one, other = main_name[branch.from_bus], main_name[branch.to_bus]
+        neighbours[one].add(other)
+        neighbours[other].add(one)
+    reached, edge = set[str](), {main_name[network.slack_bus]}
+    while edge:
+        reached |= edge
+        edge = {bus for name in edge for bus in neighbours[name]} - reached
+    return reached
+
+
+def _line(line: Line, index: Mapping[str, int], buses: list[Bus]) -> Branch:
+    base_ohm = buses[index[line.from_bus]].voltage_kv ** 2
+    return Branch(
+        line.name,
+        index[line.from_bus],
+        index[line.to_bus],
+        impedance_pu=complex(line.r_ohm_per_km, line.x_ohm_per_km) * line.length_km / base_ohm,
+        rating_mva=line.rating_mva or np.nan,
+        susceptance_pu=line.b_us_per_km * 1e-6 * line.length_km * base_ohm,
+    )
+
+
+def _transformer(transformer: Transformer, index: Mapping[str, int], rated_power_mw: Mapping[str, float]) -> Branch:
+    rating = transformer.rating_mva
+    rating_mva = rating.fixed or np.nan
+    if rating.follows:
+        rating_mva = max(followed_mva(transformer, rated_power_mw), rating.min, LEAST_RATING_MVA)
+    ends = index[transformer.from_bus], index[transformer.to_bus]
+    return Branch(transformer.name, *ends, 0j, np.nan, transformer=transformer).rated(rating_mva)

@@ -1,0 +1,35 @@
+"""The power-flow service's gRPC front."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import grpc
+
+from h2plan_api.parts import split
+from h2plan_api.v1 import powerflow_pb2 as messages
+from h2plan_api.v1.powerflow_pb2_grpc import PowerFlowServiceServicer, add_PowerFlowServiceServicer_to_server
+from h2plan_powerflow.check import check_grid
+from h2plan_powerflow.confirmation import load_pandapower
+from h2plan_powerflow.linearise import linearise
+from h2plan_powerflow.schedule import LoadedGrid
+from h2plan_runtime.serving import Service
+
+
+class _Servicer(PowerFlowServiceServicer):
+    def CheckGrid(
+        self, request: messages.CheckGridRequest, context: grpc.ServicerContext
+    ) -> Iterator[messages.CheckGridResponse]:
+        check = check_grid(LoadedGrid.of(request.schedule), with_series=not request.omit_series)
+        return (messages.CheckGridResponse(part=part) for part in split(check))
+
+    def Linearise(
+        self, request: messages.LineariseRequest, context: grpc.ServicerContext
+    ) -> Iterator[messages.LineariseResponse]:
+        constraints = linearise(request)
+        parts = split(request.previous if constraints is None else constraints)
+        return (messages.LineariseResponse(part=part, is_settled=constraints is None) for part in parts)
+
+
+def create() -> Service:
+    add_to = partial(add_PowerFlowServiceServicer_to_server, _Servicer())
+    return Service(("h2plan_api.v1.PowerFlowService",), add_to, load_pandapower)

@@ -1,0 +1,38 @@
+"""The weekly allowance outside the usual voltage band. A week is any seven consecutive days."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from h2plan_api.series import Flags, Floats, Ints
+from h2plan_api.timeline import Timeline
+
+WEEK_S = 7 * 86400
+
+
+@dataclass(frozen=True)
+class Allowance:
+    week_steps: int  # the whole period, if that is shorter
+    allowed_steps: int
+
+    @classmethod
+    def of(cls, timeline: Timeline, share: float) -> "Allowance":
+        week_steps = min(max(WEEK_S // timeline.step_s, 1), timeline.count)
+        return cls(week_steps, int(share * week_steps + 1e-9))
+
+    def counts(self, is_beyond: Flags) -> Ints:
+        """Steps beyond the band in the week that starts at each step."""
+        running = np.concatenate([np.zeros((1, *is_beyond.shape[1:]), dtype=np.int64), is_beyond.cumsum(axis=0)])
+        counts: Ints = running[self.week_steps :] - running[: -self.week_steps]
+        return counts
+
+    def spend(self, is_exempt: Flags, excess: Floats) -> Flags:
+        """Exempts further steps while their weeks have room, largest excess first."""
+        is_exempt, counts = is_exempt.copy(), self.counts(is_exempt)
+        candidates = np.flatnonzero((excess > 0) & ~is_exempt)
+        for step in candidates[np.argsort(-excess[candidates], kind="stable")]:
+            weeks = counts[max(step - self.week_steps + 1, 0) : step + 1]
+            if weeks.max() < self.allowed_steps:
+                weeks += 1
+                is_exempt[step] = True
+        return is_exempt

@@ -1,0 +1,1 @@
+"""What all servers share: serving, authentication, errors and worker processes."""

@@ -1,0 +1,42 @@
+"""The program that a worker process runs."""
+
+import importlib
+import os
+import sys
+import threading
+from queue import SimpleQueue
+
+from h2plan_runtime.frames import DONE, FAILED, RESPONSE, Frame, read_frame, write_frame
+
+
+def listen(jobs: SimpleQueue[Frame]) -> None:
+    try:
+        while True:
+            jobs.put(read_frame(sys.stdin.buffer))
+    finally:
+        # The pipe closes when the server dies, however it dies. A solve must not outlive it.
+        os._exit(0)
+
+
+def main() -> None:
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever a solver prints must not land among the frames
+    jobs: SimpleQueue[Frame] = SimpleQueue()
+    threading.Thread(target=listen, args=[jobs], daemon=True).start()
+    module = importlib.import_module(sys.argv[1])
+    while True:
+        job = jobs.get()
+        try:
+            getattr(module, job.tag)(job.payload, lambda response: write_frame(replies, RESPONSE, response))
+        except BrokenPipeError:
+            os._exit(0)
+        except Exception as error:
+            from h2plan_runtime.errors import status_of  # loads grpc, which a worker needs for nothing else
+
+            write_frame(replies, FAILED, status_of(error).SerializeToString())
+        else:
+            write_frame(replies, DONE)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,111 @@
+"""Runs work in spawned processes, so that cancelling frees the CPU and a crash fails one call only.
+
+`multiprocessing` is not used because its spawn imports the caller's main script again, which breaks any user script
+that has no `__main__` guard.
+"""
+
+import os
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import suppress
+
+import grpc
+from google.rpc import code_pb2, status_pb2
+
+from h2plan_runtime.errors import StatusError
+from h2plan_runtime.frames import DONE, FAILED, read_frame, write_frame
+
+WAIT_POLL_S = 0.1
+
+
+class WorkerPool:
+    """Each worker imports `module`, whose functions take request bytes and a callback for each response's bytes."""
+
+    def __init__(self, module: str) -> None:
+        self._module = module
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self._slots = threading.Semaphore(cores or 1)
+        self._lock = threading.Lock()
+        self._idle: list[subprocess.Popen[bytes]] = []
+        self._busy: dict[object, subprocess.Popen[bytes]] = {}
+        self._closed = False
+
+    def warm_up(self) -> None:
+        with self._lock:
+            if not self._idle and not self._closed:
+                self._idle.append(self._spawn())
+
+    def stream(self, function: str, request: bytes, context: grpc.ServicerContext) -> Iterator[bytes]:
+        while not self._slots.acquire(timeout=WAIT_POLL_S):
+            if not context.is_active():
+                return
+        job = object()
+        try:
+            worker = self._take(job)
+            if context.add_callback(lambda: self._kill(job)):
+                yield from self._converse(job, worker, function, request)
+        finally:
+            self._kill(job)
+            self._slots.release()
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            idle, self._idle, jobs = self._idle, [], list(self._busy)
+        for job in jobs:
+            self._kill(job)
+        for worker in idle:
+            _end(worker)
+
+    def _converse(self, job: object, worker: subprocess.Popen[bytes], function: str, request: bytes) -> Iterator[bytes]:
+        assert worker.stdin is not None
+        assert worker.stdout is not None
+        try:
+            write_frame(worker.stdin, function, request)
+            while (frame := read_frame(worker.stdout)).tag not in (DONE, FAILED):
+                yield frame.payload
+        except (EOFError, OSError, ValueError):
+            raise StatusError.of(
+                code_pb2.ABORTED, f"the solver's process ended with code {worker.wait()}; is memory short?"
+            ) from None
+        with self._lock:
+            if self._busy.pop(job, None):
+                self._idle.append(worker)
+        if frame.tag == FAILED:
+            raise StatusError(status_pb2.Status.FromString(frame.payload))
+
+    def _take(self, job: object) -> subprocess.Popen[bytes]:
+        with self._lock:
+            if self._closed:
+                raise StatusError.of(code_pb2.UNAVAILABLE, "the service is shutting down")
+            self._idle = [worker for worker in self._idle if worker.poll() is None]
+            self._busy[job] = worker = self._idle.pop() if self._idle else self._spawn()
+            return worker
+
+    def _kill(self, job: object) -> None:
+        with self._lock:
+            worker = self._busy.pop(job, None)
+        if worker:
+            _end(worker)
+
+    def _spawn(self) -> subprocess.Popen[bytes]:
+        return subprocess.Popen(
+            # -P keeps the user's working folder off the import path.
+            [sys.executable, "-P", "-m", "h2plan_runtime.worker_main", self._module],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
+            # A terminal's Ctrl-C is for the parent, which then cancels in order.
+            start_new_session=True,
+        )
+
+
+def _end(worker: subprocess.Popen[bytes]) -> None:
+    worker.kill()
+    worker.wait()
+    for pipe in (worker.stdin, worker.stdout):
+        if pipe:
+            with suppress(OSError):
+                pipe.close()
