@@ -1,0 +1,171 @@
+"""A case file solved in PyPSA, with none of h2plan's code. The tests and the benchmarks both compare against it.
+
+Usage: python -m benchmarks.pypsa_peer CASE [HIGHS_METHOD]
+"""
+
+import json
+import logging
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pypsa
+import yaml
+
+Spec = dict[str, Any]
+
+
+def read_case(path: Path) -> Spec:
+    case: Spec = _with_full_paths(yaml.safe_load(path.read_text()), path.parent)
+    return _merged(read_case(path.parent / case.pop("extends")), case) if "extends" in case else case
+
+
+def _with_full_paths(node: Any, folder: Path) -> Any:
+    if isinstance(node, dict):
+        return {
+            key: folder / value if key == "file" else _with_full_paths(value, folder) for key, value in node.items()
+        }
+    return [_with_full_paths(item, folder) for item in node] if isinstance(node, list) else node
+
+
+def _merged(base: Any, top: Any) -> Any:
+    if isinstance(base, dict) and isinstance(top, dict):
+        return base | {key: _merged(base.get(key), value) for key, value in top.items()}
+    if isinstance(base, list) and top and isinstance(top[0], dict):
+        return list(_merged({item["name"]: item for item in base}, {item["name"]: item for item in top}).values())
+    return top
+
+
+class Peer:
+    """Series are hourly files, lists, daily profiles or numbers, in UTC. Hydrogen buses carry kg/h."""
+
+    def __init__(self, case: Spec) -> None:
+        self.case = case
+        time = case["time"]
+        minutes = time.get("step_minutes", 60)
+        self.times = pd.date_range(time["start"], time["end"], freq=f"{minutes}min", inclusive="left").tz_localize(None)
+        self.network = network = pypsa.Network()
+        network.set_snapshots(self.times)
+        network.snapshot_weightings.loc[:, :] = minutes / 60
+        network.snapshot_weightings["objective"] = 8760 / len(self.times)
+        network.add("Bus", "power")
+        for node in case.get("hydrogen_nodes", [{"name": "h2"}]):
+            network.add("Bus", node["name"])
+        self._add_demands()
+        self._add_plants()
+        self._add_storage_and_conversion()
+
+    def each(self, kind: str) -> list[Spec]:
+        return [asset for asset in self.case.get(kind, []) if asset.get("enabled", True)]
+
+    def series(self, given: Any) -> "pd.Series[float]":
+        if not isinstance(given, dict):
+            return pd.Series(given, self.times, dtype=float)
+        if "daily" in given:
+            return pd.Series(np.array(given["daily"], dtype=float)[self.times.hour], self.times)
+        table = pd.read_csv(given["file"], comment="#", index_col=0)
+        table.index = pd.to_datetime(table.index, utc=True).tz_localize(None)
+        values: pd.Series[float] = table[given["column"]].loc[self.times]
+        return values * float(given["mean"] / values.mean() if "mean" in given else given.get("scale", 1))
+
+    def capacity(self, given: Any, name: str = "p_nom", per_unit: float = 1.0) -> Spec:
+        """`per_unit` is PyPSA's capacity for each unit of the case's."""
+        if not isinstance(given, dict):
+            return {name: given * per_unit}
+        cost = given.get("annual_cost", 0) + given.get("fixed_om", 0)
+        if "capex" in given:
+            rate, years = self.case["finance"]["discount_rate"], given["lifetime_years"]
+            cost += given["capex"] / sum((1 + rate) ** -year for year in range(1, years + 1))
+        return {
+            f"{name}_extendable": True,
+            f"{name}_min": given.get("min", 0) * per_unit,
+            f"{name}_max": given.get("max", np.inf) * per_unit,
+            f"{name}_mod": given.get("unit_size", 0) * per_unit,
+            "capital_cost": cost / per_unit,
+        }
+
+    def _add_demands(self) -> None:
+        kinds = [
+            ("loads", "demand_mw", "shed_cost_per_mwh"),
+            ("hydrogen_demands", "demand_kg_per_h", "shed_cost_per_kg"),
+        ]
+        for kind, amount, shed_cost in kinds:
+            for asset in self.each(kind):
+                bus = "power" if kind == "loads" else asset.get("hydrogen_node", "h2")
+                demand = self.series(asset[amount])
+                self.network.add("Load", asset["name"], bus=bus, p_set=demand)
+                if shed_cost in asset:
+                    limit = {"p_nom": demand.max(), "p_max_pu": demand / demand.max()}
+                    self.network.add("Generator", asset["name"], bus=bus, marginal_cost=asset[shed_cost], **limit)
+
+    def _add_plants(self) -> None:
+        def add(name: str, capacity: Any, **more: Any) -> None:
+            self.network.add("Generator", name, bus="power", **self.capacity(capacity), **more)
+
+        for asset in self.each("grid_connections"):
+            for way, limits in [("import", {}), ("export", {"p_min_pu": -1, "p_max_pu": 0})]:
+                if f"{way}_mw" in asset:
+                    price = self.series(asset.get(f"{way}_price_per_mwh", asset.get("price_per_mwh")))
+                    add(f"{asset['name']} {way}", asset[f"{way}_mw"], marginal_cost=price, **limits)
+        years = len(self.times) * self.network.snapshot_weightings["generators"].iloc[0] / 8760
+        for asset in self.each("renewables") + self.each("generators"):
+            fuel = asset.get("fuel_cost_per_mwh", 0)
+            fuel += asset.get("co2_price_per_tonne", 0) * asset.get("co2_tonnes_per_mwh_fuel", 0)
+            more = {"marginal_cost": asset.get("variable_cost_per_mwh", 0) + fuel / asset.get("efficiency", 1)}
+            if "availability" in asset:
+                more["p_max_pu"] = self.series(asset["availability"])
+            if "min_output_mwh_per_year" in asset:
+                more["e_sum_min"] = asset["min_output_mwh_per_year"] * years
+            add(asset["name"], asset["power_mw"], **more)
+
+    def _add_storage_and_conversion(self) -> None:
+        def link(name: str, source: str, sink: str, efficiency: float, capacity: Spec) -> None:
+            self.network.add("Link", name, bus0=source, bus1=sink, efficiency=efficiency, **capacity)
+
+        for asset in self.each("batteries"):
+            name, out = asset["name"], asset.get("discharge_efficiency", 1)
+            self.network.add("Bus", name)
+            self.network.add("Store", name, bus=name, e_cyclic=True, **self.capacity(asset["energy_mwh"], "e_nom"))
+            link(f"{name} charge", "power", name, asset.get("charge_efficiency", 1), self.capacity(asset["power_mw"]))
+            discharge = self.capacity(asset["power_mw"], per_unit=1 / out) | {"capital_cost": 0}
+            link(f"{name} discharge", name, "power", out, discharge)
+        for asset in self.each("electrolysers"):
+            node = asset.get("hydrogen_node", "h2")
+            link(asset["name"], "power", node, 1000 / asset["kwh_per_kg"], self.capacity(asset["power_mw"]))
+        for asset in self.each("fuel_cells"):
+            node, mwh_per_kg = asset.get("hydrogen_node", "h2"), asset["kwh_per_kg"] / 1000
+            link(asset["name"], node, "power", mwh_per_kg, self.capacity(asset["power_mw"], per_unit=1 / mwh_per_kg))
+        for asset in self.each("hydrogen_stores"):
+            node, capacity = asset.get("hydrogen_node", "h2"), self.capacity(asset["capacity_kg"], "e_nom")
+            self.network.add("Store", asset["name"], bus=node, e_cyclic=True, **capacity)
+
+    def solve(self, **highs_options: Any) -> float:
+        """The annual cost."""
+
+        def tie_battery_power(network: Any, _: Any) -> None:
+            for asset in self.each("batteries"):
+                if isinstance(asset["power_mw"], dict):
+                    name, rating = asset["name"], network.model["Link-p_nom"]
+                    delivered = asset.get("discharge_efficiency", 1) * rating.sel(name=f"{name} discharge", drop=True)
+                    network.model.add_constraints(rating.sel(name=f"{name} charge", drop=True) == delivered, name=name)
+
+        logging.disable(logging.WARNING)
+        try:
+            _, condition = self.network.optimize(
+                extra_functionality=tie_battery_power,
+                io_api="direct",  # faster than the default, which goes through a file
+                include_objective_constant=False,
+                solver_options={"output_flag": False, **highs_options},
+            )
+        finally:
+            logging.disable(logging.NOTSET)
+        if condition != "optimal":
+            raise RuntimeError(f"PyPSA ended {condition}")
+        return float(self.network.objective)
+
+
+if __name__ == "__main__":
+    options = {"solver": sys.argv[2]} if len(sys.argv) > 2 else {}
+    print(json.dumps({"annual_cost": Peer(read_case(Path(sys.argv[1]))).solve(**options)}))

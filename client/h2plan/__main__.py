@@ -1,0 +1,3 @@
+from h2plan._cli import main
+
+main()

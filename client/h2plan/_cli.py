@@ -1,0 +1,199 @@
+"""The command line. Each command imports what it needs when it runs."""
+
+import os
+import signal
+import sys
+import traceback
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from h2plan._errors import InputError, NoPlanError, StudyError
+
+EXIT_FAILED, EXIT_BAD_INPUT, EXIT_NO_PLAN = 1, 2, 3
+
+app = typer.Typer(
+    help="Size a renewable-hydrogen system that the grid can carry, and price its hydrogen.",
+    epilog="Exit codes: 0 done, 2 bad input, 3 no feasible or grid-valid plan, 1 anything else.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A YAML case file.", show_default=False)]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="PATH=VALUE", help="Change a value, such as renewables.wind.power_mw.max=8."),
+]
+Server = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A gateway's HOST:PORT. Its token is read from H2PLAN_TOKEN.")
+]
+
+
+class Example(StrEnum):
+    leka = "leka"
+
+
+class ServiceName(StrEnum):
+    gateway = "gateway"
+    optimisation = "optimisation"
+    powerflow = "powerflow"
+    economics = "economics"
+
+
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"h2plan {version('h2plan')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    case: CaseFile,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the summary, tables and report here.")] = None,
+    settings: Settings = None,
+    server: Server = None,
+) -> None:
+    """Run a study and print its answer."""
+    from h2plan._case import load_with_settings
+    from h2plan._output.folder import check_writable
+    from h2plan._output.terminal import live_progress, print_result
+    from h2plan._result import Result
+    from h2plan._run import raise_unless_optimal, study
+
+    loaded = load_with_settings(case, settings or [])
+    if out:
+        check_writable(out)
+    with live_progress() as show:
+        message = study(loaded.message, loaded.warnings, server, show)
+    result = Result(message)
+    try:
+        if out:
+            result.write(out)
+    finally:
+        print_result(message)
+    print(f"Results are in {out}; open {out / 'report.html'}." if out else "Add --out DIR for the tables and a report.")
+    raise_unless_optimal(result)
+
+
+@app.command()
+def check(case: CaseFile, settings: Settings = None) -> None:
+    """Validate a case and describe each of its series."""
+    from h2plan._case import load_with_settings
+    from h2plan._output.inspection import print_case
+
+    print_case(load_with_settings(case, settings or []))
+
+
+@app.command()
+def example(name: Example, folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write an editable example. Existing files are never replaced."""
+    from h2plan._examples.writer import write_example
+
+    first = write_example(name.value, folder)
+    print(f"Wrote the {name.value} example. Try: h2plan run {first} --out {folder / 'results'}")
+
+
+@app.command()
+def series(
+    file: Path,
+    column: Annotated[str, typer.Option(help="The column to read.")] = "",
+    zone: Annotated[str, typer.Option(help="Time zone of stamps that have no offset.")] = "",
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Show how a series file is read."""
+    from h2plan._output.inspection import print_series
+    from h2plan._reading.series_file import read_column, read_table
+
+    print_series(read_column(read_table(file), column, zone, may_assume_utc=True), as_json)
+
+
+@app.command()
+def export(
+    case: CaseFile,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The MPS file to write.")],
+    settings: Settings = None,
+    server: Server = None,
+) -> None:
+    """Write the whole model, without grid constraints, for another solver."""
+    from h2plan._case import load_with_settings
+    from h2plan._gateway import gateway_for
+
+    if file.suffix.lower() != ".mps" or not file.parent.is_dir():
+        raise InputError(f"{file}: must be a .mps file in a folder that exists")
+    message = load_with_settings(case, settings or []).message
+    with gateway_for(message, server) as gateway:
+        file.write_bytes(gateway.export_model(message))
+    print(f"Wrote {file}.")
+
+
+@app.command()
+def serve(
+    service: Annotated[ServiceName | None, typer.Argument(help="One server alone. All if left out.")] = None,
+    host: Annotated[str, typer.Option(help="Anything but loopback needs H2PLAN_TOKEN to be set.")] = "127.0.0.1",
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65531, help="50051 to 50054 by default, in the order above; 0 takes any free one."),
+    ] = None,
+    store: Annotated[
+        str, typer.Option(envvar="H2PLAN_STORE", help="The gateway's SQLite file or PostgreSQL URL.")
+    ] = "h2plan.sqlite",
+    executor_id: Annotated[
+        str, typer.Option(help="A gateway resumes the studies begun under its id. Give each its own.")
+    ] = "gateway",
+    optimisation: Annotated[str, typer.Option(help="Where a lone gateway finds it.")] = "127.0.0.1:50052",
+    powerflow: Annotated[str, typer.Option(help="Where a lone gateway finds it.")] = "127.0.0.1:50053",
+    economics: Annotated[str, typer.Option(help="Where a lone gateway finds it.")] = "127.0.0.1:50054",
+) -> None:
+    """Serve gRPC until stopped: the gateway with all services, or one of them."""
+    from h2plan._serve import serve_until_stopped
+
+    addresses = {"optimisation": optimisation, "powerflow": powerflow, "economics": economics}
+    serve_until_stopped(service and service.value, host, port, addresses, store, executor_id)
+
+
+def main() -> None:
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    # The arrays here are small, and idle BLAS threads would spin on the core that the solver needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    code = _exit_code()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if stack := sys.modules.get("h2plan._stack"):
+        stack.stop_embedded()
+        # Unwinding the servers' threads and libraries takes a second, and everything is already on disk.
+        try:
+            sys.stdout.flush()
+            sys.stderr.flush()
+        finally:
+            os._exit(code)
+    sys.exit(code)
+
+
+def _exit_code() -> int:
+    try:
+        app(prog_name="h2plan")
+    except SystemExit as done:
+        if done.code != 128 + signal.SIGINT:
+            return int(done.code or 0)
+        print("Stopped.", file=sys.stderr)
+    except (StudyError, OSError) as error:
+        sys.stdout.flush()
+        print(f"Error: {error}", file=sys.stderr)
+        if isinstance(error, InputError | NoPlanError):
+            return EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_NO_PLAN
+    except Exception:
+        traceback.print_exc()
+    return EXIT_FAILED

@@ -1,0 +1,13 @@
+"""Series as pandas frames."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from h2plan_api.series import Floats
+from h2plan_api.timeline import Timeline
+
+
+def time_frame(columns: Mapping[str, Floats], timeline: Timeline) -> pd.DataFrame:
+    index = pd.DatetimeIndex(pd.to_datetime(timeline.stamps_s, unit="s", utc=True), name="time")
+    return pd.DataFrame(dict(columns), index=index)

@@ -1,0 +1,163 @@
+"""The report's charts, as Plotly's JSON. Plotly's Python objects are not used, as checking their data takes seconds."""
+
+import base64
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from h2plan._output.tables import dispatch_columns
+from h2plan_api.series import Floats, by_name
+from h2plan_api.timeline import Timeline
+from h2plan_api.v1.powerflow_pb2 import GridCheck
+from h2plan_api.v1.study_pb2 import StudyResult
+
+Json = dict[str, Any]
+
+COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#6a51a3", "#8c6d31", "#555555", "#b5bd22"]
+BEFORE, AFTER, LIMIT = "#d55e00", "#0072b2", "#444444"
+# More points than this are averaged, to keep the page quick. dispatch.csv has every step.
+MAX_POINTS = 18_000
+CURVE_POINTS = 500
+MAX_ELEMENTS = 40
+LEAST_SHOWN = 1e-6
+
+
+@dataclass(frozen=True)
+class Chart:
+    section: str
+    title: str
+    data: list[Json]
+    layout: Json
+
+
+def charts_of(result: StudyResult) -> list[Chart]:
+    if not result.plan.assets:
+        return []
+    charts = [*_costs(result), *_operation(result), *(_grid(result) if result.grid_check.voltages_pu else [])]
+    return [chart for chart in charts if chart.data]
+
+
+def _packed(values: Floats) -> Json:
+    return {"dtype": "f4", "bdata": base64.b64encode(values.astype("<f4").tobytes()).decode()}
+
+
+def _axes(x: str, y: str, **more: Any) -> Json:
+    return {"xaxis": {"title": {"text": x}}, "yaxis": {"title": {"text": y}}, **more}
+
+
+def _costs(result: StudyResult) -> Iterator[Chart]:
+    money = result.currency or "Cost"
+    for title, field, unit in [("Annual cost", "annual_cost", "year"), ("Cost of hydrogen", "lcoh_per_kg", "kg")]:
+        items = [item for item in result.economics.items if getattr(item, field)]
+        values = [getattr(item, field) for item in items]
+        bars = {
+            "type": "waterfall",
+            "x": [f"{item.asset} {item.cause}" for item in items] + ["total"],
+            "y": [*values, sum(values)],
+            "measure": ["relative"] * len(items) + ["total"],
+            "increasing": {"marker": {"color": COLOURS[1]}},
+            "decreasing": {"marker": {"color": COLOURS[2]}},
+            "totals": {"marker": {"color": COLOURS[0]}},
+            "connector": {"line": {"color": "#bbbbbb", "width": 1}},
+        }
+        layout = _axes("", f"{_plain(money)} per {unit}", showlegend=False)
+        yield Chart("costs", f"{title}, by component", [bars] if items else [], layout)
+
+
+def _plain(text: str) -> str:
+    """Plotly reads tags in labels."""
+    return text.replace("&", "&amp;").replace("<", "&lt;")
+
+
+def _operation(result: StudyResult) -> Iterator[Chart]:
+    timeline = Timeline.of(result.time)
+    columns = {name: values for name, values in dispatch_columns(result).items() if np.abs(values).max() > LEAST_SHOWN}
+    assets = list(dict.fromkeys(name.partition(".")[0] for name in columns))
+    group = -(-timeline.count // MAX_POINTS)
+    starts = np.arange(0, timeline.count, group)
+    note = f", as means of {group} steps" if group > 1 else ""
+
+    def named(quantity: str) -> Iterator[tuple[Json, Floats]]:
+        for index, asset in enumerate(assets):
+            if (values := columns.get(f"{asset}.{quantity}")) is not None:
+                line = {"color": COLOURS[index % len(COLOURS)], "width": 1.5}
+                yield {"type": "scatter", "mode": "lines", "name": asset, "line": line}, values
+
+    def over_time(title: str, quantity: str, unit: str, is_level: bool) -> Chart:
+        # A level is that at the end of its step.
+        first_s = timeline.start_s + (timeline.step_s if is_level else 0)
+        axis = {"x0": str(np.datetime64(first_s, "s")), "dx": 1000 * timeline.step_s * group}
+        data = []
+        for trace, values in named(quantity):
+            means = np.add.reduceat(values, starts) / np.diff([*starts, timeline.count])
+            trace["line"]["shape"] = "linear" if is_level else "hv"
+            data.append(trace | axis | {"y": _packed(means)})
+        layout = _axes("", unit, showlegend=True, hovermode="x unified")
+        layout["xaxis"] = {"type": "date"}
+        if not is_level:
+            end_s = min(timeline.start_s + 14 * 86400, timeline.end_s)
+            layout["xaxis"] |= {
+                "range": [axis["x0"], str(np.datetime64(end_s, "s"))],
+                "rangeslider": {"thickness": 0.1},
+            }
+        return Chart("operation", title + note, data, layout)
+
+    yield over_time("Power fed in (+) and drawn (-); drag the lower strip to move in time", "power_mw", "MW", False)
+    yield over_time("Hydrogen in store", "level_kg", "kg", True)
+    yield over_time("Energy in batteries", "level_mwh", "MWh", True)
+    curves = [trace | _duration(values, timeline) for trace, values in named("power_mw")]
+    yield Chart("operation", "Duration curves of power", curves, _axes("Hours above", "MW", showlegend=True))
+
+
+def _duration(values: Floats, timeline: Timeline) -> Json:
+    falling = np.sort(values[np.isfinite(values)])[::-1]
+    picks = np.unique(np.linspace(0, len(falling) - 1, CURVE_POINTS).round().astype(int)) if falling.size else []
+    return {"x": _packed(np.asarray(picks) * timeline.step_hours), "y": _packed(falling[picks])}
+
+
+def _grid(result: StudyResult) -> Iterator[Chart]:
+    timeline, limits = Timeline.of(result.time), result.limits
+    checks: list[tuple[str, str, GridCheck]] = [("reported plan", AFTER, result.grid_check)]
+    if result.HasField("first_grid_check"):
+        checks = [("before the loop", BEFORE, result.first_grid_check), ("after the loop", AFTER, result.grid_check)]
+    checks = [one for one in checks if one[2].HasField("min_voltage_pu")]
+    bands = [(limits.voltage_deviation, "dash"), (limits.usual_voltage_deviation, "dot")]
+    band_lines = [_level(1 + side * band, dash) for band, dash in bands if band for side in (-1, 1)]
+
+    ranges, curves, loadings = [], [], []
+    for name, colour, check in checks:
+        style = {"name": name, "legendgroup": name, "marker": {"color": colour}}
+        voltages = by_name(check.voltages_pu)
+        worst = _worst({bus: np.abs(values - 1) for bus, values in by_name(checks[0][2].voltages_pu).items()})
+        low, high = (np.array([extreme(voltages[bus]) for bus in worst]) for extreme in (np.nanmin, np.nanmax))
+        hover = {"customdata": high.tolist(), "hovertemplate": "%{x}: %{base:.4f} to %{customdata:.4f}"}
+        ranges.append(style | hover | {"type": "bar", "x": worst, "base": low.tolist(), "y": (high - low).tolist()})
+        table = np.array(list(voltages.values()))
+        for is_top, extremes in [(True, table.max(axis=0)), (False, table.min(axis=0))]:
+            line = {"type": "scatter", "mode": "lines", "showlegend": is_top}
+            curves.append(style | line | _duration(extremes, timeline))
+        if by_branch := by_name(check.loadings_percent):
+            worst = _worst(by_name(checks[0][2].loadings_percent))
+            loadings.append(style | {"type": "bar", "x": worst, "y": [float(np.nanmax(by_branch[b])) for b in worst]})
+
+    def by_element(unit: str, shapes: list[Json]) -> Json:
+        return _axes("", unit, shapes=shapes, showlegend=True) | {"xaxis": {"type": "category"}}
+
+    yield Chart("grid", "Voltage range at each bus, with the limits", ranges, by_element("p.u.", band_lines))
+    layout = _axes("Hours above", "p.u.", shapes=band_lines, showlegend=True)
+    yield Chart("grid", "Duration curves of the highest and the lowest voltage", curves, layout)
+    layout = by_element("% of rated current", [_level(limits.loading_percent, "dash")])
+    yield Chart("grid", "Highest loading of each branch", loadings, layout)
+
+
+def _worst(stress: dict[str, Floats]) -> list[str]:
+    """The most stressed elements, in the grid's own order."""
+    chosen = sorted(stress, key=lambda name: -np.nanmax(stress[name]))[:MAX_ELEMENTS]
+    return [name for name in stress if name in chosen]
+
+
+def _level(value: float, dash: str) -> Json:
+    line = {"color": LIMIT, "dash": dash, "width": 1}
+    return {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": value, "y1": value, "line": line}

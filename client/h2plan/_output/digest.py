@@ -1,0 +1,99 @@
+"""A result in words and small tables. The terminal and the report both show these."""
+
+import math
+from dataclasses import dataclass, field
+
+from h2plan._output.summary import word_for
+from h2plan_api.timeline import Timeline, format_stamp
+from h2plan_api.v1.study_pb2 import GridRound, StudyResult
+
+UNITS = {"mw": "MW", "mwh": "MWh", "kg": "kg"}
+VIOLATIONS_SHOWN = 3
+
+
+@dataclass
+class Table:
+    title: str
+    headings: list[str]
+    is_number: list[bool]
+    rows: list[list[str]] = field(default_factory=list)
+
+
+def amount(value: float, digits: int = 4) -> str:
+    """At least `digits` significant digits, and never an exponent."""
+    decimals = digits - 1 - math.floor(math.log10(abs(value))) if abs(value) >= 1e-6 else 0
+    return f"{value:z,.{min(max(decimals, 0), 6)}f}"
+
+
+def period(result: StudyResult) -> str:
+    timeline = Timeline.of(result.time)
+    span = f"{format_stamp(timeline.start_s)} to {format_stamp(timeline.end_s)}"
+    return f"{span}, {timeline.count:,} steps of {result.time.step_minutes} minutes"
+
+
+def headline(result: StudyResult) -> list[tuple[str, str]]:
+    plan, economics = result.plan, result.economics
+    money = f" {result.currency}" if result.currency else ""
+    gap = f" (gap {plan.gap:.1e})" if plan.HasField("gap") else ""
+    facts = [("Status", word_for(result, "status").replace("_", " ") + gap)]
+    if plan.assets:
+        facts.append(("Annual cost", amount(plan.annual_cost) + money))
+    if economics.HasField("lcoh_per_kg"):
+        facts.append(("Cost of hydrogen", f"{amount(economics.lcoh_per_kg, 3)}{money} per kg"))
+    if economics.HasField("electricity_cost_per_mwh"):
+        facts.append(("Cost of electricity", f"{amount(economics.electricity_cost_per_mwh, 3)}{money} per MWh"))
+    if economics.HasField("npc"):
+        facts.append(("Net present cost", amount(economics.npc) + money))
+    if result.HasField("grid_check"):
+        facts.append(("Grid", "carries this plan" if result.grid_check.valid else "does NOT carry this plan"))
+    return facts
+
+
+def grid_facts(result: StudyResult) -> list[tuple[str, str]]:
+    check, facts = result.grid_check, []
+    if check.HasField("min_voltage_pu"):
+        facts.append(("Voltage", f"{check.min_voltage_pu:.4f} to {check.max_voltage_pu:.4f} p.u."))
+        if check.HasField("max_loading_percent"):
+            facts.append(("Highest loading", f"{check.max_loading_percent:.1f}%"))
+        who = "charged to the plan" if result.plan.charged_losses_mw else "not in the costs"
+        facts.append(("AC losses", f"{amount(check.losses_mwh)} MWh in the period, {who}"))
+    return facts
+
+
+def capacity_table(result: StudyResult) -> Table:
+    money = result.currency or "Cost"
+    headings = ["Asset", "Size", "", f"{money}/year", f"LCOE, {money}/MWh" if result.currency else "LCOE/MWh"]
+    table = Table("What to build", headings, [False, True, False, True, True])
+    for asset in result.plan.assets:
+        lcoe = result.economics.lcoe_per_mwh.get(asset.name)
+        for one in asset.capacities:
+            what, _, unit = one.quantity.rpartition("_")
+            note = ([what] if what in ("import", "export") else []) + ([] if one.is_sized else ["(given)"])
+            size = [amount(one.size), " ".join([UNITS.get(unit, unit), *note])]
+            table.rows.append([asset.name, *size, f"{one.annual_cost:,.0f}", "" if lcoe is None else amount(lcoe, 3)])
+    return table
+
+
+def cost_table(result: StudyResult) -> Table:
+    money, economics = result.currency or "Cost", result.economics
+    table = Table("What it costs", ["Asset", "Cause", f"{money}/year", f"{money}/kg"], [False, False, True, True])
+    rows = [(item.asset, item.cause, item.annual_cost, item.lcoh_per_kg) for item in economics.items]
+    for asset, cause, annual_cost, per_kg in [*rows, ("Total", "", result.plan.annual_cost, economics.lcoh_per_kg)]:
+        table.rows.append([asset, cause, f"{annual_cost:z,.0f}", f"{per_kg:z,.3f}" if per_kg else ""])
+    return table
+
+
+def round_table(result: StudyResult) -> Table:
+    headings = ["Round", "Annual cost", "Change", "What the AC flow found"]
+    table = Table("Grid loop", headings, [True, True, True, False])
+    for one in result.grid_rounds:
+        change = f"{one.added_annual_cost:+z,.0f}" if one.round > 1 else ""
+        table.rows.append([str(one.round), f"{one.annual_cost:,.0f}", change, _findings(one)])
+    return table
+
+
+def _findings(one: GridRound) -> str:
+    lines = [violation.description for violation in one.violations[:VIOLATIONS_SHOWN]] or ["Valid."]
+    if (more := len(one.violations) - VIOLATIONS_SHOWN) > 0:
+        lines.append(f"And {more} more.")
+    return "\n".join(lines) + (" This plan is reported." if one.is_reported else "")

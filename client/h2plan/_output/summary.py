@@ -1,0 +1,121 @@
+"""The content of summary.json."""
+
+from typing import Any
+
+from h2plan_api.rules import enum_words
+from h2plan_api.timeline import Timeline, format_stamp
+from h2plan_api.v1.economics_pb2 import Economics
+from h2plan_api.v1.plan_pb2 import Plan
+from h2plan_api.v1.powerflow_pb2 import Violation
+from h2plan_api.v1.study_pb2 import StudyResult
+
+FORMAT_VERSION = 1
+Json = dict[str, Any]
+
+
+def summary_of(result: StudyResult) -> Json:
+    timeline, plan = Timeline.of(result.time), result.plan
+    summary: Json = {"format_version": FORMAT_VERSION, "name": result.name, "status": word_for(result, "status")}
+    summary |= _present(result, "message") | _present(plan, "annual_cost", "gap") | {"currency": result.currency}
+    summary["time"] = {
+        "start": format_stamp(timeline.start_s),
+        "end": format_stamp(timeline.end_s),
+        "step_minutes": result.time.step_minutes,
+        "zone": result.time.zone,
+    }
+    if plan.assets:
+        summary["capacities"] = {
+            asset.name: {one.quantity: one.size for one in asset.capacities}
+            for asset in plan.assets
+            if asset.capacities
+        }
+        summary["annual_totals"] = {asset.name: dict(sorted(asset.annual_totals.items())) for asset in plan.assets}
+        summary["economics"] = _economics(result.economics)
+    if result.HasField("grid_check"):
+        summary["grid_check"] = _grid_check(result, timeline)
+    if plan.shortfalls:
+        summary["shortfalls"] = _shortfalls(plan, timeline)
+    if plan.unbounded_assets:
+        summary["unbounded_assets"] = list(plan.unbounded_assets)
+    return summary | {
+        "warnings": list(result.warnings),
+        "solve": {"rounds": plan.rounds, "seconds": round(plan.solve_seconds, 3)},
+        "inputs_sha256": result.inputs_sha256,
+        "versions": dict(sorted(result.versions.items())),
+        "seed": result.seed,
+    }
+
+
+def word_for(message: Any, field: str) -> str:
+    words = {number: word for word, number in enum_words(message.DESCRIPTOR.fields_by_name[field]).items()}
+    return words.get(getattr(message, field), "unknown")
+
+
+def _present(message: Any, *names: str) -> Json:
+    given = {field.name: value for field, value in message.ListFields()}
+    return {name: given[name] for name in names if name in given}
+
+
+def _economics(economics: Economics) -> Json:
+    section = _present(economics, "npc", "lcoh_per_kg", "electricity_cost_per_mwh")
+    if economics.HasField("lcoh_per_kg"):
+        section["lcoh_by_asset"] = by_asset = dict[str, float]()
+        for item in economics.items:
+            if item.lcoh_per_kg:
+                by_asset[item.asset] = by_asset.get(item.asset, 0) + item.lcoh_per_kg
+    return section | {
+        "lcoe_per_mwh": dict(sorted(economics.lcoe_per_mwh.items())),
+        "items": [
+            {"asset": item.asset, "cause": item.cause, "annual_cost": item.annual_cost, "lcoh_per_kg": item.lcoh_per_kg}
+            for item in economics.items
+        ],
+        "cost_sharing": economics.cost_sharing,
+    }
+
+
+def _grid_check(result: StudyResult, timeline: Timeline) -> Json:
+    check = result.grid_check
+    return {
+        "valid": check.valid,
+        "iterations": len(result.grid_rounds),
+        **_present(check, "min_voltage_pu", "max_voltage_pu", "max_loading_percent", "losses_mismatch_mw"),
+        "losses_mwh": check.losses_mwh,
+        "violations": [_violation(one, timeline) for one in check.violations],
+        "unconverged_steps": [timeline.stamp(step) for step in check.unconverged_steps],
+        "cut_off_buses": list(check.cut_off_buses),
+        "confirmed_steps": [timeline.stamp(step) for step in check.confirmed_steps],
+        "confirmation_error_pu": check.confirmation_error_pu,
+        "rounds": [
+            {
+                "round": one.round,
+                "annual_cost": one.annual_cost,
+                "added_annual_cost": one.added_annual_cost,
+                "constraint_count": one.constraint_count,
+                "is_reported": one.is_reported,
+                "violations": [_violation(violation, timeline) for violation in one.violations],
+            }
+            for one in result.grid_rounds
+        ],
+    }
+
+
+def _violation(violation: Violation, timeline: Timeline) -> Json:
+    return {
+        "kind": word_for(violation, "kind"),
+        "element": violation.element,
+        "step_count": violation.step_count,
+        "first_time": timeline.stamp(violation.first_step),
+        "worst_time": timeline.stamp(violation.worst_step),
+        "worst_value": violation.worst_value,
+        "limit": violation.limit,
+        "description": violation.description,
+    }
+
+
+def _shortfalls(plan: Plan, timeline: Timeline) -> list[Json]:
+    return [
+        {"asset": one.asset, "unit": one.unit, "total_amount": one.total_amount}
+        | ({"first_time": timeline.stamp(one.first_step)} if one.HasField("first_step") else {})
+        | _present(one, "first_amount", "step_count")
+        for one in plan.shortfalls
+    ]

@@ -1,0 +1,35 @@
+"""A result's values for each step, as named columns and as CSV."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from h2plan_api.cases import LOSSES_NAME
+from h2plan_api.series import Floats, by_name, floats
+from h2plan_api.timeline import Timeline
+from h2plan_api.v1.study_pb2 import StudyResult
+
+
+def dispatch_columns(result: StudyResult) -> dict[str, Floats]:
+    plan = result.plan
+    columns = {
+        f"{asset.name}.{name}": values for asset in plan.assets for name, values in by_name(asset.series).items()
+    }
+    if plan.charged_losses_mw:
+        columns[f"{LOSSES_NAME}.power_mw"] = 0 - floats(plan.charged_losses_mw)
+    return columns
+
+
+def grid_columns(result: StudyResult) -> dict[str, Floats]:
+    check = result.grid_check
+    columns = {f"{bus}.voltage_pu": values for bus, values in by_name(check.voltages_pu).items()}
+    columns |= {f"{branch}.loading_percent": values for branch, values in by_name(check.loadings_percent).items()}
+    return columns | ({"losses_mw": floats(check.losses_mw)} if check.losses_mw else {})
+
+
+def csv_text(columns: Mapping[str, Floats], timeline: Timeline, digits: int = 12) -> str:
+    """Names cannot hold commas or quotes, and one format for a whole row is several times as fast as pandas."""
+    stamps = np.datetime_as_string(timeline.stamps_s.astype("datetime64[s]"), timezone="UTC").tolist()
+    pattern = "%s" + f",%.{digits}g" * len(columns) + "\n"
+    rows = zip(stamps, *(values.tolist() for values in columns.values()), strict=True)
+    return ",".join(["time", *columns]) + "\n" + "".join(pattern % row for row in rows).replace("nan", "")

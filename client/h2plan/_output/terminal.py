@@ -1,0 +1,92 @@
+"""Progress on standard error, and the answer on standard output."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+from rich import box
+from rich.console import Console
+from rich.progress import Progress as Spinner
+from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from h2plan._output import digest
+from h2plan_api.v1.plan_pb2 import Progress
+from h2plan_api.v1.study_pb2 import StudyResult
+
+LOG_INTERVAL_S = 1.0
+PIPED_WIDTH = 160
+
+
+def console(stderr: bool = False) -> Console:
+    # Users' names are text, never markup.
+    made = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not made.is_terminal:
+        made.width = PIPED_WIDTH
+    return made
+
+
+def describe(progress: Progress) -> str:
+    parts = [f"grid round {progress.grid_round}"] if progress.grid_round else []
+    parts.append(progress.stage)
+    if progress.round:
+        parts.append(f"round {progress.round}")
+    if progress.HasField("annual_cost"):
+        parts.append(f"cost {progress.annual_cost:,.0f}")
+    if progress.HasField("gap"):
+        parts.append(f"gap {progress.gap:.1e}")
+    return ", ".join(parts)
+
+
+@contextmanager
+def live_progress() -> Iterator[Callable[[Progress], None]]:
+    """One line that is redrawn in a terminal. Elsewhere, a line for each stage and at most one a second within it."""
+    errors = console(stderr=True)
+    if errors.is_terminal:
+        columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+        with Spinner(*columns, console=errors, transient=True) as spinner:
+            task = spinner.add_task("starting")
+            yield lambda progress: spinner.update(task, description=describe(progress))
+        return
+    last_stage, last_time = ("", False), 0.0
+
+    def log(progress: Progress) -> None:
+        nonlocal last_stage, last_time
+        stage = progress.stage, progress.HasField("gap")
+        if stage != last_stage or time.monotonic() - last_time >= LOG_INTERVAL_S:
+            last_stage, last_time = stage, time.monotonic()
+            errors.print(f"{progress.elapsed_seconds:6.1f} s  {describe(progress)}")
+
+    yield log
+
+
+def print_result(result: StudyResult) -> None:
+    out = console()
+    out.print(f"{result.name}: {digest.period(result)}", style="bold")
+    if len(result.grid_rounds) > 1:
+        print_table(digest.round_table(result))
+    if result.plan.assets:
+        print_table(digest.capacity_table(result))
+        print_table(digest.cost_table(result))
+    facts = Table.grid(padding=(0, 2))
+    for label, value in digest.headline(result) + digest.grid_facts(result):
+        facts.add_row(label, value)
+    out.print("", facts, "")
+    print_warnings(result.warnings)
+
+
+def print_table(table: digest.Table) -> None:
+    if not table.rows:
+        return
+    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading, is_number in zip(table.headings, table.is_number, strict=True):
+        shown.add_column(heading, justify="right" if is_number else "left", no_wrap=is_number, overflow="fold")
+    for row in table.rows:
+        shown.add_row(*row)
+    console().print(f"\n{table.title}", style="bold")
+    console().print(shown)
+
+
+def print_warnings(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        console().print(f"Warning: {warning}", style="yellow", soft_wrap=True)

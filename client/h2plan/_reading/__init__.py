@@ -1,0 +1,1 @@
+"""Reads case files, series files and network files."""

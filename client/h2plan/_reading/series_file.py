@@ -1,0 +1,147 @@
+"""One column of a delimited text file, with its time stamps."""
+
+import csv
+import re
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from pathlib import Path
+
+from h2plan._errors import InputError
+from h2plan._reading.alignment import Stamped
+from h2plan._reading.numbers import MISSING, looks_numeric, parse_numbers
+from h2plan._reading.stamps import DATED, CellError, parse_stamps, utc_seconds
+from h2plan._reading.text import read_text
+from h2plan_api.problems import suggest
+from h2plan_api.timeline import find_zone
+
+MAX_MEGABYTES = 256
+MAX_LINES_BEFORE_DATA = 200
+DELIMITERS = "\t;|,"
+SAYS_UTC = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z]|\s*[+-]\s*0*[1-9])", re.IGNORECASE)
+SAYS_LOCAL = re.compile(r"(?<![a-z])(local|[cew]es?t|bst)(?![a-z])|(utc|gmt)\s*[+-]", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Table:
+    path: Path
+    preamble: str
+    delimiter: str
+    headings: list[str]
+    rows: list[list[str]]
+    line_numbers: list[int]
+    time_column: int
+
+    @property
+    def is_marked_utc(self) -> bool:
+        heading = self.headings[self.time_column]
+        # Renewables.ninja says so above the header.
+        in_preamble = bool(heading) and re.search(rf"\b{re.escape(heading)} in UTC\b", self.preamble) is not None
+        return in_preamble or SAYS_UTC.search(heading) is not None
+
+
+def read_table(path: Path) -> Table:
+    # Only headings can hold anything but ASCII, so a wrong code page cannot change a number.
+    lines = read_text(path, MAX_MEGABYTES, fallback="cp1252").split("\n")
+    first, delimiter = _find_data(path, lines)
+    try:
+        reader = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True)
+        numbered = [(first + reader.line_num, [cell.strip() for cell in row]) for row in reader]
+        above = [_cells(line, delimiter) for line in lines[:first]]
+    except csv.Error as error:
+        raise InputError(f"{path}: is not a table: {error}") from None
+    numbered = [(number, row) for number, row in numbered if any(row) and not row[0].startswith("#")]
+    sample = numbered[0][1]
+    width = max(index + 1 for index, cell in enumerate(sample) if cell)
+    headers = [row for row in above if any(row) and len(row) >= width]
+    headings = next((row for row in reversed(headers) if not row[0].startswith("#")), headers[-1] if headers else None)
+    if headings is None and any(map(any, above)) and len(next(row for row in reversed(above) if any(row))) > 1:
+        raise InputError(f"{path}:{first + 1}: has more values than the header has names")
+    headings = headings or [str(index + 1) for index in range(len(sample))]
+
+    dated = [index for index, cell in enumerate(sample) if DATED.match(cell)]
+    time_column = next((index for index in dated if SAYS_UTC.search(headings[index])), dated[0])
+    # What follows the last dated row is a footer.
+    while not any(map(DATED.match, numbered[-1][1])):
+        numbered.pop()
+    for number, row in numbered:
+        if any(row[len(headings) :]):
+            raise InputError(f"{path}:{number}: has more values than the header has names")
+        row.extend([""] * (len(headings) - len(row)))
+    rows, numbers = [row for _, row in numbered], [number for number, _ in numbered]
+    return Table(path, "\n".join(lines[:first]), delimiter, headings, rows, numbers, time_column)
+
+
+def read_column(table: Table, column: str, zone_name: str, may_assume_utc: bool) -> Stamped:
+    index = _find_column(table, column)
+    rows, line_numbers = table.rows, table.line_numbers
+    try:
+        stamps = parse_stamps([row[table.time_column] for row in rows])
+        values = parse_numbers([row[index] for row in rows], table.delimiter)
+        if stamps[0] > stamps[-1]:
+            stamps, values, line_numbers = stamps[::-1], values[::-1], line_numbers[::-1]
+        zone, warning = _zone(table, zone_name, stamps[0].tzinfo is not None, may_assume_utc)
+        seconds = utc_seconds(stamps, zone)
+        return Stamped.of(seconds, values, table.headings[index], warning)
+    except CellError as error:
+        raise InputError(f"{table.path}:{line_numbers[error.row]}: {error}") from None
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    return [cell.strip() for cell in next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])]
+
+
+def _find_data(path: Path, lines: list[str]) -> tuple[int, str]:
+    """The first line that has a date and a value, and the delimiter between them."""
+    for number, line in enumerate(lines[:MAX_LINES_BEFORE_DATA]):
+        for delimiter in DELIMITERS:
+            cells = _cells(line, delimiter)
+            if len(cells) < 2 or cells[0].startswith("#") or not any(map(DATED.match, cells)):
+                continue
+            rest = [cell for cell in cells if not DATED.match(cell)]
+            # A title such as "Exported,2024-05-01" has a date, but no value and nothing in place of one.
+            if any(map(looks_numeric, rest)) or (rest and all(cell.lower() in MISSING for cell in rest)):
+                return number, delimiter
+    raise InputError(f"{path}: has no rows with a time such as 2019-01-31 23:00 and a number beside it")
+
+
+def _find_column(table: Table, column: str) -> int:
+    others = {index: heading for index, heading in enumerate(table.headings) if index != table.time_column}
+    if not column:
+        found = [
+            index
+            for index in others
+            if any(looks_numeric(row[index]) and not DATED.match(row[index]) for row in table.rows)
+        ]
+        if len(found) != 1:
+            names = ", ".join(others[index] for index in found[:30]) or "none"
+            raise InputError(f"{table.path}: say which `column` to read; those with numbers are: {names}")
+        return found[0]
+
+    def plain(name: str) -> list[str]:
+        return name.casefold().replace("_", " ").split()
+
+    found = [index for index, heading in others.items() if heading == column]
+    found = found or [index for index, heading in others.items() if plain(heading) == plain(column)]
+    if not found:
+        raise InputError(f"{table.path}: has no column '{column}'; {suggest(column, others.values())}")
+    if len(found) > 1:
+        raise InputError(f"{table.path}: has {len(found)} columns named '{column}'")
+    return found[0]
+
+
+def _zone(table: Table, name: str, has_offsets: bool, may_assume_utc: bool) -> tuple[tzinfo, str]:
+    """The zone of stamps that have no offset, and a warning if it is a guess."""
+    zone = find_zone(name) if name else None
+    if name and zone is None:
+        raise InputError(f"{table.path}: '{name}' is not a time zone; use a name such as Europe/Oslo or UTC")
+    if has_offsets:
+        return UTC, ""
+    if table.is_marked_utc:
+        if zone and name not in ("UTC", "Etc/UTC", "GMT", "Etc/GMT"):
+            raise InputError(f"{table.path}: says that its times are UTC, but `zone` says {name}")
+        return UTC, ""
+    if zone:
+        return zone, ""
+    if not may_assume_utc or SAYS_LOCAL.search(table.headings[table.time_column]):
+        raise InputError(f"{table.path}: its times have no offset; give their `zone`, such as UTC or Europe/Oslo")
+    return UTC, f"{table.path.name} does not say what zone its times are in, so they are read as UTC; set `zone`."

@@ -1,0 +1,41 @@
+"""Bytes on disk to text."""
+
+import codecs
+from pathlib import Path
+
+from h2plan._errors import InputError
+
+MARKED_ENCODINGS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+]
+
+
+def read_bytes(path: Path, max_megabytes: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read((max_megabytes << 20) + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
+    if len(data) > max_megabytes << 20:
+        raise InputError(f"{path}: is larger than the limit of {max_megabytes} MB")
+    return data
+
+
+def read_text(path: Path, max_megabytes: int, fallback: str | None = None) -> str:
+    """UTF-8, unless a byte-order mark says otherwise. Lines end in a bare newline."""
+    data = read_bytes(path, max_megabytes)
+    encoding = next((name for mark, name in MARKED_ENCODINGS if data.startswith(mark)), "utf-8")
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if fallback is None:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(f"{path}:{line}: is not {encoding.upper()} text; save it as UTF-8") from None
+        text = data.decode(fallback, errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path}: is not a text file, or is UTF-16 with no byte-order mark; save it as UTF-8 text")
+    return text.replace("\r\n", "\n").replace("\r", "\n")

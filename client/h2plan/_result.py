@@ -1,0 +1,74 @@
+"""A study's result, for Python."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from h2plan._output.folder import write_folder
+from h2plan._output.summary import summary_of
+from h2plan._output.tables import dispatch_columns, grid_columns
+from h2plan_api.series import Floats
+from h2plan_api.timeline import Timeline
+from h2plan_api.v1.study_pb2 import StudyResult
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Result:
+    """What a study found. `run` makes one. Frames are empty where the study computed nothing for them."""
+
+    def __init__(self, message: StudyResult) -> None:
+        self._message = message
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json."""
+        return summary_of(self._message)
+
+    @property
+    def status(self) -> str:
+        """optimal, time_limit, infeasible, unbounded or grid_invalid."""
+        return str(self.summary["status"])
+
+    @property
+    def annual_cost(self) -> float | None:
+        return self.summary.get("annual_cost")
+
+    @property
+    def capacities(self) -> "pd.DataFrame":
+        """One row for each asset, and one column for each kind of size, such as `power_mw`."""
+        import pandas as pd
+
+        return pd.DataFrame.from_dict(self.summary.get("capacities", {}), orient="index").rename_axis("asset")
+
+    @property
+    def costs(self) -> "pd.DataFrame":
+        """Each yearly cost and revenue, with its part of the cost of a kg."""
+        import pandas as pd
+
+        items = self.summary.get("economics", {}).get("items", [])
+        return pd.DataFrame(items, columns=["asset", "cause", "annual_cost", "lcoh_per_kg"])
+
+    @property
+    def dispatch(self) -> "pd.DataFrame":
+        """The content of dispatch.csv."""
+        return self._frame(dispatch_columns(self._message))
+
+    @property
+    def grid(self) -> "pd.DataFrame":
+        """The content of grid.csv: voltages, loadings and losses."""
+        return self._frame(grid_columns(self._message))
+
+    def write(self, folder: str | os.PathLike[str]) -> None:
+        """Writes summary.json, report.html and the CSV files, in place of any from an earlier run."""
+        write_folder(self._message, Path(folder))
+
+    def __repr__(self) -> str:
+        return f"<h2plan.Result {self._message.name!r}: {self.status}, annual_cost={self.annual_cost}>"
+
+    def _frame(self, columns: dict[str, Floats]) -> "pd.DataFrame":
+        from h2plan._frames import time_frame
+
+        return time_frame(columns, Timeline.of(self._message.time))

@@ -1,0 +1,56 @@
+"""Runs a study and judges how it ended."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from h2plan._case import Case, CaseSource, load_case
+from h2plan._errors import InputError, NoPlanError, StudyError, TimeLimitError
+from h2plan._gateway import gateway_for
+from h2plan._output.folder import check_writable
+from h2plan._result import Result
+from h2plan_api.v1 import case_pb2, study_pb2
+from h2plan_api.v1.plan_pb2 import Progress
+
+ERRORS: dict[str, type[StudyError]] = {
+    "infeasible": NoPlanError,
+    "grid_invalid": NoPlanError,
+    "unbounded": InputError,
+    "time_limit": TimeLimitError,
+}
+
+
+def run(
+    case: Case | CaseSource,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    server: str | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Runs a case, in this process or on the gateway at `server`, and writes the result to `out` if that is given.
+
+    Returns only a plan that is proven, and valid where the case enforces the grid. Anything else raises a
+    `StudyError`, whose `result` holds what was found.
+    """
+    loaded = case if isinstance(case, Case) else load_case(case)
+    if out is not None:
+        check_writable(Path(out))
+    result = Result(study(loaded.to_proto(), loaded.warnings, server, on_progress or (lambda _: None)))
+    if out is not None:
+        result.write(out)
+    raise_unless_optimal(result)
+    return result
+
+
+def study(
+    case: case_pb2.Case, warnings: Sequence[str], server: str | None, on_progress: Callable[[Progress], None]
+) -> study_pb2.StudyResult:
+    with gateway_for(case, server) as gateway:
+        message = gateway.run(case, on_progress)
+    message.warnings.extend(warnings)
+    return message
+
+
+def raise_unless_optimal(result: Result) -> None:
+    if result.status != "optimal":
+        raise ERRORS.get(result.status, StudyError)(result.summary["message"], result)

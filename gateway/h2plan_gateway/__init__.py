@@ -1,0 +1,1 @@
+"""Runs whole studies as durable workflows over the services. It holds no mathematics."""

@@ -1,0 +1,35 @@
+"""The gateway's channels to the services."""
+
+from dataclasses import dataclass
+
+from h2plan_api.channels import Metadata, credentials, open_channel
+from h2plan_api.v1.economics_pb2_grpc import EconomicsServiceStub
+from h2plan_api.v1.optimisation_pb2_grpc import OptimisationServiceStub
+from h2plan_api.v1.powerflow_pb2_grpc import PowerFlowServiceStub
+
+
+@dataclass(frozen=True)
+class Backends:
+    optimisation: OptimisationServiceStub
+    powerflow: PowerFlowServiceStub
+    economics: EconomicsServiceStub
+    metadata: Metadata
+
+
+# DBOS finds a workflow by name and passes it only stored data, so the channels cannot be arguments.
+_current: list[Backends] = []
+
+
+def connect(addresses: dict[str, str], token: str) -> None:
+    _current[:] = [
+        Backends(
+            OptimisationServiceStub(open_channel(addresses["optimisation"])),
+            PowerFlowServiceStub(open_channel(addresses["powerflow"])),
+            EconomicsServiceStub(open_channel(addresses["economics"])),
+            credentials(token),
+        )
+    ]
+
+
+def backends() -> Backends:
+    return _current[0]

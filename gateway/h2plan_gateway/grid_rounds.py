@@ -1,0 +1,78 @@
+"""The record of the grid loop: which plan to report, and when to stop."""
+
+from dataclasses import dataclass
+
+from h2plan_api.v1 import powerflow_pb2 as flow
+from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_ENFORCE, Sizing
+from h2plan_api.v1.grid_constraints_pb2 import GridConstraints
+from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL, Plan
+from h2plan_api.v1.powerflow_pb2 import GridCheck, Violation
+from h2plan_api.v1.study_pb2 import GridRound
+
+# The loop gives up after this many rounds in a row in which the optimiser could not keep its constraints.
+HOPELESS_ROUNDS = 3
+# Once a plan is valid, further rounds only seek a cheaper one.
+POLISHING_ROUNDS = 4
+SPOILS_LOSSES = (flow.VIOLATION_KIND_LOSSES_MISMATCH, flow.VIOLATION_KIND_NOT_CONVERGED, flow.VIOLATION_KIND_CUT_OFF)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    number: int
+    plan: Plan
+    check: GridCheck
+
+
+class GridRounds:
+    def __init__(self, settings: Sizing) -> None:
+        self._settings = settings
+        self.log: list[GridRound] = []
+        self.first_check = GridCheck()
+        self.is_finished = False
+        self._best: Attempt | None = None
+        self._last: Attempt | None = None
+        self._hopeless = self._polishing = 0
+
+    @property
+    def reported(self) -> Attempt | None:
+        """The cheapest acceptable plan, or else the last one tried."""
+        return self._best or self._last
+
+    def faults(self, check: GridCheck) -> list[Violation]:
+        """The violations that the case asks to have mended."""
+        if self._settings.grid_check == GRID_CHECK_MODE_ENFORCE:
+            return list(check.violations)
+        return [one for one in check.violations if self._settings.charge_losses and one.kind in SPOILS_LOSSES]
+
+    def add(self, plan: Plan, check: GridCheck, constraints: GridConstraints) -> None:
+        number = len(self.log) + 1
+        self.log.append(
+            GridRound(
+                round=number,
+                annual_cost=plan.annual_cost,
+                added_annual_cost=plan.annual_cost - self.log[-1].annual_cost if self.log else 0,
+                constraint_count=sum(len(limit.steps) for limit in constraints.limits),
+                violations=check.violations,
+            )
+        )
+        self._last = Attempt(number, plan, check)
+        if number == 1:
+            self.first_check = check
+        faults = self.faults(check)
+        is_converged = False
+        if self._best:
+            self._polishing += 1
+            saving = self._best.plan.annual_cost - plan.annual_cost
+            is_converged = saving <= 2 * self._settings.gap * abs(plan.annual_cost)
+        if not faults and (self._best is None or plan.annual_cost < self._best.plan.annual_cost):
+            self._best = self._last
+        self._hopeless = self._hopeless + 1 if plan.steps_beyond_constraints else 0
+        self.is_finished = (
+            (number == 1 and not faults)
+            or is_converged
+            or plan.status != STATUS_OPTIMAL
+            or number == self._settings.max_grid_rounds
+            or self._polishing == POLISHING_ROUNDS
+            or self._hopeless == HOPELESS_ROUNDS
+            or any(fault.kind == flow.VIOLATION_KIND_CUT_OFF for fault in faults)
+        )

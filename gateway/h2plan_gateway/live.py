@@ -1,0 +1,69 @@
+"""What is known of running studies only in memory: their progress, and the call to cancel."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from google.rpc import code_pb2
+
+from h2plan_api.v1.plan_pb2 import Progress
+from h2plan_runtime.errors import StatusError
+
+
+class LiveStudy:
+    def __init__(self) -> None:
+        self.progress = Progress(stage="starting")
+        self.grid_round = 0
+        self.is_over = False
+        self._started = time.monotonic()
+        self._changed = threading.Condition()
+        self._cancelled = threading.Event()
+        self._call: Any = None
+
+    def report(self, progress: Progress) -> None:
+        progress.grid_round, progress.elapsed_seconds = self.grid_round, time.monotonic() - self._started
+        with self._changed:
+            self.progress = progress
+            self._changed.notify_all()
+
+    def wait_for_news(self, seen: Progress | None, timeout_s: float) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: self.is_over or self.progress is not seen, timeout_s)
+
+    def attach(self, call: Any) -> None:
+        self._call = call
+        if self._cancelled.is_set():
+            call.cancel()
+
+    def cancel(self) -> None:
+        self._cancelled.set()
+        if self._call is not None:
+            self._call.cancel()
+
+    def pause(self, seconds: float) -> None:
+        if self._cancelled.wait(seconds):
+            raise cancelled()
+
+    def end(self) -> None:
+        with self._changed:
+            self.is_over = True
+            self._changed.notify_all()
+
+
+running: dict[str, LiveStudy] = {}
+
+
+@contextmanager
+def tracked(study_id: str) -> Iterator[LiveStudy]:
+    running[study_id] = study = LiveStudy()
+    try:
+        yield study
+    finally:
+        running.pop(study_id, None)
+        study.end()
+
+
+def cancelled() -> StatusError:
+    return StatusError.of(code_pb2.CANCELLED, "the study was cancelled")

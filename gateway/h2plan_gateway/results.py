@@ -1,0 +1,64 @@
+"""Puts a study's pieces together."""
+
+import hashlib
+from importlib.metadata import version
+
+from h2plan_api.v1.case_pb2 import Case
+from h2plan_api.v1.plan_pb2 import STATUS_GRID_INVALID, STATUS_OPTIMAL, Plan
+from h2plan_api.v1.powerflow_pb2 import GridCheck, Violation
+from h2plan_api.v1.study_pb2 import StudyResult
+from h2plan_gateway.grid_rounds import GridRounds
+
+VIOLATIONS_NAMED = 3
+
+
+def result_of(case: Case, plan: Plan) -> StudyResult:
+    return StudyResult(
+        status=plan.status,
+        message=plan.message,
+        name=case.name,
+        currency=case.currency,
+        time=case.time,
+        plan=plan,
+        warnings=plan.warnings,
+        inputs_sha256=hashlib.sha256(case.SerializeToString(deterministic=True)).hexdigest(),
+        versions={"h2plan": version("h2plan"), **plan.versions},
+        seed=case.sizing.seed,
+    )
+
+
+def checked_result(case: Case, rounds: GridRounds, check: GridCheck, last_plan: Plan) -> StudyResult:
+    """`check` is that of the reported plan."""
+    assert rounds.reported is not None
+    result = result_of(case, rounds.reported.plan)
+    result.MergeFrom(
+        StudyResult(
+            grid_check=check,
+            first_grid_check=rounds.first_check if rounds.reported.number > 1 else None,
+            limits=case.network.limits,
+            grid_rounds=rounds.log,
+            warnings=check.warnings,
+            versions=check.versions,
+        )
+    )
+    result.grid_rounds[rounds.reported.number - 1].is_reported = True
+    stopped = f" The last solve stopped: {last_plan.message}" if last_plan.status != STATUS_OPTIMAL else ""
+    if faults := rounds.faults(check):
+        if len(rounds.log) == case.sizing.max_grid_rounds:
+            stopped += " More rounds (sizing.max_grid_rounds) may find one."
+        result.status = STATUS_GRID_INVALID
+        result.message = f"No plan that the grid carries was found in {len(rounds.log)} round(s). "
+        result.message += _in_words(faults) + stopped
+    elif not check.valid:
+        result.warnings.append(
+            f"The grid does not carry this plan. {_in_words(list(check.violations))} "
+            "Set `sizing.grid_check: enforce` to size within its limits."
+        )
+    elif stopped and result.status == STATUS_OPTIMAL:
+        result.warnings.append(f"The search for a cheaper valid plan was cut short.{stopped}")
+    return result
+
+
+def _in_words(violations: list[Violation]) -> str:
+    more = [f"{len(violations) - VIOLATIONS_NAMED} more are in the result."] * (len(violations) > VIOLATIONS_NAMED)
+    return " ".join([one.description for one in violations[:VIOLATIONS_NAMED]] + more)
