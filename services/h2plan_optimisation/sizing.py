@@ -13,6 +13,7 @@ from h2plan_api.v1.case_pb2 import METHOD_WHOLE_MODEL
 from h2plan_api.v1.grid_constraints_pb2 import LIMIT_KIND_LOSSES
 from h2plan_api.v1.optimisation_pb2 import SizeRequest
 from h2plan_api.v1.plan_pb2 import Plan, Progress
+from h2plan_optimisation.first_guess import first_guess
 from h2plan_optimisation.model import results
 from h2plan_optimisation.model.assembly import assemble
 from h2plan_optimisation.model.formulation import Formulation
@@ -54,7 +55,10 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None]) -> Plan:
     plan = Plan(versions=VERSIONS)
     out_of_time = f"The time limit of {settings.time_limit_seconds:g} s (sizing.time_limit_seconds) ran out"
     try:
-        solution = _solve(formulation, problem, effort, _start(request, formulation))
+        start = _given_start(request, formulation)
+        if start is None and not effort.whole_model:
+            start = first_guess(request, timeline, effort)
+        solution = _solve(formulation, problem, effort, start)
     except InfeasibleError as error:
         plan.status = plan_pb2.STATUS_INFEASIBLE
         if error.values is None:
@@ -90,7 +94,7 @@ def _solve(formulation: Formulation, problem: SizingProblem, effort: Effort, sta
     return ExclusiveSearch(problem, first, second, solve_variant, effort).run(start)
 
 
-def _start(request: SizeRequest, formulation: Formulation) -> Floats | None:
+def _given_start(request: SizeRequest, formulation: Formulation) -> Floats | None:
     given = {(size.asset, size.quantity): size.value for size in request.start_sizes}
     return np.array([given.get((size.asset, size.quantity), 0) for size in formulation.ledger.sizes]) if given else None
 

@@ -13,6 +13,7 @@ from h2plan._errors import InputError
 from h2plan._reading.alignment import Stamped
 from h2plan._reading.layers import overlay, override
 from h2plan._reading.mapping import Mapper
+from h2plan._reading.network_file import read_network
 from h2plan._reading.series_file import Table, read_column, read_table
 from h2plan._reading.tree import Node, Origin, from_python
 from h2plan_api.case_checks import checked_timeline, complete_case
@@ -60,9 +61,6 @@ def _with_network_file(tree: Node, warnings: list[str]) -> Node:
     network = tree.value.get("network")
     if network is None or network.get("file") is None:
         return tree
-    # Loads pandas, and for some files pandapower, which most cases do not need yet.
-    from h2plan._reading.network_file import read_network
-
     own = dict(network.value)
     file_keys = {key: own.pop(key) for key in ("file", "keep_file_power") if key in own}
     settings = Network()

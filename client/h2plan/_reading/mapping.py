@@ -99,9 +99,9 @@ def expand_shorthand(node: Node, descriptor: Descriptor, path: str) -> Node:
     if isinstance(node.value, str) and descriptor.name in SHORTHANDS:
         _number(node, path, " (a file is named as {file: ...})" if descriptor.name == "Series" else "")
         return Node({SHORTHANDS[descriptor.name]: node}, node.origin)
-    if descriptor.name == "Series" and node.value is not None:
-        return Node({"values": node}, node.origin)
-    node.fail(path, f"must be a map, with keys such as `{descriptor.fields[0].name}`")
+    if descriptor.name != "Series" or node.value is None:
+        node.fail(path, f"must be a map, with keys such as `{descriptor.fields[0].name}`")
+    return Node({"values": node}, node.origin)
 
 
 def unknown_key(key: str, descriptor: Descriptor) -> str:

@@ -4,7 +4,6 @@ import numpy as np
 
 from h2plan_api.series import Floats
 from h2plan_api.timeline import HOURS_PER_YEAR
-from h2plan_optimisation.model.compiler import compiled
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.terms import Size
 from h2plan_optimisation.solving.problem import Columns, RowSet, Sizes, SizingProblem
@@ -16,7 +15,7 @@ TYPICAL_TANK_HOURS = 48
 
 def assemble(formulation: Formulation) -> SizingProblem:
     ledger = formulation.ledger
-    matrix = compiled(formulation)
+    matrix = ledger.compiled()
     rows = RowSet(
         matrix=matrix[:, : ledger.column_count],
         on_sizes=matrix[:, ledger.column_count :],
@@ -34,7 +33,8 @@ def _columns(formulation: Formulation) -> Columns:
         columns.upper[at] = variable.upper
         # A shortfall weighs a little less the later it falls, so the first one is the first that cannot be avoided.
         columns.shortfall_weight[at] = variable.shortfall_weight * np.linspace(1, 0.99, len(at))
-        columns.is_avoided[at] = variable.is_avoided
+        if variable.avoided_with:
+            columns.avoided_with[at] = variable.avoided_with.columns
         if variable.limit:
             columns.limit[at] = variable.limit.index
             columns.limit_factor[at] = variable.limit_factor

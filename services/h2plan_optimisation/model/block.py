@@ -1,40 +1,20 @@
 """What one asset adds to the formulation."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from h2plan_api.problems import InvalidInputError, Problem
 from h2plan_api.series import Floats, resolve
-from h2plan_api.timeline import Timeline
 from h2plan_api.v1.assets_pb2 import Capacity
 from h2plan_api.v1.plan_pb2 import ROLE_UNSPECIFIED, Role
 from h2plan_api.v1.series_pb2 import Series
-from h2plan_optimisation.model.terms import Expression, Flow, Rows, Size, Term, Variable
+from h2plan_optimisation.model.ledger import Ledger
+from h2plan_optimisation.model.terms import Expression, Flow, Size, Term, Variable
 
 # A kg weighs less than the power that would make it, so loads are served before hydrogen is.
 SHORTFALL_WEIGHTS = {"MWh": 1.0, "kg": 0.02}
-
-
-@dataclass
-class Ledger:
-    """All columns and rows of a formulation, in order."""
-
-    timeline: Timeline
-    annual_unit_costs: Mapping[tuple[str, str], float]
-    sizes: list[Size] = field(default_factory=list)
-    variables: list[Variable] = field(default_factory=list)
-    rows: list[Rows] = field(default_factory=list)
-    column_count: int = 0
-
-    def variable(self, asset: str, name: str, upper: Floats | float = np.inf, count: int = 0) -> Variable:
-        count = count or self.timeline.count
-        columns = np.arange(self.column_count, self.column_count + count)
-        self.column_count += count
-        self.variables.append(Variable(asset, name, columns, np.broadcast_to(upper, count)))
-        return self.variables[-1]
 
 
 class Cost(NamedTuple):
@@ -59,8 +39,9 @@ class Opposed(NamedTuple):
 
 
 class Block:
-    def __init__(self, ledger: Ledger, kind: str, asset: Any) -> None:
+    def __init__(self, ledger: Ledger, kind: str, asset: Any, annual_unit_costs: Mapping[str, float]) -> None:
         self._ledger = ledger
+        self._annual_unit_costs = annual_unit_costs
         self._asset = asset
         self.kind = kind
         self.name: str = asset.name
@@ -78,25 +59,29 @@ class Block:
         # Further series to report, from the values of all columns and of all sizes.
         self.reports: dict[str, Callable[[Floats, Floats], Floats]] = {}
 
+    @property
+    def main_variable(self) -> Variable:
+        assert self.power_mw is not None
+        return self.power_mw.terms[0].variable
+
     def series(self, series: Series) -> Floats:
         return resolve(series, self.timeline)
 
     def size(self, quantity: str) -> Size:
         terms: Capacity = getattr(self._asset, quantity)
-        cost = self._ledger.annual_unit_costs.get((self.name, quantity))
+        cost = self._annual_unit_costs.get(quantity)
         if cost is None and terms.HasField("capex"):
             fault = "has a capex but no entry in annual_unit_costs; EconomicsService.AnnualiseCosts gives them"
             raise InvalidInputError([Problem(f"{self.kind}.{self.name}.{quantity}", fault)])
         cost = terms.annual_cost + terms.fixed_om if cost is None else cost
-        self.sizes[quantity] = size = Size(self.name, quantity, len(self._ledger.sizes), terms, cost)
-        self._ledger.sizes.append(size)
-        return size
+        self.sizes[quantity] = self._ledger.add_size(self.name, quantity, terms, cost)
+        return self.sizes[quantity]
 
     def variable(self, name: str, limit: Size | Floats | float = np.inf, factor: Floats | float = 1.0) -> Variable:
         """A value for each step, from 0 to `factor * limit`."""
         if not isinstance(limit, Size):
-            return self._ledger.variable(self.name, name, factor * limit)
-        variable = self._ledger.variable(self.name, name)
+            return self._ledger.add_variable(self.name, name, factor * limit)
+        variable = self._ledger.add_variable(self.name, name)
         variable.limit, variable.limit_factor = limit, factor
         return variable
 
@@ -104,12 +89,10 @@ class Block:
         """The price is for one unit of the variable held for an hour."""
         self.costs.append(Cost(cause, variable, price * self.timeline.yearly_hours_per_step))
 
-    def constrain(
-        self, name: str, body: Callable[[int], Expression], lower: float = -np.inf, upper: float = np.inf
-    ) -> None:
+    def constrain(self, body: Expression, lower: float = -np.inf, upper: float = np.inf) -> None:
         """One row for each step. Inequalities are added lazily."""
-        bounds = (np.full(self.timeline.count, bound) for bound in (lower, upper))
-        self._ledger.rows.append(Rows(f"{self.name}.{name}", body, *bounds, is_lazy=lower != upper))
+        count = self.timeline.count
+        self._ledger.add_rows(body, np.full(count, lower), np.full(count, upper), is_lazy=lower != upper)
 
     def unserved(self, name: str, demand: Floats, unit: str, price: Series | None) -> Variable:
         """What is left unserved of a demand: shed at its price, or else a shortfall."""
@@ -125,19 +108,12 @@ class Block:
     def yearly_minimum(self, flow: Flow, amount: float, unit: str) -> None:
         """The flow sums to at least `amount` in a year."""
         steps, hours = self.timeline.count, self.timeline.yearly_hours_per_step
-        shortfall = self._ledger.variable(self.name, "below_yearly_minimum", count=1)
+        shortfall = self._ledger.add_variable(self.name, "below_yearly_minimum", is_single=True)
         # Lighter than a demand's, so that a minimum is blamed before the demand that it displaces.
         shortfall.shortfall_weight = SHORTFALL_WEIGHTS[unit] / 10
         self.needs.append(Need(shortfall, unit, is_yearly=True, yearly_amount=amount))
         lower = amount / hours - np.broadcast_to(flow.constant, steps).sum()
-        self._ledger.rows.append(
-            Rows(
-                f"{self.name}.yearly_minimum",
-                lambda _: sum(flow[step] for step in range(steps)) + shortfall[0],
-                np.array([lower]),
-                np.array([np.inf]),
-            )
-        )
+        self._ledger.add_rows(flow.expression + shortfall.now / steps, np.array([lower]), np.array([np.inf]))
 
     def inject_power(self, role: Role.ValueType, flow_mw: Flow) -> None:
         self.electric_role, self.power_mw = role, flow_mw

@@ -42,7 +42,7 @@ def _rows(problem: SizingProblem, formulation: Formulation, limit: LinearLimit, 
         flow, values = blocks[injection.asset].power_mw, floats(injection.values)
         assert flow is not None
         upper -= values * np.broadcast_to(flow.constant, formulation.timeline.count)[steps]
-        on_columns += [(rows, term.variable.columns[steps - term.lag], term.factor * values) for term in flow.terms]
+        on_columns += [(rows, term.columns[steps], term.factor * values) for term in flow.terms]
     on_sizes: Entries = [
         (rows, np.full(len(steps), blocks[capacity.asset].sizes["power_mw"].index), floats(capacity.values))
         for capacity in limit.capacities

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from h2plan_api.series import Flags, Floats, named
-from h2plan_api.v1.plan_pb2 import ROLE_SINK, ROLE_SOURCE, AssetPlan, Plan, Shortfall
+from h2plan_api.v1.plan_pb2 import AssetPlan, Plan, Shortfall
 from h2plan_optimisation.model.block import Block
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, Solution
@@ -114,13 +114,7 @@ def _waste_warnings(formulation: Formulation, values: Floats) -> Iterator[str]:
                     f"{block.name} charges and discharges at once {when(both)}. That burns energy, which a real "
                     "battery cannot do; set `forbid_simultaneous: true` on it."
                 )
-    running = {
-        block: np.abs(block.power_mw.evaluate(values)) > FLOW_TOLERANCE
-        for block in formulation.blocks
-        if block.power_mw and block.hydrogen_role
-    }
-    for maker in (block for block in running if block.hydrogen_role == ROLE_SOURCE):
-        for burner in (block for block in running if block.hydrogen_role == ROLE_SINK):
-            both = running[maker] & running[burner]
-            if maker.hydrogen_node == burner.hydrogen_node and both.any():
-                yield f"{maker.name} and {burner.name} run at once {when(both)}, which burns energy."
+    for maker, burner in formulation.round_trips():
+        both = np.minimum(values[maker.main_variable.columns], values[burner.main_variable.columns]) > FLOW_TOLERANCE
+        if both.any():
+            yield f"{maker.name} and {burner.name} run at once {when(both)}, which burns energy."

@@ -1,10 +1,10 @@
 """The pieces that an asset's equations are written in.
 
-Pyomo holds only the structure. Series enter as bounds and costs in arrays, so a compiled structure serves any data.
+An equation is a Pyomo expression for one step, in terms of `now` and `before`. Series enter only as bounds and costs,
+so the same expression holds for every step and is compiled once.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ class Size:
     index: int
     terms: Capacity
     annual_unit_cost: float
-    symbol: Expression = None  # set only while compiling
+    symbol: Expression
 
     @property
     def is_sized(self) -> bool:
@@ -34,29 +34,32 @@ class Size:
 
 @dataclass(eq=False)
 class Variable:
-    """A non-negative value for each step. Indexing wraps round, which makes stores cyclic."""
+    """A non-negative value for each step, or one for the whole period."""
 
     asset: str
     name: str
     columns: Ints
     upper: Floats
+    now: Expression
+    # In the step before. That of the first step is the last, which makes stores cyclic.
+    before: Expression
     # With a limit, each value is at most `limit_factor` times that size.
     limit: Size | None = None
     limit_factor: Floats | float = 1.0
     # Above zero for a shortfall: a stand-in for what cannot be served, which keeps every solve feasible.
     shortfall_weight: float = 0.0
-    # Among equally cheap plans, the one that uses least of these is reported.
-    is_avoided: bool = False
-    symbols: list[Expression] = field(default_factory=list)  # set only while compiling
-
-    def __getitem__(self, step: int) -> Expression:
-        return self.symbols[step]
+    # Where this runs in the same step as that variable (which may be itself), an equally cheap plan without is sought.
+    avoided_with: "Variable | None" = None
 
 
 class Term(NamedTuple):
     variable: Variable
     factor: float = 1.0
-    lag: int = 0
+    is_before: bool = False
+
+    @property
+    def columns(self) -> Ints:
+        return np.roll(self.variable.columns, int(self.is_before))
 
 
 class Flow:
@@ -66,22 +69,21 @@ class Flow:
         self.terms = terms
         self.constant = constant
 
-    def __getitem__(self, step: int) -> Expression:
+    @property
+    def expression(self) -> Expression:
         """Leaves out the constant, which belongs in a bound."""
-        return sum(factor * variable[step - lag] for variable, factor, lag in self.terms)
+        return sum(factor * (one.before if is_before else one.now) for one, factor, is_before in self.terms)
 
     def evaluate(self, values: Floats) -> Floats:
-        parts = [factor * np.roll(values[variable.columns], lag) for variable, factor, lag in self.terms]
-        total: Floats = self.constant + np.sum(parts, axis=0)
+        total: Floats = self.constant + np.sum([term.factor * values[term.columns] for term in self.terms], axis=0)
         return total
 
 
 @dataclass(frozen=True)
 class Rows:
-    """`lower <= body(i) <= upper`. The body may not read a series or a cost."""
+    """`lower <= body <= upper` in each step. With bounds of length one, the body is summed over the steps."""
 
-    name: str
-    body: Callable[[int], Expression]
+    body: Expression
     lower: Floats
     upper: Floats
     # Lazy rows seldom bind, so they are left out until a solution breaks them.

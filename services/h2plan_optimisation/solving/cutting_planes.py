@@ -19,11 +19,13 @@ from h2plan_optimisation.solving.problem import (
 STAGE = "sizing"
 # Radii are shares of each size's own magnitude.
 COLD_RADIUS = 0.5
-WARM_RADIUS = 0.05
+WARM_RADIUS = 0.03
 MIN_RADIUS = 1e-3
 # Sizes this many times their typical one suggest that the cost has no floor.
 SUSPECT_GROWTH = 1e3
 MAX_ROUNDS = 1000
+# A share of a typical size that nobody would build.
+DUST = 0.01
 
 
 class StalledError(Exception):
@@ -44,7 +46,7 @@ def search(
     tried: set[bytes] = set()
 
     def finish(trial: Trial, timed_out: bool = False) -> Solution:
-        values = dispatch.settle(trial.sizes)
+        values = dispatch.settle(trial)
         penalties = penalty * float(problem.columns.shortfall_weight @ values) if trial is not best else 0
         return Solution(trial.sizes, values, problem.cost(trial.sizes, values), bound - penalties, timed_out)
 
@@ -70,7 +72,7 @@ def search(
         gap = relative_gap(best.cost, bound) if best else np.inf
         effort.report(STAGE, best.cost if best else np.inf, gap)
         if best and gap <= effort.gap:
-            return finish(best)
+            return finish(_without_dust(problem, dispatch, best, bound, effort))
         is_closed = relative_gap(centre.cost, bound) <= effort.gap
         # A trace of shortfall means only that the search is closing in on the edge of what is feasible.
         penalties = centre.cost - problem.cost(centre.sizes, centre.values)
@@ -84,6 +86,20 @@ def search(
             if is_closed:
                 return finish(centre)
             raise StalledError
+
+
+def _without_dust(problem: SizingProblem, dispatch: Dispatch, best: Trial, bound: float, effort: Effort) -> Trial:
+    """The search stops near the optimum, not on it, and may leave a few watts of what is not worth building."""
+    sizes = problem.sizes
+    cleaned = np.where(best.sizes - sizes.lower < DUST * sizes.typical, sizes.lower, best.sizes)
+    if np.allclose(cleaned, best.sizes, rtol=0, atol=1e-10):
+        return best
+    try:
+        trial = dispatch.solve(cleaned)
+    except OutOfTimeError:
+        return best
+    is_served = problem.columns.largest_shortfall(trial.values) <= FLOW_TOLERANCE
+    return trial if is_served and relative_gap(trial.cost, bound) <= effort.gap else best
 
 
 def _next_radius(radius: float, gained: float, promised: float) -> float:

@@ -5,15 +5,17 @@ are gone.
 """
 
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
 from h2plan_api.series import Floats, Ints
 from h2plan_optimisation.solving import highs
-from h2plan_optimisation.solving.problem import TIE_BREAK_COST, Effort, SizingProblem
+from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, NONE, TIE_BREAK_COST, Effort, SizingProblem
 
 ROW_TOLERANCE = 1e-7
 DEVEX_PRICING = 1
+NARROW_ATTEMPTS = 4
 
 
 @dataclass(frozen=True)
@@ -58,13 +60,22 @@ class Dispatch:
             slope -= np.array(solution.row_dual) @ self._problem.rows.on_sizes[self._active]
         return Trial(sizes, values, float(self._problem.sizes.cost @ sizes + self._cost @ values), slope)
 
-    def settle(self, sizes: Floats) -> Floats:
-        """Of the cheapest dispatches, the one that uses the avoided columns least. This solver's last use."""
-        avoided = np.flatnonzero(self._problem.columns.is_avoided).astype(np.int32)
-        self._solver.changeColsCost(len(avoided), avoided, self._cost[avoided] + TIE_BREAK_COST)
+    def settle(self, trial: Trial) -> Floats:
+        """A dispatch as cheap as the trial's, with the least of its avoidable waste. This solver's last use."""
         # A plan is in hand, so this short step may run past the limit.
         self._effort = replace(self._effort, deadline=np.inf)
-        return self.solve(sizes).values.clip(min=0)
+        rivals = self._problem.columns.avoided_with
+        untaxed, values = np.flatnonzero(rivals != NONE).astype(np.int32), trial.values
+        for attempt in count():
+            is_wasteful = np.minimum(values[untaxed], values[rivals[untaxed]]) > FLOW_TOLERANCE
+            if not is_wasteful.any():
+                break
+            # Taxing only the wasteful steps moves far less of the dispatch, unless the waste keeps moving on.
+            is_wasteful |= attempt >= NARROW_ATTEMPTS
+            taxed, untaxed = untaxed[is_wasteful], untaxed[~is_wasteful]
+            self._solver.changeColsCost(len(taxed), taxed, self._cost[taxed] + TIE_BREAK_COST)
+            values = self.solve(trial.sizes).values
+        return values.clip(min=0)
 
     def _set_sizes(self, sizes: Floats) -> Floats:
         """Returns what the sizes add to each row."""

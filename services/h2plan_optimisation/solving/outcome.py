@@ -70,7 +70,8 @@ def _solve_penalised(problem: SizingProblem, penalty: float, effort: Effort, sta
         if error.direction is None:
             rule_out_unbounded()
         raise
-    values = Dispatch(problem, penalty, effort).settle(solution.sizes)
+    dispatch = Dispatch(problem, penalty, replace(effort, deadline=np.inf))
+    values = dispatch.settle(dispatch.solve(solution.sizes))
     return replace(solution, values=values, cost=problem.cost(solution.sizes, values))
 
 

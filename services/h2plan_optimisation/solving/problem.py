@@ -20,9 +20,9 @@ from h2plan_api.series import Flags, Floats, Ints
 
 # Below this a flow or a shortfall is solver noise.
 FLOW_TOLERANCE = 1e-6
-NO_LIMIT = -1
+NONE = -1
 # For each unit of an avoided column. Far below any real price, and far above the solver's tolerance.
-TIE_BREAK_COST = 1e-5
+TIE_BREAK_COST = 1e-4
 
 
 @dataclass(frozen=True)
@@ -32,22 +32,22 @@ class Columns:
     limit: Ints
     limit_factor: Floats
     shortfall_weight: Floats
-    is_avoided: Flags
+    avoided_with: Ints
 
     @classmethod
     def free(cls, count: int) -> "Columns":
         return cls(
             cost=np.zeros(count),
             upper=np.full(count, np.inf),
-            limit=np.full(count, NO_LIMIT),
+            limit=np.full(count, NONE),
             limit_factor=np.zeros(count),
             shortfall_weight=np.zeros(count),
-            is_avoided=np.zeros(count, dtype=bool),
+            avoided_with=np.full(count, NONE),
         )
 
     @property
     def limited(self) -> Ints:
-        return np.flatnonzero(self.limit != NO_LIMIT)
+        return np.flatnonzero(self.limit != NONE)
 
     def penalised_cost(self, penalty: float) -> Floats:
         return self.cost + penalty * self.shortfall_weight

@@ -20,15 +20,15 @@ def add(block: Block, battery: Battery) -> None:
     stored = block.timeline.step_hours * battery.charge_efficiency
     taken = block.timeline.step_hours / battery.discharge_efficiency
 
-    block.constrain("level", lambda t: level[t] - level[t - 1] - stored * charge[t] + taken * discharge[t], 0, 0)
+    block.constrain(level.now - level.before - stored * charge.now + taken * discharge.now, 0, 0)
     block.inject_power(ROLE_BOTH, Flow(Term(discharge), Term(charge, -1)))
     for variable in (charge, discharge, level):
         block.report(variable.name, variable)
 
-    charge.is_avoided = True
+    charge.avoided_with = discharge
     block.opposed.append(Opposed(charge, discharge, battery.forbid_simultaneous))
     if battery.forbid_simultaneous:
         # True of any plan that does one at a time. They leave less for the integer search to rule out.
-        block.constrain("shared_power", lambda t: charge[t] + discharge[t] - power_mw.symbol, upper=0)
-        block.constrain("room", lambda t: level[t - 1] + stored * charge[t] - energy_mwh.symbol, upper=0)
-        block.constrain("stock", lambda t: taken * discharge[t] - level[t - 1], upper=0)
+        block.constrain(charge.now + discharge.now - power_mw.symbol, upper=0)
+        block.constrain(level.before + stored * charge.now - energy_mwh.symbol, upper=0)
+        block.constrain(taken * discharge.now - level.before, upper=0)

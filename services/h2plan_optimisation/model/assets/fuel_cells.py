@@ -12,7 +12,6 @@ from h2plan_optimisation.model.terms import Flow, Term
 
 def add(block: Block, fuel_cell: FuelCell) -> None:
     output_mw = block.variable("output_mw", block.size("power_mw"))
-    output_mw.is_avoided = True
     block.cost("running", output_mw, block.series(fuel_cell.variable_cost_per_mwh))
     block.inject_power(ROLE_SOURCE, Flow(Term(output_mw)))
     block.inject_hydrogen(ROLE_SINK, Flow(Term(output_mw, -1000 / fuel_cell.kwh_per_kg)))

@@ -24,8 +24,9 @@ def add(block: Block, connection: GridConnection) -> None:
         if not connection.HasField(quantity):  # type: ignore[arg-type]
             continue
         flow_mw = block.variable(quantity, np.inf if capacity.fixed == np.inf else block.size(quantity))
-        # With one price for both, buying and selling at once would cost nothing.
-        flow_mw.is_avoided = way == "import"
         block.cost(way, flow_mw, sign * price)
         terms.append(Term(flow_mw, sign))
+    if len(terms) == 2:
+        # With one price for both, buying and selling at once would cost nothing.
+        terms[0].variable.avoided_with = terms[1].variable
     block.inject_power(ROLE_BOTH, Flow(*terms))

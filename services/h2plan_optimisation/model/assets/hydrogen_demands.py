@@ -17,7 +17,7 @@ def add(block: Block, demand: HydrogenDemand) -> None:
     terms = [Term(block.unserved("shed_kg_per_h", demand_kg_per_h, "kg", price))]
     if demand.HasField("min_kg_per_year"):
         flexible_kg_per_h = block.variable("flexible_kg_per_h")
-        flexible_kg_per_h.is_avoided = True
+        flexible_kg_per_h.avoided_with = flexible_kg_per_h
         terms.append(Term(flexible_kg_per_h, -1))
         delivered = Flow(*(Term(term.variable, -term.factor) for term in terms), constant=demand_kg_per_h)
         block.yearly_minimum(delivered, demand.min_kg_per_year, "kg")

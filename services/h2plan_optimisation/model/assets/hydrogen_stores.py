@@ -13,5 +13,5 @@ from h2plan_optimisation.model.terms import Flow, Term
 def add(block: Block, store: HydrogenStore) -> None:
     level_kg = block.variable("level_kg", block.size("capacity_kg"))
     per_hour = 1 / block.timeline.step_hours
-    block.inject_hydrogen(ROLE_BOTH, Flow(Term(level_kg, per_hour, lag=1), Term(level_kg, -per_hour)))
+    block.inject_hydrogen(ROLE_BOTH, Flow(Term(level_kg, per_hour, is_before=True), Term(level_kg, -per_hour)))
     block.report("level_kg", level_kg)

@@ -1,0 +1,103 @@
+"""A grid in MATPOWER's bus and branch tables, to which both file formats reduce, as the keys of a case's network."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from h2plan_api.rules import NAME
+from h2plan_api.series import Floats
+
+BUS_NUMBER, BUS_TYPE, LOAD_MW, LOAD_MVAR, SHUNT_MW, SHUNT_MVAR_FED, BASE_KV = 0, 1, 2, 3, 4, 5, 9
+FROM_BUS, TO_BUS, R_PU, X_PU, B_PU, RATING_MVA, TAP, SHIFT_DEGREES, IN_SERVICE = 0, 1, 2, 3, 4, 5, 8, 9, 10
+GENERATOR_BUS, GENERATOR_MW, GENERATOR_MVAR, SET_VOLTAGE_PU, GENERATOR_IN_SERVICE = 0, 1, 2, 5, 7
+VOLTAGE_CONTROLLED, SLACK, ISOLATED = 2, 3, 4
+
+
+@dataclass(frozen=True)
+class BusBranch:
+    base_mva: float
+    buses: Floats
+    branches: Floats
+    generators: Floats
+    branch_conductance_pu: Floats
+    bus_names: Sequence[Sequence[str]]  # a bus's first name is its own, and the rest are aliases
+    branch_names: Sequence[str]
+
+
+def usable_names(given: Sequence[object]) -> list[str] | None:
+    """The names with what a case cannot spell turned to underscores. None if any is missing or repeated."""
+    names = [re.sub(r"[^\w \-/()+]", "_", str(name).strip()) for name in given]
+    is_usable = all(NAME.fullmatch(name) and name not in ("None", "nan", "_NA_") for name in names)
+    return names if is_usable and len(set(names)) == len(names) else None
+
+
+def network_keys(grid: BusBranch, keep_power: bool, notes: list[str]) -> dict[str, Any]:
+    """Raises ValueError for tables that do not make a grid."""
+    place = {number: index for index, number in enumerate(grid.buses[:, BUS_NUMBER])}
+    if unknown := {*grid.branches[:, :2].flat, *grid.generators[:, GENERATOR_BUS]} - place.keys():
+        raise ValueError(f"a branch or generator is on bus {unknown.pop():g}, which the file does not list")
+    # A file without base voltages is all in per unit, so any one voltage does.
+    voltage_kv = np.where(grid.buses[:, BASE_KV] > 0, grid.buses[:, BASE_KV], 1.0)
+    shunt_mva = grid.buses[:, SHUNT_MW] - 1j * grid.buses[:, SHUNT_MVAR_FED]
+    keys: dict[str, Any] = {"lines": [], "transformers": []}
+
+    for name, branch, conductance in zip(grid.branch_names, grid.branches, grid.branch_conductance_pu, strict=True):
+        one, other = place[branch[FROM_BUS]], place[branch[TO_BUS]]
+        if one == other:
+            continue
+        is_on = bool(branch[IN_SERVICE]) and ISOLATED not in grid.buses[[one, other], BUS_TYPE]
+        entry = {"name": name, "enabled": is_on, "from_bus": grid.bus_names[one][0], "to_bus": grid.bus_names[other][0]}
+        entry["rating_mva"] = branch[RATING_MVA] if 0 < branch[RATING_MVA] < np.inf else None
+        tap, end_shunt_pu = branch[TAP] or 1.0, complex(conductance) / 2
+        if tap == 1 and not branch[SHIFT_DEGREES] and voltage_kv[one] == voltage_kv[other]:
+            base_ohm = voltage_kv[one] ** 2 / grid.base_mva
+            per_km = {"r_ohm_per_km": branch[R_PU] * base_ohm, "x_ohm_per_km": branch[X_PU] * base_ohm}
+            keys["lines"].append(entry | per_km | {"length_km": 1, "b_us_per_km": branch[B_PU] / base_ohm * 1e6})
+        else:
+            per_unit = {"r_pu": branch[R_PU], "x_pu": branch[X_PU], "base_mva": grid.base_mva}
+            keys["transformers"].append(entry | per_unit | {"tap_ratio": tap, "shift_degrees": branch[SHIFT_DEGREES]})
+            end_shunt_pu -= 0.5j * branch[B_PU]
+        # What a case's branch has no field for becomes a shunt at each end, which gives the same voltages.
+        if is_on:
+            shunt_mva[[one, other]] += grid.base_mva * end_shunt_pu / np.array([tap**2, 1])
+
+    drawn_mva = _drawn_mva(grid, place, keep_power, notes)
+    keys["buses"] = [
+        {"name": names[0], "aliases": list(names[1:]), "voltage_kv": kv, "shunt_mw": shunt.real}
+        | {"shunt_mvar": shunt.imag, "background_mw": drawn.real, "background_mvar": drawn.imag}
+        for names, kv, shunt, drawn in zip(grid.bus_names, voltage_kv, shunt_mva, drawn_mva, strict=True)
+    ]
+    return keys | _slack(grid, notes)
+
+
+def _drawn_mva(grid: BusBranch, place: dict[float, int], keep_power: bool, notes: list[str]) -> Any:
+    drawn_mva = grid.buses[:, LOAD_MW] + 1j * grid.buses[:, LOAD_MVAR]
+    for generator in grid.generators[grid.generators[:, GENERATOR_IN_SERVICE] > 0]:
+        if grid.buses[bus := place[generator[GENERATOR_BUS]], BUS_TYPE] != SLACK:
+            drawn_mva[bus] -= complex(generator[GENERATOR_MW], generator[GENERATOR_MVAR])
+    if controlled := int((grid.buses[:, BUS_TYPE] == VOLTAGE_CONTROLLED).sum()):
+        notes.append(f"holds the voltage at {controlled} generator bus(es); here only the slack bus holds its voltage")
+    if not keep_power and drawn_mva.any():
+        notes.append(
+            f"has loads and generators of its own (net load {drawn_mva.real.sum():.4g} MW), which are left out; "
+            "set `network.keep_file_power: true` to keep them"
+        )
+    return drawn_mva * keep_power
+
+
+def _slack(grid: BusBranch, notes: list[str]) -> dict[str, Any]:
+    slacks = np.flatnonzero(grid.buses[:, BUS_TYPE] == SLACK)
+    if not slacks.size:
+        return {}
+    name = grid.bus_names[slacks[0]][0]
+    if len(slacks) > 1:
+        notes.append(
+            f"has {len(slacks)} slack buses; only one is kept, {name} unless `network.slack_bus` says otherwise"
+        )
+    voltages_pu = grid.generators[
+        grid.generators[:, GENERATOR_BUS] == grid.buses[slacks[0], BUS_NUMBER], SET_VOLTAGE_PU
+    ]
+    return {"slack_bus": name, "slack_voltage_pu": voltages_pu[0] if voltages_pu.size else 1.0}

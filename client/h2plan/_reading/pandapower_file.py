@@ -1,0 +1,84 @@
+"""pandapower's JSON files. pandapower itself reduces switches, taps and three-winding transformers to branches."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandapower
+from pandapower.converter.pypower import to_ppc
+from pandapower.pypower import idx_brch
+
+from h2plan._reading import bus_branch as table
+from h2plan._reading.text import read_text
+from h2plan_api.series import Floats
+
+MAX_MEGABYTES = 256
+UNMODELLED = ("dcline", "xward", "svc", "ssc", "tcsc", "vsc", "asymmetric_load", "asymmetric_sgen")
+ASYMMETRIES = [idx_brch.BR_R_ASYM, idx_brch.BR_X_ASYM, idx_brch.BR_G_ASYM, idx_brch.BR_B_ASYM]
+
+
+def read_pandapower(path: Path, notes: list[str]) -> table.BusBranch:
+    text = read_text(path, MAX_MEGABYTES)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            net = pandapower.from_json_string(text, convert=True)
+            unmodelled = [name for name in UNMODELLED if name in net and net[name].in_service.any()]
+            to_ppc(net, init="flat", mode="pf", check_connectivity=False, voltage_depend_loads=False)
+    except Exception as error:  # pandapower raises many kinds for a file that is not its own.
+        raise ValueError(f"is not a network that pandapower can solve: {str(error)[:200]}") from None
+    if unmodelled:
+        raise ValueError(f"has elements that are not modelled: {', '.join(unmodelled)}")
+
+    # The public result leaves out what is out of service, and with it the link to the file's names.
+    model, lookups = net._ppc, net._pd2ppc_lookups
+    branches = model["branch"].real.copy()
+    names = [f"branch {row}" for row in range(len(branches))]
+    branches[:, table.RATING_MVA] = 0
+    for kind, (start, end) in lookups["branch"].items():
+        if kind in ("line", "trafo", "trafo3w"):
+            names[start:end], branches[start:end, table.RATING_MVA] = _names_and_ratings(net, kind)
+    if len(set(names)) < len(names):
+        names = [f"{name} ({row})" for row, name in enumerate(names)]
+    if (uneven := np.abs(branches[:, ASYMMETRIES]).max(axis=1, initial=0) > 1e-9).any():
+        raise ValueError(f"{names[uneven.argmax()]} differs by direction, which is not modelled")
+
+    given = table.usable_names(net.bus.name.tolist())
+    if given is None:
+        notes.append("has buses with missing or repeated names, so each bus is named by its index")
+    bus_names: list[list[str]] = [[] for _ in model["bus"]]
+    for index, name in zip(net.bus.index, given or map(str, net.bus.index), strict=True):
+        bus_names[lookups["bus"][index]].append(name)
+    # What is left over is a busbar merged into another, the open end of a branch, or a transformer's star point.
+    ends = set(branches[:, [table.FROM_BUS, table.TO_BUS]].flat)
+    kept = [place for place, own in enumerate(bus_names) if own or place in ends]
+    return table.BusBranch(
+        base_mva=float(model["baseMVA"]),
+        buses=model["bus"].real[kept],
+        branches=branches,
+        generators=model["gen"].real,
+        branch_conductance_pu=branches[:, idx_brch.BR_G],
+        bus_names=[bus_names[place] or [f"internal {place}"] for place in kept],
+        branch_names=names,
+    )
+
+
+def _names_and_ratings(net: Any, kind: str) -> tuple[list[str], Floats]:
+    """Ratings are in MVA at the buses' nominal voltages."""
+    elements = net[kind]
+    names = table.usable_names(elements.name.tolist()) or [f"{kind} {index}" for index in elements.index]
+
+    def bus_kv(column: str) -> Any:
+        return net.bus.vn_kv[elements[column]].to_numpy()
+
+    if kind == "trafo3w":
+        sides = ("hv", "mv", "lv")
+        ratings = np.concatenate([elements[f"sn_{side}_mva"] for side in sides])
+        return [f"{name} {side}" for side in sides for name in names], ratings
+    if kind == "line":
+        ratings = np.sqrt(3) * elements.max_i_ka * bus_kv("from_bus")
+    else:
+        ratings = elements.sn_mva / np.minimum(
+            elements.vn_hv_kv / bus_kv("hv_bus"), elements.vn_lv_kv / bus_kv("lv_bus")
+        )
+    return names, (ratings * elements.df * elements.parallel).to_numpy()
