@@ -9,8 +9,6 @@ from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL, Plan
 from h2plan_api.v1.powerflow_pb2 import GridCheck, Violation
 from h2plan_api.v1.study_pb2 import GridRound
 
-# The loop gives up after this many rounds in a row in which the optimiser could not keep its constraints.
-HOPELESS_ROUNDS = 3
 # Once a plan is valid, further rounds only seek a cheaper one.
 POLISHING_ROUNDS = 4
 SPOILS_LOSSES = (flow.VIOLATION_KIND_LOSSES_MISMATCH, flow.VIOLATION_KIND_NOT_CONVERGED, flow.VIOLATION_KIND_CUT_OFF)
@@ -31,7 +29,7 @@ class GridRounds:
         self.is_finished = False
         self._best: Attempt | None = None
         self._last: Attempt | None = None
-        self._hopeless = self._polishing = 0
+        self._polishing = 0
 
     @property
     def reported(self) -> Attempt | None:
@@ -55,6 +53,9 @@ class GridRounds:
                 violations=check.violations,
             )
         )
+        # Constraints that cannot be kept may only be poor tangents. If fresh ones do little better, it is the grid.
+        steps_before = self._last.plan.steps_beyond_constraints if self._last else 0
+        is_hopeless = 0 < steps_before / 2 < plan.steps_beyond_constraints
         self._last = Attempt(number, plan, check)
         if number == 1:
             self.first_check = check
@@ -66,13 +67,12 @@ class GridRounds:
             is_converged = saving <= 2 * self._settings.gap * abs(plan.annual_cost)
         if not faults and (self._best is None or plan.annual_cost < self._best.plan.annual_cost):
             self._best = self._last
-        self._hopeless = self._hopeless + 1 if plan.steps_beyond_constraints else 0
         self.is_finished = (
             (number == 1 and not faults)
             or is_converged
             or plan.status != STATUS_OPTIMAL
             or number == self._settings.max_grid_rounds
             or self._polishing == POLISHING_ROUNDS
-            or self._hopeless == HOPELESS_ROUNDS
+            or is_hopeless
             or any(fault.kind == flow.VIOLATION_KIND_CUT_OFF for fault in faults)
         )

@@ -44,9 +44,7 @@ class Steps:
     def size(self, costs: Sequence[CapacityValue], constraints: GridConstraints, previous: Plan | None) -> Plan:
         def call() -> Plan:
             request = SizeRequest(case=self._case, annual_unit_costs=costs, grid_constraints=constraints)
-            for asset in previous.assets if previous else []:
-                for capacity in asset.capacities:
-                    request.start_sizes.add(asset=asset.name, quantity=capacity.quantity, value=capacity.size)
+            request.earlier_assets.extend(previous.assets if previous else [])
             plan = Plan()
             for response in self._stream(self._to.optimisation.Size, request):
                 if response.HasField("progress"):

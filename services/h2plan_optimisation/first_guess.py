@@ -35,13 +35,12 @@ def first_guess(request: SizeRequest, timeline: Timeline, effort: Effort) -> Flo
     effort.report("making a first guess")
     rough = replace(effort, gap=max(effort.gap, GAP), on_progress=lambda *_: None)
     try:
-        return search(problem, first_penalty(problem), rough, None, _give_up).sizes
+        sizes = search(
+            problem, first_penalty(problem), rough, None, lambda best: problem.sizes.look_endless(best.sizes)
+        ).sizes
     except (StalledError, UnboundedError):
         return None
-
-
-def _give_up() -> None:
-    raise StalledError
+    return None if problem.sizes.look_endless(sizes) else sizes
 
 
 def _averaged(case: Case, fine: Timeline, coarse: Timeline) -> Case:

@@ -16,6 +16,7 @@ from h2plan_api.v1.plan_pb2 import Plan, Progress
 from h2plan_optimisation.first_guess import first_guess
 from h2plan_optimisation.model import results
 from h2plan_optimisation.model.assembly import assemble
+from h2plan_optimisation.model.earlier_plan import earlier_sizes, leanings
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.grid_rows import with_grid_rows
 from h2plan_optimisation.solving.exclusive import ExclusiveSearch
@@ -55,9 +56,11 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None]) -> Plan:
     plan = Plan(versions=VERSIONS)
     out_of_time = f"The time limit of {settings.time_limit_seconds:g} s (sizing.time_limit_seconds) ran out"
     try:
-        start = _given_start(request, formulation)
-        if start is None and not effort.whole_model:
-            start = first_guess(request, timeline, effort)
+        if request.earlier_assets:
+            start: Floats | None = earlier_sizes(formulation, request.earlier_assets)
+            problem.columns.leaning[: formulation.ledger.column_count] = leanings(formulation, request.earlier_assets)
+        else:
+            start = None if effort.whole_model else first_guess(request, timeline, effort)
         solution = _solve(formulation, problem, effort, start)
     except InfeasibleError as error:
         plan.status = plan_pb2.STATUS_INFEASIBLE
@@ -75,6 +78,8 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None]) -> Plan:
     else:
         plan.MergeFrom(Plan(status=plan_pb2.STATUS_OPTIMAL, annual_cost=solution.cost, gap=_finite(solution.gap)))
         results.add_assets(plan, formulation, solution)
+        if solution.gap > 2 * settings.gap and not solution.timed_out:
+            plan.warnings.append(f"The cost is proven only to a gap of {solution.gap:.1e}, not the one asked for.")
         if solution.timed_out:
             proven = f"within {100 * plan.gap:.3g}% of the optimum" if plan.HasField("gap") else "of unknown quality"
             plan.status, plan.message = plan_pb2.STATUS_TIME_LIMIT, f"{out_of_time}. The best plan is {proven}."
@@ -92,11 +97,6 @@ def _solve(formulation: Formulation, problem: SizingProblem, effort: Effort, sta
     first = np.concatenate([pair.first.columns for pair in pairs])
     second = np.concatenate([pair.second.columns for pair in pairs])
     return ExclusiveSearch(problem, first, second, solve_variant, effort).run(start)
-
-
-def _given_start(request: SizeRequest, formulation: Formulation) -> Floats | None:
-    given = {(size.asset, size.quantity): size.value for size in request.start_sizes}
-    return np.array([given.get((size.asset, size.quantity), 0) for size in formulation.ledger.sizes]) if given else None
 
 
 def _finite(value: float) -> float | None:

@@ -14,7 +14,6 @@ from h2plan_api.v1.plan_pb2 import CapacityValue
 
 def check_additions(request: SizeRequest, timeline: Timeline) -> None:
     raise_any(value_problems(request.case, request.annual_unit_costs, "annual_unit_costs"))
-    raise_any(value_problems(request.case, request.start_sizes, "start_sizes"))
     raise_any(constraint_problems(request.grid_constraints, timeline, "grid_constraints"))
 
 

@@ -41,9 +41,12 @@ def run_flows(grid: Grid, power_mva: Complexes) -> Flows:
     """`power_mva` is each bus's injection in each step."""
     model = _model(grid)
     steps, bus_count = power_mva.shape
+    from_bus, to_bus = grid.branch_ends
     voltage_pu = np.full((steps, bus_count), np.nan)
     branch = {name: np.full((steps, len(grid.branches)), np.nan) for name in BRANCH_OUTPUTS}
-    wanted = {ComponentType.node: ["u_pu"]} | ({ComponentType.generic_branch: BRANCH_OUTPUTS} if grid.branches else {})
+    wanted = {ComponentType.node: ["u_pu", "u_angle"]} | (
+        {ComponentType.generic_branch: BRANCH_OUTPUTS} if grid.branches else {}
+    )
     chunk = max(VALUES_PER_CALL // bus_count, 1)
     for start in range(0, steps, chunk):
         power_va = power_mva[start : start + chunk] * MEGA
@@ -58,6 +61,9 @@ def run_flows(grid: Grid, power_mva: Complexes) -> Flows:
             continue_on_batch_error=True,
         )
         solved = np.isfinite(output[ComponentType.node]["u_pu"]).all(axis=1)
+        # Far beyond what a grid can carry, Newton's method can land on a root that no grid could run at.
+        angle = np.nan_to_num(output[ComponentType.node]["u_angle"], posinf=0, neginf=0)
+        solved &= (np.cos(angle[:, from_bus] - angle[:, to_bus] - grid.shifts_radians) > 0).all(axis=1)
         if model.batch_error is not None:
             solved[model.batch_error.failed_scenarios] = False
         rows = start + np.flatnonzero(solved)
@@ -65,7 +71,6 @@ def run_flows(grid: Grid, power_mva: Complexes) -> Flows:
         for name in BRANCH_OUTPUTS if grid.branches else []:
             branch[name][rows] = output[ComponentType.generic_branch][name][solved] / MEGA
 
-    from_bus, to_bus = grid.branch_ends
     current_pu = np.maximum(branch["s_from"] / voltage_pu[:, from_bus], branch["s_to"] / voltage_pu[:, to_bus])
     shunt_mw = voltage_pu**2 @ np.array([bus.shunt_mw for bus in grid.buses])
     losses_mw = (branch["p_from"] + branch["p_to"]).sum(axis=1) + shunt_mw
@@ -98,7 +103,7 @@ def _model(grid: Grid) -> PowerGridModel:
         g1=0,
         b1=[branch.susceptance_pu for branch in branches],
         k=[branch.transformer.tap_ratio if branch.transformer else 1 for branch in branches],
-        theta=np.radians([branch.transformer.shift_degrees if branch.transformer else 0 for branch in branches]),
+        theta=grid.shifts_radians,
         sn=0,
     )
     shunts = {"g1": [bus.shunt_mw for bus in buses], "b1": [-bus.shunt_mvar for bus in buses]}

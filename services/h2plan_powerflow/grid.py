@@ -57,6 +57,10 @@ class Grid:
         return np.array([branch.rating_mva for branch in self.branches])
 
     @property
+    def shifts_radians(self) -> Floats:
+        return np.radians([branch.transformer.shift_degrees if branch.transformer else 0.0 for branch in self.branches])
+
+    @property
     def branch_ends(self) -> tuple[Ints, Ints]:
         ends = np.array([(branch.from_bus, branch.to_bus) for branch in self.branches], dtype=np.int64).reshape(-1, 2)
         return ends[:, 0], ends[:, 1]

@@ -25,12 +25,12 @@ def linearise(request: LineariseRequest) -> GridConstraints | None:
     is_exempt = np.zeros(loaded.timeline.count, dtype=bool)
     is_exempt[list(request.previous.exempt_steps)] = True
 
-    new_rows = new_losses = None
+    new_rows = new_losses = gauge = None
     if request.for_limits:
         gauge = Gauge(loaded, flows, is_exempt)
         new_rows, is_exempt = revised(loaded, flows, gauge, rows), gauge.is_exempt
     if request.for_losses:
-        new_losses = revised_losses(loaded, flows, losses)
+        new_losses = revised_losses(loaded, flows, losses, gauge)
     if new_rows is None and new_losses is None:
         return None
     rows = (rows if new_rows is None else new_rows) | {LOSSES: losses if new_losses is None else new_losses}

@@ -9,15 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from h2plan_powerflow.batch import Flows
-from h2plan_powerflow.limit_rows import BINDING_MW, scaled_back
+from h2plan_powerflow.limit_rows import BINDING_MW, Gauge, scaled_back
 from h2plan_powerflow.rows import Rows
 from h2plan_powerflow.schedule import LoadedGrid
 from h2plan_powerflow.tangents import tangents
 from h2plan_powerflow.violations import losses_tolerance_mw
 
 
-def revised_losses(loaded: LoadedGrid, flows: Flows, previous: Rows) -> Rows | None:
-    """None if the charged losses match the real ones."""
+def revised_losses(loaded: LoadedGrid, flows: Flows, previous: Rows, gauge: Gauge | None) -> Rows | None:
+    """None if the charged losses match the real ones. With a gauge, tangents are taken within reach of its limits."""
     count = loaded.timeline.count
     charged_mw = np.zeros(count) if loaded.charged_losses_mw is None else loaded.charged_losses_mw
     error_mw, tolerance_mw = charged_mw - flows.losses_mw, losses_tolerance_mw(flows)
@@ -26,7 +26,7 @@ def revised_losses(loaded: LoadedGrid, flows: Flows, previous: Rows) -> Rows | N
     # Steps still inside the tolerance get a row too, or the next plan would push them out of it.
     is_due = ~(np.abs(error_mw) <= tolerance_mw / 10) | (np.bincount(previous.steps, minlength=count) == 0)
     steps = np.flatnonzero(is_due)
-    power_mw = scaled_back(loaded, steps)
+    power_mw = scaled_back(loaded, steps, gauge)
     model = tangents(loaded, power_mw, lambda nudged: nudged.losses_mw, np.arange(len(steps)))
     fresh = Rows.keeping_below_zero(loaded, steps, power_mw, model)
     fresh = fresh[np.isfinite(fresh.bound_mw)]

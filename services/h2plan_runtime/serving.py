@@ -17,6 +17,8 @@ from h2plan_api.problems import InvalidInputError, Problem
 from h2plan_runtime.errors import status_of
 
 MAX_CONCURRENT_CALLS = 128
+# Lets idle connections close in order. Calls still running are cut, and their callers try again.
+GRACE_S = 0.2
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Running:
         return {"0.0.0.0": "127.0.0.1", "[::]": "[::1]"}.get(host, host) + f":{port}"
 
     def stop(self) -> None:
-        self.server.stop(grace=None).wait()
+        self.server.stop(GRACE_S).wait()
         self.service.close()
 
 

@@ -30,7 +30,7 @@ class SizeRequest(_message.Message):
     CASE_FIELD_NUMBER: _builtins.int
     ANNUAL_UNIT_COSTS_FIELD_NUMBER: _builtins.int
     GRID_CONSTRAINTS_FIELD_NUMBER: _builtins.int
-    START_SIZES_FIELD_NUMBER: _builtins.int
+    EARLIER_ASSETS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def case(self) -> _case_pb2.Case:
         """The system. Its network is not used; `grid_constraints` stands for it."""
@@ -44,8 +44,10 @@ class SizeRequest(_message.Message):
         """From `PowerFlowService.Linearise`."""
 
     @_builtins.property
-    def start_sizes(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.CapacityValue]:
-        """Sizes to start the search from. They change only how long it takes."""
+    def earlier_assets(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.AssetPlan]:
+        """The assets of an earlier plan for this case. The search starts from their sizes, and of equally cheap dispatches
+        one near theirs is chosen. Neither changes the cost.
+        """
 
     def __init__(
         self,
@@ -53,11 +55,11 @@ class SizeRequest(_message.Message):
         case: _case_pb2.Case | None = ...,
         annual_unit_costs: _abc.Iterable[_plan_pb2.CapacityValue] | None = ...,
         grid_constraints: _grid_constraints_pb2.GridConstraints | None = ...,
-        start_sizes: _abc.Iterable[_plan_pb2.CapacityValue] | None = ...,
+        earlier_assets: _abc.Iterable[_plan_pb2.AssetPlan] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "grid_constraints", b"grid_constraints"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_unit_costs", b"annual_unit_costs", "case", b"case", "grid_constraints", b"grid_constraints", "start_sizes", b"start_sizes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_unit_costs", b"annual_unit_costs", "case", b"case", "earlier_assets", b"earlier_assets", "grid_constraints", b"grid_constraints"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -6,7 +6,7 @@ from h2plan_api.series import Floats
 from h2plan_api.timeline import HOURS_PER_YEAR
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.terms import Size
-from h2plan_optimisation.solving.problem import Columns, RowSet, Sizes, SizingProblem
+from h2plan_optimisation.solving.problem import NONE, Columns, RowSet, Sizes, SizingProblem
 
 TYPICAL_MWH_PER_KG = 0.05
 TYPICAL_BATTERY_HOURS = 4
@@ -21,7 +21,7 @@ def assemble(formulation: Formulation) -> SizingProblem:
         on_sizes=matrix[:, ledger.column_count :],
         lower=np.concatenate([rows.lower for rows in ledger.rows]),
         upper=np.concatenate([rows.upper for rows in ledger.rows]),
-        is_lazy=np.concatenate([np.full(len(rows.lower), rows.is_lazy) for rows in ledger.rows]),
+        lazy_group=np.concatenate([np.where(rows.is_lazy, np.arange(len(rows.lower)), NONE) for rows in ledger.rows]),
     )
     return SizingProblem(_columns(formulation), _sizes(formulation), rows)
 

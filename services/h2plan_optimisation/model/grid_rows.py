@@ -52,7 +52,7 @@ def _rows(problem: SizingProblem, formulation: Formulation, limit: LinearLimit, 
         on_sizes=_matrix(on_sizes, (len(steps), len(problem.sizes.cost))),
         lower=np.where(list(limit.is_equality) or False, upper, -np.inf),
         upper=upper,
-        is_lazy=np.ones(len(steps), dtype=bool),
+        lazy_group=steps,
     )
 
 

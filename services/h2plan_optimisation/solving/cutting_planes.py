@@ -21,8 +21,6 @@ STAGE = "sizing"
 COLD_RADIUS = 0.5
 WARM_RADIUS = 0.03
 MIN_RADIUS = 1e-3
-# Sizes this many times their typical one suggest that the cost has no floor.
-SUSPECT_GROWTH = 1e3
 MAX_ROUNDS = 1000
 # A share of a typical size that nobody would build.
 DUST = 0.01
@@ -33,9 +31,12 @@ class StalledError(Exception):
 
 
 def search(
-    problem: SizingProblem, penalty: float, effort: Effort, start: Floats | None, on_growth: Callable[[], None]
+    problem: SizingProblem, penalty: float, effort: Effort, start: Floats | None, should_stop: Callable[[Trial], bool]
 ) -> Solution:
-    """The solution has shortfalls only if they are cheaper at this penalty than any plan without."""
+    """The solution has shortfalls only if they are cheaper at this penalty than any plan without.
+
+    `should_stop` sees the best trial after each round.
+    """
     sizes = problem.sizes
     dispatch, master = Dispatch(problem, penalty, effort), Master(sizes, effort)
     point = sizes.nearest(sizes.typical if start is None else start)
@@ -73,17 +74,17 @@ def search(
         effort.report(STAGE, best.cost if best else np.inf, gap)
         if best and gap <= effort.gap:
             return finish(_without_dust(problem, dispatch, best, bound, effort))
-        is_closed = relative_gap(centre.cost, bound) <= effort.gap
-        # A trace of shortfall means only that the search is closing in on the edge of what is feasible.
+        # A trace of shortfall means only that the search is closing in on the edge of what is feasible. More than
+        # that, and far more than the search can still gain, is for the caller to look into.
         penalties = centre.cost - problem.cost(centre.sizes, centre.values)
-        if is_closed and penalties > 100 * effort.gap * abs(centre.cost):
+        if penalties > max(10 * (centre.cost - bound), 1e-3 * abs(centre.cost)):
             return finish(centre)
-        if np.any((centre.sizes > SUSPECT_GROWTH * sizes.typical) & np.isinf(sizes.upper)):
-            on_growth()
+        if should_stop(centre):
+            return finish(centre)
 
         point, promised, radius = _next_point(problem, master, centre, radius, bound)
         if point.tobytes() in tried or len(tried) >= MAX_ROUNDS:
-            if is_closed:
+            if relative_gap(centre.cost, bound) <= effort.gap:
                 return finish(centre)
             raise StalledError
 

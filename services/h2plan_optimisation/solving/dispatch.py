@@ -16,6 +16,8 @@ from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, NONE, TIE_BREAK_
 ROW_TOLERANCE = 1e-7
 DEVEX_PRICING = 1
 NARROW_ATTEMPTS = 4
+# Less than the tie-break, so that leaning never pays for waste.
+LEANING_COST = 0.3 * TIE_BREAK_COST
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,8 @@ class Dispatch:
         self._limited = columns.limited.astype(np.int32)
         self._limit, self._factor = columns.limit[self._limited], columns.limit_factor[self._limited]
         self._sizes = np.full(len(problem.sizes.cost), np.nan)
-        self._is_waiting = rows.is_lazy.copy()
-        self._active: Ints = np.flatnonzero(~rows.is_lazy)
+        self._is_waiting = rows.lazy_group != NONE
+        self._active: Ints = np.flatnonzero(~self._is_waiting)
         self._on_sizes = np.diff(rows.on_sizes.indptr) > 0
         self._solver = highs.load(
             self._cost,
@@ -66,6 +68,10 @@ class Dispatch:
         self._effort = replace(self._effort, deadline=np.inf)
         rivals = self._problem.columns.avoided_with
         untaxed, values = np.flatnonzero(rivals != NONE).astype(np.int32), trial.values
+        cost = self._cost - LEANING_COST * self._problem.columns.leaning
+        if self._problem.columns.leaning.any():
+            self._solver.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+            values = self.solve(trial.sizes).values
         for attempt in count():
             is_wasteful = np.minimum(values[untaxed], values[rivals[untaxed]]) > FLOW_TOLERANCE
             if not is_wasteful.any():
@@ -73,7 +79,7 @@ class Dispatch:
             # Taxing only the wasteful steps moves far less of the dispatch, unless the waste keeps moving on.
             is_wasteful |= attempt >= NARROW_ATTEMPTS
             taxed, untaxed = untaxed[is_wasteful], untaxed[~is_wasteful]
-            self._solver.changeColsCost(len(taxed), taxed, self._cost[taxed] + TIE_BREAK_COST)
+            self._solver.changeColsCost(len(taxed), taxed, cost[taxed] + TIE_BREAK_COST)
             values = self.solve(trial.sizes).values
         return values.clip(min=0)
 
@@ -95,9 +101,12 @@ class Dispatch:
             return False
         rows = self._problem.rows
         body = rows.matrix @ values + shift
-        at = np.flatnonzero(self._is_waiting & (np.maximum(body - rows.upper, rows.lower - body) > ROW_TOLERANCE))
-        if not at.size:
+        excess = np.maximum(body - rows.upper, rows.lower - body)
+        broken = np.flatnonzero(self._is_waiting & (excess > ROW_TOLERANCE))
+        if not broken.size:
             return False
+        worst_first = broken[np.argsort(-excess[broken], kind="stable")]
+        at = worst_first[np.unique(rows.lazy_group[worst_first], return_index=True)[1]]
         new = rows.matrix[at]
         lower, upper = rows.lower[at] - shift[at], rows.upper[at] - shift[at]
         self._solver.addRows(len(at), lower, upper, new.nnz, new.indptr, new.indices, new.data)

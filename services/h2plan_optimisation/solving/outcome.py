@@ -1,13 +1,14 @@
 """Solves a problem by the chosen method, and tells a plan from an infeasible or an unbounded case."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from h2plan_api.series import Floats
+from h2plan_api.series import Flags, Floats
 from h2plan_optimisation.solving.cutting_planes import StalledError, search
-from h2plan_optimisation.solving.dispatch import Dispatch
+from h2plan_optimisation.solving.dispatch import Dispatch, Trial
 from h2plan_optimisation.solving.problem import (
     FLOW_TOLERANCE,
     Effort,
@@ -20,6 +21,9 @@ from h2plan_optimisation.solving.whole_model import least_shortfall, solve_whole
 
 PENALTY_STEP = 30
 PENALTY_RAISES = 5
+# If penalties of this many times the real cost are the cheapest way, no plan without them is worth having.
+RUINOUS = 10
+WORST_STEPS = 50
 
 
 def first_penalty(problem: SizingProblem) -> float:
@@ -28,40 +32,85 @@ def first_penalty(problem: SizingProblem) -> float:
 
 
 def solve(problem: SizingProblem, effort: Effort, start: Floats | None, strict_columns: int) -> Solution:
-    """A shortfall among the first `strict_columns` makes the case infeasible. Later ones are only kept least."""
+    """A shortfall among the first `strict_columns` makes the case infeasible. Later ones are only kept small."""
     weights = problem.columns.shortfall_weight
-    penalty, least = first_penalty(problem), None
+    is_strict = np.arange(len(weights)) < strict_columns
+    penalty, is_feasible, last_excess = first_penalty(problem), False, np.inf
+    hopeless = _Hopeless(problem, is_strict, effort)
     for _ in range(PENALTY_RAISES + 1):
-        solution = _solve_penalised(problem, penalty, effort, start)
-        if problem.columns.largest_shortfall(solution.values) <= FLOW_TOLERANCE:
+        solution = _solve_penalised(problem, penalty, effort, start, hopeless.is_shown_by)
+        is_short = (solution.values > FLOW_TOLERANCE) & (weights > 0)
+        if not is_short.any():
             return solution
-        if least is None:
-            effort.report("looking for what falls short")
-            least = least_shortfall(problem, effort)
-        if _is_short(least, weights, strict_columns):
-            raise InfeasibleError(least)
-        is_least = weights @ solution.values <= 1.05 * (weights @ least)
-        if is_least and not _is_short(solution.values, weights, strict_columns):
-            return solution
+        excess = weights @ solution.values
+        is_ruinous = penalty * excess > RUINOUS * (problem.sizes.cost @ solution.sizes + abs(solution.cost))
         penalty, start = penalty * PENALTY_STEP, solution.sizes
+        if not is_short[is_strict].any():
+            # An excess that a far higher penalty hardly shrinks cannot be avoided.
+            if hopeless.is_proven or is_ruinous or excess > last_excess / 2:
+                return solution
+            last_excess = excess
+            continue
+        if not is_feasible:
+            effort.report("looking for what falls short")
+            least = least_shortfall(_with_weights(problem, weights * is_strict), effort)
+            if np.any((least > FLOW_TOLERANCE) & (weights > 0) & is_strict):
+                raise InfeasibleError(least)
+            is_feasible = True
+        # Only demand's penalty rises, so that it outgrows the other.
+        weights, last_excess = np.where(is_strict, weights, weights / PENALTY_STEP), np.inf
+        problem = _with_weights(problem, weights)
     raise ArithmeticError("demand can be served only at an extreme cost; check the case's units")
 
 
-def _is_short(values: Floats, weights: Floats, count: int) -> bool:
-    return bool(np.any((values[:count] > FLOW_TOLERANCE) & (weights[:count] > 0)))
+class _Hopeless:
+    """Tells early that lazy rows cannot all be kept, which spares a long search for the least bad sizes."""
+
+    def __init__(self, problem: SizingProblem, is_strict: Flags, effort: Effort) -> None:
+        self._problem, self._is_strict, self._effort = problem, is_strict, effort
+        self._is_tried = self.is_proven = False
+
+    def is_shown_by(self, trial: Trial) -> bool:
+        """Frees the worst few steps of all other rows. If they fail even so, nothing can mend them."""
+        columns, rows = self._problem.columns, self._problem.rows
+        excess = np.where(self._is_strict, 0, trial.values)
+        if not self._is_tried and excess.max() > FLOW_TOLERANCE:
+            self._is_tried = True
+            is_worst = np.zeros(len(excess))
+            is_worst[np.argsort(-excess)[:WORST_STEPS]] = 1
+            served = replace(
+                columns, upper=np.where(self._is_strict & (columns.shortfall_weight > 0), 0, columns.upper)
+            )
+            alone = SizingProblem(
+                served, self._problem.sizes, rows[np.flatnonzero(rows.matrix @ (is_worst * ~self._is_strict))]
+            )
+            least = least_shortfall(alone, replace(self._effort))
+            self.is_proven = bool(least[~self._is_strict].max() > FLOW_TOLERANCE)
+        return self.is_proven and columns.largest_shortfall(trial.values * self._is_strict) <= FLOW_TOLERANCE
 
 
-def _solve_penalised(problem: SizingProblem, penalty: float, effort: Effort, start: Floats | None) -> Solution:
+def _with_weights(problem: SizingProblem, weights: Floats) -> SizingProblem:
+    return replace(problem, columns=replace(problem.columns, shortfall_weight=weights))
+
+
+def _solve_penalised(
+    problem: SizingProblem, penalty: float, effort: Effort, start: Floats | None, is_hopeless: Callable[[Trial], bool]
+) -> Solution:
     @cache
     def rule_out_unbounded() -> None:
         effort.report("checking that the cost has a floor")
         if direction := _endless_gain(problem, penalty, effort):
             raise UnboundedError(direction)
 
+    def should_stop(best: Trial) -> bool:
+        if problem.sizes.look_endless(best.sizes):
+            rule_out_unbounded()
+        return is_hopeless(best)
+
     try:
         if not effort.whole_model:
             try:
-                return search(problem, penalty, effort, start, rule_out_unbounded)
+                return search(problem, penalty, effort, start, should_stop)
             except StalledError:
                 pass
         effort.report("solving the whole model")
@@ -89,7 +138,7 @@ def _endless_gain(problem: SizingProblem, penalty: float, effort: Effort) -> Sol
     )
     quiet = replace(effort, gap=1e-3, on_progress=lambda *_: None)
     try:
-        direction = search(cone, penalty, quiet, None, lambda: None)
+        direction = search(cone, penalty, quiet, None, lambda _: False)
     except StalledError:
         direction = solve_whole(cone, penalty, quiet)
     return direction if direction.cost < -1e-7 * max(float(sizes.cost @ sizes.typical), 1) else None

@@ -16,11 +16,13 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from scipy import sparse
 
-from h2plan_api.series import Flags, Floats, Ints
+from h2plan_api.series import Floats, Ints
 
 # Below this a flow or a shortfall is solver noise.
 FLOW_TOLERANCE = 1e-6
 NONE = -1
+# Sizes this many times their typical one suggest that the cost has no floor.
+SUSPECT_GROWTH = 1e3
 # For each unit of an avoided column. Far below any real price, and far above the solver's tolerance.
 TIE_BREAK_COST = 1e-4
 
@@ -32,7 +34,9 @@ class Columns:
     limit: Ints
     limit_factor: Floats
     shortfall_weight: Floats
+    # These two only choose among equally cheap dispatches. A leaning of 1 prefers the upper bound, and -1 zero.
     avoided_with: Ints
+    leaning: Floats
 
     @classmethod
     def free(cls, count: int) -> "Columns":
@@ -43,6 +47,7 @@ class Columns:
             limit_factor=np.zeros(count),
             shortfall_weight=np.zeros(count),
             avoided_with=np.full(count, NONE),
+            leaning=np.zeros(count),
         )
 
     @property
@@ -64,6 +69,9 @@ class Sizes:
     unit: Floats
     typical: Floats
 
+    def look_endless(self, sizes: Floats) -> bool:
+        return bool(np.any((sizes > SUSPECT_GROWTH * self.typical) & np.isinf(self.upper)))
+
     def nearest(self, sizes: Floats) -> Floats:
         """The closest sizes that are allowed."""
         whole = self.unit > 0
@@ -78,7 +86,11 @@ class RowSet:
     on_sizes: sparse.csr_array
     lower: Floats
     upper: Floats
-    is_lazy: Flags
+    # A row with a group is left out until a solution breaks it, and then only the worst of its group comes in.
+    lazy_group: Ints
+
+    def __getitem__(self, chosen: Ints) -> "RowSet":
+        return RowSet(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
 
 @dataclass(frozen=True)
@@ -103,7 +115,7 @@ class SizingProblem:
             on_sizes=sparse.vstack([one.on_sizes for one in sets], format="csr"),
             lower=np.concatenate([one.lower for one in sets]),
             upper=np.concatenate([one.upper for one in sets]),
-            is_lazy=np.concatenate([one.is_lazy for one in sets]),
+            lazy_group=np.concatenate([one.lazy_group for one in sets]),
         )
         return replace(self, rows=rows)
 
