@@ -67,7 +67,7 @@ class Peer:
             return pd.Series(np.array(given["daily"], dtype=float)[self.times.hour], self.times)
         table = pd.read_csv(given["file"], comment="#", index_col=0)
         table.index = pd.to_datetime(table.index, utc=True).tz_localize(None)
-        values: pd.Series[float] = table[given["column"]].loc[self.times]
+        values = table[str(given["column"])].loc[self.times]
         return values * float(given["mean"] / values.mean() if "mean" in given else given.get("scale", 1))
 
     def capacity(self, given: Any, name: str = "p_nom", per_unit: float = 1.0) -> Spec:

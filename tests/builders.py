@@ -29,7 +29,7 @@ def sizes(plan):
 
 
 def columns(plan):
-    return {f"{asset.name}.{name}": values for asset in plan.assets for name, values in by_name(asset.series).items()}
+    return by_name(plan.dispatch)
 
 
 def feeder(steps=4, r_ohm=10.0, x_ohm=0.0, rating_mva=None, **limits):

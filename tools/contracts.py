@@ -1,6 +1,6 @@
 """Generate code from the .proto contracts, check them, or export them with their imports.
 
-Usage: python tools/contracts.py generate | check | baseline | export DIR
+Usage: python -m tools.contracts generate | check | baseline | export DIR
 """
 
 import os

@@ -12,6 +12,7 @@ def schedule_of(case: Case, plan: Plan) -> Schedule:
     if case.sizing.charge_losses and not plan.charged_losses_mw:
         schedule.charged_losses_mw.extend([0.0] * Timeline.of(case.time).count)
     planned = {asset.name: asset for asset in plan.assets}
+    dispatch = {series.name: series.values for series in plan.dispatch}
     for _, asset in assets(case):
         if not is_electrical(asset):
             continue
@@ -25,7 +26,7 @@ def schedule_of(case: Case, plan: Plan) -> Schedule:
             rated_power_mw=next((one.size for one in own.capacities if one.quantity == "power_mw"), 0),
             role=own.electric_role,
         )
-        injection.power_mw.values.extend(next(one.values for one in own.series if one.name == "power_mw"))
+        injection.power_mw.values.extend(dispatch[f"{asset.name}.power_mw"])
     for transformer in schedule.network.transformers:
         follows = transformer.rating_mva.follows
         for disabled in sorted(set(follows) - set(planned) - {one.name for one in schedule.injections}):

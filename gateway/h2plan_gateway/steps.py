@@ -43,8 +43,9 @@ class Steps:
 
     def size(self, costs: Sequence[CapacityValue], constraints: GridConstraints, previous: Plan | None) -> Plan:
         def call() -> Plan:
-            request = SizeRequest(case=self._case, annual_unit_costs=costs, grid_constraints=constraints)
-            request.earlier_assets.extend(previous.assets if previous else [])
+            request = SizeRequest(
+                case=self._case, annual_unit_costs=costs, grid_constraints=constraints, earlier_plan=previous
+            )
             plan = Plan()
             for response in self._stream(self._to.optimisation.Size, request):
                 if response.HasField("progress"):
@@ -76,8 +77,6 @@ class Steps:
     def appraise(self, plan: Plan) -> Economics:
         def call() -> Economics:
             request = AppraiseRequest(finance=self._case.finance, assets=plan.assets)
-            for asset in request.assets:
-                asset.ClearField("series")
             return self._to.economics.Appraise(request, metadata=self._to.metadata).economics
 
         return self._step("economics", "pricing the plan", Economics, call)

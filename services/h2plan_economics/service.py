@@ -22,8 +22,6 @@ class _Servicer(EconomicsServiceServicer):
         return messages.AnnualiseCostsResponse(annual_unit_costs=annual_unit_costs(request.case))
 
     def Appraise(self, request: messages.AppraiseRequest, context: grpc.ServicerContext) -> messages.AppraiseResponse:
-        for asset in request.assets:
-            asset.ClearField("series")
         raise_any(rule_problems(request, Scope()))
         return messages.AppraiseResponse(economics=appraise(request.assets, request.finance))
 

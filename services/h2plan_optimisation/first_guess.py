@@ -5,8 +5,6 @@ Rounds far from the optimum are the dear ones, because each moves much of the di
 
 from dataclasses import replace
 
-import numpy as np
-
 from h2plan_api.rules import descendants
 from h2plan_api.series import Floats, resolve
 from h2plan_api.timeline import Timeline

@@ -56,9 +56,9 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None]) -> Plan:
     plan = Plan(versions=VERSIONS)
     out_of_time = f"The time limit of {settings.time_limit_seconds:g} s (sizing.time_limit_seconds) ran out"
     try:
-        if request.earlier_assets:
-            start: Floats | None = earlier_sizes(formulation, request.earlier_assets)
-            problem.columns.leaning[: formulation.ledger.column_count] = leanings(formulation, request.earlier_assets)
+        if request.earlier_plan.assets:
+            start: Floats | None = earlier_sizes(formulation, request.earlier_plan)
+            problem.columns.leaning[: formulation.ledger.column_count] = leanings(formulation, request.earlier_plan)
         else:
             start = None if effort.whole_model else first_guess(request, timeline, effort)
         solution = _solve(formulation, problem, effort, start)
@@ -78,11 +78,13 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None]) -> Plan:
     else:
         plan.MergeFrom(Plan(status=plan_pb2.STATUS_OPTIMAL, annual_cost=solution.cost, gap=_finite(solution.gap)))
         results.add_assets(plan, formulation, solution)
-        if solution.gap > 2 * settings.gap and not solution.timed_out:
-            plan.warnings.append(f"The cost is proven only to a gap of {solution.gap:.1e}, not the one asked for.")
+        proven = (
+            f"within {100 * plan.gap:.3g}% of the optimum" if plan.HasField("gap") else "not proven near the optimum"
+        )
         if solution.timed_out:
-            proven = f"within {100 * plan.gap:.3g}% of the optimum" if plan.HasField("gap") else "of unknown quality"
             plan.status, plan.message = plan_pb2.STATUS_TIME_LIMIT, f"{out_of_time}. The best plan is {proven}."
+        elif solution.gap > 2 * settings.gap:
+            plan.warnings.append(f"The search stopped short of the gap asked for. This plan is {proven}.")
     plan.rounds, plan.solve_seconds = effort.rounds, time.monotonic() - started
     return plan
 

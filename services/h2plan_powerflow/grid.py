@@ -43,7 +43,8 @@ class Grid:
 
     @classmethod
     def of(cls, network: Network, rated_power_mw: Mapping[str, float]) -> "Grid":
-        lines, transformers = (list(filter(is_enabled, one)) for one in (network.lines, network.transformers))
+        lines = list(filter(is_enabled, network.lines))
+        transformers = list(filter(is_enabled, network.transformers))
         reached = _reached_from_slack(network, [*lines, *transformers])
         buses = [bus for bus in network.buses if bus.name in reached]
         index = {name: place for place, bus in enumerate(buses) for name in (bus.name, *bus.aliases)}

@@ -59,7 +59,7 @@ class Gauge:
         deviation = (flows.voltage_pu - 1) / self.band_pu[steps, None]
         loading = np.nan_to_num(flows.loading_percent / self._loading_percent)
         ways = [loading * flows.is_forward, loading * ~flows.is_forward] if one_way else [loading, loading]
-        excess = np.hstack([deviation, -deviation, *ways]) - 1
+        excess: Floats = np.hstack([deviation, -deviation, *ways]) - 1
         excess[~flows.converged] = np.nan
         return excess
 

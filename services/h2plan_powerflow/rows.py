@@ -1,10 +1,11 @@
 """A linear limit's rows as arrays, to and from its message."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
 
+from h2plan_api.parts import NUMBERS_PER_PART
 from h2plan_api.problems import InvalidInputError, Problem
 from h2plan_api.series import Flags, Floats, Ints, floats
 from h2plan_api.v1.grid_constraints_pb2 import Coefficients, LimitKind, LinearLimit
@@ -63,7 +64,7 @@ class Rows:
     def __len__(self) -> int:
         return len(self.steps)
 
-    def __getitem__(self, chosen: Flags | Ints) -> "Rows":
+    def __getitem__(self, chosen: Flags | Ints | slice) -> "Rows":
         return Rows(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
     def excess_mw(self, loaded: LoadedGrid) -> Floats:
@@ -72,7 +73,13 @@ class Rows:
         excess: Floats = left_mw - self.bound_mw
         return excess
 
-    def message(self, kind: LimitKind.ValueType, element: str, loaded: LoadedGrid) -> LinearLimit:
+    def messages(self, kind: LimitKind.ValueType, element: str, loaded: LoadedGrid) -> Iterator[LinearLimit]:
+        """Each is small enough to travel as one part."""
+        count = NUMBERS_PER_PART // (len(loaded.injections) + 1) + 1
+        for start in range(0, len(self), count):
+            yield self[start : start + count]._message(kind, element, loaded)
+
+    def _message(self, kind: LimitKind.ValueType, element: str, loaded: LoadedGrid) -> LinearLimit:
         def coefficients(table: Floats) -> list[Coefficients]:
             named = zip(loaded.injections, table.T, strict=True)
             return [Coefficients(asset=one.name, values=column.tolist()) for one, column in named if column.any()]

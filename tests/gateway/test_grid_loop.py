@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import h2plan
-from tests import pandapower_peer
+from benchmarks import pandapower_peer
 from tests.builders import feeder, period
 
 CHEAP_WIND = {"name": "wind", "bus": "far", "availability": 1, "power_mw": {"annual_cost": 1000}}
@@ -22,7 +22,12 @@ def wind_mw(result):
     [({"voltage_deviation": 0.1}, 1.1, "overvoltage"), ({"voltage_deviation": 0.5, "rating_mva": 2}, 2.4, "overload")],
 )
 def test_the_loop_ends_at_the_limit_and_tells_each_round(method, limits, carried_mw, kind):
-    result = h2plan.run(h2plan.load_case(feeder(**limits) | {"renewables": [CHEAP_WIND]}, {"sizing.method": method}))
+    result = h2plan.run(
+        h2plan.load_case(
+            feeder(**limits) | {"renewables": [CHEAP_WIND]},
+            {"sizing.method": method, "grid_connections.grid.export_mw": 4},
+        )
+    )
     assert 0.996 * carried_mw < wind_mw(result) <= carried_mw
     check = result.summary["grid_check"]
     first, *later = check["rounds"]

@@ -8,13 +8,13 @@ from google.protobuf.json_format import ParseDict
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks import pandapower_peer
 from h2plan_api.problems import InvalidInputError
 from h2plan_api.series import by_name
 from h2plan_api.v1 import powerflow_pb2 as messages
 from h2plan_powerflow import check as check_module
 from h2plan_powerflow.check import check_grid
 from h2plan_powerflow.schedule import LoadedGrid
-from tests import pandapower_peer
 from tests.builders import feeder, period
 
 
@@ -165,6 +165,6 @@ def test_radial_and_meshed_grids_match_pandapower(seed, loops):
     result = check(network, *injections)
     power_mva = pandapower_peer.bus_power({"network": network, "plants": plants}, dispatch)
     voltages, loadings, losses = pandapower_peer.flows(pandapower_peer.build(network), power_mva)
-    assert np.array(list(by_name(result.voltages_pu).values())).T == pytest.approx(voltages, abs=1e-7)
-    assert np.array(list(by_name(result.loadings_percent).values())).T == pytest.approx(loadings, abs=1e-4)
+    assert pytest.approx(voltages, abs=1e-7) == np.array(list(by_name(result.voltages_pu).values())).T
+    assert pytest.approx(loadings, abs=1e-4) == np.array(list(by_name(result.loadings_percent).values())).T
     assert list(result.losses_mw) == pytest.approx(losses, abs=1e-7)

@@ -48,7 +48,7 @@ def _wind(random: np.random.RandomState) -> Floats:
     strengths = np.linspace(0.3, 2, 200)
     outputs = [0.99 * (1 - np.exp(-((strength * speed) ** 3))) for strength in strengths]
     closest: Floats = min(outputs, key=lambda output: abs(output.mean() - MEAN_WIND))
-    return closest * MEAN_WIND / closest.mean()
+    return closest * (MEAN_WIND / float(closest.mean()))
 
 
 def _solar(random: np.random.RandomState) -> Floats:
@@ -57,7 +57,8 @@ def _solar(random: np.random.RandomState) -> Floats:
 
     def sun_on(latitude: float) -> Floats:
         height: Floats = np.sin(latitude) * np.sin(declination)
-        return (height + np.cos(latitude) * np.cos(declination) * np.cos(hour_angle)).clip(min=0)
+        height += np.cos(latitude) * np.cos(declination) * np.cos(hour_angle)
+        return height.clip(min=0)
 
     clearness = 1 / (1 + np.exp(0.6 - 1.5 * _weather(random, 18)))
     beam = sun_on(LATITUDE - PANEL_TILT) * np.sqrt(sun_on(LATITUDE)) * clearness

@@ -113,8 +113,8 @@ def _operation(result: StudyResult) -> Iterator[Chart]:
 
 def _duration(values: Floats, timeline: Timeline) -> Json:
     falling = np.sort(values[np.isfinite(values)])[::-1]
-    picks = np.unique(np.linspace(0, len(falling) - 1, CURVE_POINTS).round().astype(int)) if falling.size else []
-    return {"x": _packed(np.asarray(picks) * timeline.step_hours), "y": _packed(falling[picks])}
+    picks = np.linspace(0, len(falling) - 1, min(CURVE_POINTS, len(falling))).round().astype(int)
+    return {"x": _packed(picks * timeline.step_hours), "y": _packed(falling[picks])}
 
 
 def _grid(result: StudyResult) -> Iterator[Chart]:

@@ -12,9 +12,7 @@ from h2plan_api.v1.study_pb2 import StudyResult
 
 def dispatch_columns(result: StudyResult) -> dict[str, Floats]:
     plan = result.plan
-    columns = {
-        f"{asset.name}.{name}": values for asset in plan.assets for name, values in by_name(asset.series).items()
-    }
+    columns = by_name(plan.dispatch)
     if plan.charged_losses_mw:
         columns[f"{LOSSES_NAME}.power_mw"] = 0 - floats(plan.charged_losses_mw)
     return columns

@@ -20,7 +20,7 @@ LEAST_COLUMNS = {"baseMVA": 1, "bus": 10, "gen": 8, "branch": 11}
 def read_matpower(path: Path) -> table.BusBranch:
     given = _from_text(path) if path.suffix.lower() == ".m" else _from_matlab(path)
     base, buses, generators, branches = (_numbers(name, given.get(name)) for name in LEAST_COLUMNS)
-    if np.size(given.get("dcline") if given.get("dcline") is not None else []):
+    if given.get("dcline") is not None and np.size(given["dcline"]):
         raise ValueError("has DC lines, which are not modelled")
     ends = branches[:, [table.FROM_BUS, table.TO_BUS]]
     names = [f"{one:.0f}-{other:.0f}" for one, other in ends]
@@ -48,7 +48,7 @@ def _from_text(path: Path) -> dict[str, Any]:
 
 
 def _from_matlab(path: Path) -> dict[str, Any]:
-    data = BytesIO(read_bytes(path, MAX_MEGABYTES))
+    data: Any = BytesIO(read_bytes(path, MAX_MEGABYTES))
     try:
         content: dict[str, Any] = loadmat(data, simplify_cells=True)
     except Exception as error:  # SciPy raises many kinds for a damaged file.

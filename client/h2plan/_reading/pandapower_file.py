@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandapower
 from pandapower.converter.pypower import to_ppc
+from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch
 
 from h2plan._reading import bus_branch as table
@@ -25,13 +26,14 @@ def read_pandapower(path: Path, notes: list[str]) -> table.BusBranch:
             net = pandapower.from_json_string(text, convert=True)
             unmodelled = [name for name in UNMODELLED if name in net and net[name].in_service.any()]
             to_ppc(net, init="flat", mode="pf", check_connectivity=False, voltage_depend_loads=False)
+            # `to_ppc` sets the options, but its result drops what is out of service and so the link to the names.
+            model, _ = _pd2ppc(net)
     except Exception as error:  # pandapower raises many kinds for a file that is not its own.
         raise ValueError(f"is not a network that pandapower can solve: {str(error)[:200]}") from None
     if unmodelled:
         raise ValueError(f"has elements that are not modelled: {', '.join(unmodelled)}")
 
-    # The public result leaves out what is out of service, and with it the link to the file's names.
-    model, lookups = net._ppc, net._pd2ppc_lookups
+    lookups = net._pd2ppc_lookups
     branches = model["branch"].real.copy()
     names = [f"branch {row}" for row in range(len(branches))]
     branches[:, table.RATING_MVA] = 0

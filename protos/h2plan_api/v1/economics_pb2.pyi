@@ -82,7 +82,7 @@ class AppraiseRequest(_message.Message):
 
     @_builtins.property
     def assets(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.AssetPlan]:
-        """The plan's assets. Their series are not used and may be left out."""
+        """The plan's assets."""
 
     def __init__(
         self,

@@ -65,7 +65,7 @@ class GridConstraints(_message.Message):
     EXEMPT_STEPS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def limits(self) -> _containers.RepeatedCompositeFieldContainer[Global___LinearLimit]:
-        """One entry for each limit that has been in the way."""
+        """The limits that have been in the way. A limit with many rows takes several entries."""
 
     @_builtins.property
     def exempt_steps(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:

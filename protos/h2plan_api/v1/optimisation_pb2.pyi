@@ -30,7 +30,7 @@ class SizeRequest(_message.Message):
     CASE_FIELD_NUMBER: _builtins.int
     ANNUAL_UNIT_COSTS_FIELD_NUMBER: _builtins.int
     GRID_CONSTRAINTS_FIELD_NUMBER: _builtins.int
-    EARLIER_ASSETS_FIELD_NUMBER: _builtins.int
+    EARLIER_PLAN_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def case(self) -> _case_pb2.Case:
         """The system. Its network is not used; `grid_constraints` stands for it."""
@@ -44,9 +44,9 @@ class SizeRequest(_message.Message):
         """From `PowerFlowService.Linearise`."""
 
     @_builtins.property
-    def earlier_assets(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.AssetPlan]:
-        """The assets of an earlier plan for this case. The search starts from their sizes, and of equally cheap dispatches
-        one near theirs is chosen. Neither changes the cost.
+    def earlier_plan(self) -> _plan_pb2.Plan:
+        """An earlier plan for this case. The search starts from its sizes, and of equally cheap dispatches one near its
+        own is chosen. Neither changes the cost.
         """
 
     def __init__(
@@ -55,11 +55,11 @@ class SizeRequest(_message.Message):
         case: _case_pb2.Case | None = ...,
         annual_unit_costs: _abc.Iterable[_plan_pb2.CapacityValue] | None = ...,
         grid_constraints: _grid_constraints_pb2.GridConstraints | None = ...,
-        earlier_assets: _abc.Iterable[_plan_pb2.AssetPlan] | None = ...,
+        earlier_plan: _plan_pb2.Plan | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "grid_constraints", b"grid_constraints"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "earlier_plan", b"earlier_plan", "grid_constraints", b"grid_constraints"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_unit_costs", b"annual_unit_costs", "case", b"case", "earlier_assets", b"earlier_assets", "grid_constraints", b"grid_constraints"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_unit_costs", b"annual_unit_costs", "case", b"case", "earlier_plan", b"earlier_plan", "grid_constraints", b"grid_constraints"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from h2plan_api.v1 import series_pb2 as h2plan__api_dot_v1_dot_series__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18h2plan_api/v1/plan.proto\x12\rh2plan_api.v1\x1a\x1ah2plan_api/v1/series.proto\"\xd0\x03\n\x04Plan\x12%\n\x06status\x18\x01 \x01(\x0e\x32\x15.h2plan_api.v1.Status\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x18\n\x0b\x61nnual_cost\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x03gap\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12(\n\x06\x61ssets\x18\x05 \x03(\x0b\x32\x18.h2plan_api.v1.AssetPlan\x12\x19\n\x11\x63harged_losses_mw\x18\x06 \x03(\x01\x12,\n\nshortfalls\x18\x07 \x03(\x0b\x32\x18.h2plan_api.v1.Shortfall\x12\x18\n\x10unbounded_assets\x18\x08 \x03(\t\x12\x10\n\x08warnings\x18\t \x03(\t\x12 \n\x18steps_beyond_constraints\x18\n \x01(\x05\x12\x0e\n\x06rounds\x18\x0b \x01(\x05\x12\x15\n\rsolve_seconds\x18\x0c \x01(\x01\x12\x33\n\x08versions\x18\r \x03(\x0b\x32!.h2plan_api.v1.Plan.VersionsEntry\x1a/\n\rVersionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\x0e\n\x0c_annual_costB\x06\n\x04_gap\"\xe6\x03\n\tAssetPlan\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12*\n\relectric_role\x18\x03 \x01(\x0e\x32\x13.h2plan_api.v1.Role\x12*\n\rhydrogen_role\x18\x04 \x01(\x0e\x32\x13.h2plan_api.v1.Role\x12\x30\n\ncapacities\x18\x05 \x03(\x0b\x32\x1c.h2plan_api.v1.SizedCapacity\x12R\n\x16\x61nnual_operating_costs\x18\x06 \x03(\x0b\x32\x32.h2plan_api.v1.AssetPlan.AnnualOperatingCostsEntry\x12\x41\n\rannual_totals\x18\x07 \x03(\x0b\x32*.h2plan_api.v1.AssetPlan.AnnualTotalsEntry\x12*\n\x06series\x18\x08 \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x1a;\n\x19\x41nnualOperatingCostsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a\x33\n\x11\x41nnualTotalsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"V\n\rSizedCapacity\x12\x10\n\x08quantity\x18\x01 \x01(\t\x12\x0c\n\x04size\x18\x02 \x01(\x01\x12\x13\n\x0b\x61nnual_cost\x18\x03 \x01(\x01\x12\x10\n\x08is_sized\x18\x04 \x01(\x08\"?\n\rCapacityValue\x12\r\n\x05\x61sset\x18\x01 \x01(\t\x12\x10\n\x08quantity\x18\x02 \x01(\t\x12\r\n\x05value\x18\x03 \x01(\x01\"\x90\x01\n\tShortfall\x12\r\n\x05\x61sset\x18\x01 \x01(\t\x12\x17\n\nfirst_step\x18\x02 \x01(\x05H\x00\x88\x01\x01\x12\x14\n\x0c\x66irst_amount\x18\x03 \x01(\x01\x12\x14\n\x0ctotal_amount\x18\x04 \x01(\x01\x12\x0c\n\x04unit\x18\x05 \x01(\t\x12\x12\n\nstep_count\x18\x06 \x01(\x05\x42\r\n\x0b_first_step\"\x99\x01\n\x08Progress\x12\r\n\x05stage\x18\x01 \x01(\t\x12\x12\n\ngrid_round\x18\x02 \x01(\x05\x12\r\n\x05round\x18\x03 \x01(\x05\x12\x18\n\x0b\x61nnual_cost\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x03gap\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\x0f\x65lapsed_seconds\x18\x06 \x01(\x01\x42\x0e\n\x0c_annual_costB\x06\n\x04_gap*\x91\x01\n\x06Status\x12\x16\n\x12STATUS_UNSPECIFIED\x10\x00\x12\x12\n\x0eSTATUS_OPTIMAL\x10\x01\x12\x15\n\x11STATUS_TIME_LIMIT\x10\x02\x12\x15\n\x11STATUS_INFEASIBLE\x10\x03\x12\x14\n\x10STATUS_UNBOUNDED\x10\x04\x12\x17\n\x13STATUS_GRID_INVALID\x10\x05*K\n\x04Role\x12\x14\n\x10ROLE_UNSPECIFIED\x10\x00\x12\x0f\n\x0bROLE_SOURCE\x10\x01\x12\r\n\tROLE_SINK\x10\x02\x12\r\n\tROLE_BOTH\x10\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18h2plan_api/v1/plan.proto\x12\rh2plan_api.v1\x1a\x1ah2plan_api/v1/series.proto\"\xfe\x03\n\x04Plan\x12%\n\x06status\x18\x01 \x01(\x0e\x32\x15.h2plan_api.v1.Status\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x18\n\x0b\x61nnual_cost\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x03gap\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12(\n\x06\x61ssets\x18\x05 \x03(\x0b\x32\x18.h2plan_api.v1.AssetPlan\x12\x19\n\x11\x63harged_losses_mw\x18\x06 \x03(\x01\x12,\n\nshortfalls\x18\x07 \x03(\x0b\x32\x18.h2plan_api.v1.Shortfall\x12\x18\n\x10unbounded_assets\x18\x08 \x03(\t\x12\x10\n\x08warnings\x18\t \x03(\t\x12 \n\x18steps_beyond_constraints\x18\n \x01(\x05\x12\x0e\n\x06rounds\x18\x0b \x01(\x05\x12\x15\n\rsolve_seconds\x18\x0c \x01(\x01\x12\x33\n\x08versions\x18\r \x03(\x0b\x32!.h2plan_api.v1.Plan.VersionsEntry\x12,\n\x08\x64ispatch\x18\x0e \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x1a/\n\rVersionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\x0e\n\x0c_annual_costB\x06\n\x04_gap\"\xba\x03\n\tAssetPlan\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12*\n\relectric_role\x18\x03 \x01(\x0e\x32\x13.h2plan_api.v1.Role\x12*\n\rhydrogen_role\x18\x04 \x01(\x0e\x32\x13.h2plan_api.v1.Role\x12\x30\n\ncapacities\x18\x05 \x03(\x0b\x32\x1c.h2plan_api.v1.SizedCapacity\x12R\n\x16\x61nnual_operating_costs\x18\x06 \x03(\x0b\x32\x32.h2plan_api.v1.AssetPlan.AnnualOperatingCostsEntry\x12\x41\n\rannual_totals\x18\x07 \x03(\x0b\x32*.h2plan_api.v1.AssetPlan.AnnualTotalsEntry\x1a;\n\x19\x41nnualOperatingCostsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a\x33\n\x11\x41nnualTotalsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"V\n\rSizedCapacity\x12\x10\n\x08quantity\x18\x01 \x01(\t\x12\x0c\n\x04size\x18\x02 \x01(\x01\x12\x13\n\x0b\x61nnual_cost\x18\x03 \x01(\x01\x12\x10\n\x08is_sized\x18\x04 \x01(\x08\"?\n\rCapacityValue\x12\r\n\x05\x61sset\x18\x01 \x01(\t\x12\x10\n\x08quantity\x18\x02 \x01(\t\x12\r\n\x05value\x18\x03 \x01(\x01\"\x90\x01\n\tShortfall\x12\r\n\x05\x61sset\x18\x01 \x01(\t\x12\x17\n\nfirst_step\x18\x02 \x01(\x05H\x00\x88\x01\x01\x12\x14\n\x0c\x66irst_amount\x18\x03 \x01(\x01\x12\x14\n\x0ctotal_amount\x18\x04 \x01(\x01\x12\x0c\n\x04unit\x18\x05 \x01(\t\x12\x12\n\nstep_count\x18\x06 \x01(\x05\x42\r\n\x0b_first_step\"\x99\x01\n\x08Progress\x12\r\n\x05stage\x18\x01 \x01(\t\x12\x12\n\ngrid_round\x18\x02 \x01(\x05\x12\r\n\x05round\x18\x03 \x01(\x05\x12\x18\n\x0b\x61nnual_cost\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x03gap\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\x0f\x65lapsed_seconds\x18\x06 \x01(\x01\x42\x0e\n\x0c_annual_costB\x06\n\x04_gap*\x91\x01\n\x06Status\x12\x16\n\x12STATUS_UNSPECIFIED\x10\x00\x12\x12\n\x0eSTATUS_OPTIMAL\x10\x01\x12\x15\n\x11STATUS_TIME_LIMIT\x10\x02\x12\x15\n\x11STATUS_INFEASIBLE\x10\x03\x12\x14\n\x10STATUS_UNBOUNDED\x10\x04\x12\x17\n\x13STATUS_GRID_INVALID\x10\x05*K\n\x04Role\x12\x14\n\x10ROLE_UNSPECIFIED\x10\x00\x12\x0f\n\x0bROLE_SOURCE\x10\x01\x12\r\n\tROLE_SINK\x10\x02\x12\r\n\tROLE_BOTH\x10\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -38,26 +38,26 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_ASSETPLAN_ANNUALOPERATINGCOSTSENTRY']._serialized_options = b'8\001'
   _globals['_ASSETPLAN_ANNUALTOTALSENTRY']._loaded_options = None
   _globals['_ASSETPLAN_ANNUALTOTALSENTRY']._serialized_options = b'8\001'
-  _globals['_STATUS']._serialized_start=1484
-  _globals['_STATUS']._serialized_end=1629
-  _globals['_ROLE']._serialized_start=1631
-  _globals['_ROLE']._serialized_end=1706
+  _globals['_STATUS']._serialized_start=1486
+  _globals['_STATUS']._serialized_end=1631
+  _globals['_ROLE']._serialized_start=1633
+  _globals['_ROLE']._serialized_end=1708
   _globals['_PLAN']._serialized_start=72
-  _globals['_PLAN']._serialized_end=536
-  _globals['_PLAN_VERSIONSENTRY']._serialized_start=465
-  _globals['_PLAN_VERSIONSENTRY']._serialized_end=512
-  _globals['_ASSETPLAN']._serialized_start=539
-  _globals['_ASSETPLAN']._serialized_end=1025
-  _globals['_ASSETPLAN_ANNUALOPERATINGCOSTSENTRY']._serialized_start=913
-  _globals['_ASSETPLAN_ANNUALOPERATINGCOSTSENTRY']._serialized_end=972
-  _globals['_ASSETPLAN_ANNUALTOTALSENTRY']._serialized_start=974
-  _globals['_ASSETPLAN_ANNUALTOTALSENTRY']._serialized_end=1025
-  _globals['_SIZEDCAPACITY']._serialized_start=1027
-  _globals['_SIZEDCAPACITY']._serialized_end=1113
-  _globals['_CAPACITYVALUE']._serialized_start=1115
-  _globals['_CAPACITYVALUE']._serialized_end=1178
-  _globals['_SHORTFALL']._serialized_start=1181
-  _globals['_SHORTFALL']._serialized_end=1325
-  _globals['_PROGRESS']._serialized_start=1328
-  _globals['_PROGRESS']._serialized_end=1481
+  _globals['_PLAN']._serialized_end=582
+  _globals['_PLAN_VERSIONSENTRY']._serialized_start=511
+  _globals['_PLAN_VERSIONSENTRY']._serialized_end=558
+  _globals['_ASSETPLAN']._serialized_start=585
+  _globals['_ASSETPLAN']._serialized_end=1027
+  _globals['_ASSETPLAN_ANNUALOPERATINGCOSTSENTRY']._serialized_start=915
+  _globals['_ASSETPLAN_ANNUALOPERATINGCOSTSENTRY']._serialized_end=974
+  _globals['_ASSETPLAN_ANNUALTOTALSENTRY']._serialized_start=976
+  _globals['_ASSETPLAN_ANNUALTOTALSENTRY']._serialized_end=1027
+  _globals['_SIZEDCAPACITY']._serialized_start=1029
+  _globals['_SIZEDCAPACITY']._serialized_end=1115
+  _globals['_CAPACITYVALUE']._serialized_start=1117
+  _globals['_CAPACITYVALUE']._serialized_end=1180
+  _globals['_SHORTFALL']._serialized_start=1183
+  _globals['_SHORTFALL']._serialized_end=1327
+  _globals['_PROGRESS']._serialized_start=1330
+  _globals['_PROGRESS']._serialized_end=1483
 # @@protoc_insertion_point(module_scope)

@@ -123,6 +123,7 @@ class Plan(_message.Message):
     ROUNDS_FIELD_NUMBER: _builtins.int
     SOLVE_SECONDS_FIELD_NUMBER: _builtins.int
     VERSIONS_FIELD_NUMBER: _builtins.int
+    DISPATCH_FIELD_NUMBER: _builtins.int
     status: Global___Status.ValueType
     """How the solve ended. Only with `OPTIMAL` or `TIME_LIMIT` can there be assets."""
     message: _builtins.str
@@ -161,6 +162,12 @@ class Plan(_message.Message):
     def versions(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
         """Versions of the libraries that made it."""
 
+    @_builtins.property
+    def dispatch(self) -> _containers.RepeatedCompositeFieldContainer[_series_pb2.NamedSeries]:
+        """Named `<asset>.<quantity>`. `power_mw` and `hydrogen_kg_per_h` are net injections; a level is that at the end of
+        its step.
+        """
+
     def __init__(
         self,
         *,
@@ -177,10 +184,11 @@ class Plan(_message.Message):
         rounds: _builtins.int = ...,
         solve_seconds: _builtins.float = ...,
         versions: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        dispatch: _abc.Iterable[_series_pb2.NamedSeries] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "annual_cost", b"annual_cost", "gap", b"gap"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "annual_cost", b"annual_cost", "assets", b"assets", "charged_losses_mw", b"charged_losses_mw", "gap", b"gap", "message", b"message", "rounds", b"rounds", "shortfalls", b"shortfalls", "solve_seconds", b"solve_seconds", "status", b"status", "steps_beyond_constraints", b"steps_beyond_constraints", "unbounded_assets", b"unbounded_assets", "versions", b"versions", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "annual_cost", b"annual_cost", "assets", b"assets", "charged_losses_mw", b"charged_losses_mw", "dispatch", b"dispatch", "gap", b"gap", "message", b"message", "rounds", b"rounds", "shortfalls", b"shortfalls", "solve_seconds", b"solve_seconds", "status", b"status", "steps_beyond_constraints", b"steps_beyond_constraints", "unbounded_assets", b"unbounded_assets", "versions", b"versions", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__annual_cost: _TypeAlias = _typing.Literal["annual_cost"]  # noqa: Y015
     _WhichOneofArgType__annual_cost: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost"]  # noqa: Y015
@@ -246,7 +254,6 @@ class AssetPlan(_message.Message):
     CAPACITIES_FIELD_NUMBER: _builtins.int
     ANNUAL_OPERATING_COSTS_FIELD_NUMBER: _builtins.int
     ANNUAL_TOTALS_FIELD_NUMBER: _builtins.int
-    SERIES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Its name in the case."""
     kind: _builtins.str
@@ -267,10 +274,6 @@ class AssetPlan(_message.Message):
     def annual_totals(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """Yearly sums, such as `output_mwh`, `input_mwh`, `output_kg`, `input_kg` and `curtailed_mwh`."""
 
-    @_builtins.property
-    def series(self) -> _containers.RepeatedCompositeFieldContainer[_series_pb2.NamedSeries]:
-        """Its dispatch. `power_mw` and `hydrogen_kg_per_h` are net injections; a level is that at the end of its step."""
-
     def __init__(
         self,
         *,
@@ -281,11 +284,10 @@ class AssetPlan(_message.Message):
         capacities: _abc.Iterable[Global___SizedCapacity] | None = ...,
         annual_operating_costs: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         annual_totals: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
-        series: _abc.Iterable[_series_pb2.NamedSeries] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_operating_costs", b"annual_operating_costs", "annual_totals", b"annual_totals", "capacities", b"capacities", "electric_role", b"electric_role", "hydrogen_role", b"hydrogen_role", "kind", b"kind", "name", b"name", "series", b"series"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_operating_costs", b"annual_operating_costs", "annual_totals", b"annual_totals", "capacities", b"capacities", "electric_role", b"electric_role", "hydrogen_role", b"hydrogen_role", "kind", b"kind", "name", b"name"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -1,21 +1,19 @@
 """What a solve takes from an earlier plan of the same case."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from h2plan_api.series import Floats, by_name
-from h2plan_api.v1.plan_pb2 import AssetPlan
+from h2plan_api.v1.plan_pb2 import Plan
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.solving.problem import FLOW_TOLERANCE
 
 
-def earlier_sizes(formulation: Formulation, earlier: Sequence[AssetPlan]) -> Floats:
-    given = {(asset.name, one.quantity): one.size for asset in earlier for one in asset.capacities}
+def earlier_sizes(formulation: Formulation, earlier: Plan) -> Floats:
+    given = {(asset.name, one.quantity): one.size for asset in earlier.assets for one in asset.capacities}
     return np.nan_to_num([given.get((size.asset, size.quantity), 0.0) for size in formulation.ledger.sizes], posinf=0)
 
 
-def leanings(formulation: Formulation, earlier: Sequence[AssetPlan]) -> Floats:
+def leanings(formulation: Formulation, earlier: Plan) -> Floats:
     """For each column: 1 if the earlier plan held it at its upper bound, -1 if at zero, otherwise 0.
 
     Many dispatches cost the same. If each round of the grid loop picked another, it would never stop finding steps
@@ -23,9 +21,9 @@ def leanings(formulation: Formulation, earlier: Sequence[AssetPlan]) -> Floats:
     """
     leaning = np.zeros(formulation.ledger.column_count)
     sizes = earlier_sizes(formulation, earlier)
-    powers_mw = {asset.name: by_name(asset.series).get("power_mw") for asset in earlier}
+    dispatch = by_name(earlier.dispatch)
     for block in formulation.blocks:
-        power_mw = powers_mw.get(block.name)
+        power_mw = dispatch.get(f"{block.name}.power_mw")
         if block.power_mw is None or power_mw is None or len(power_mw) != formulation.timeline.count:
             continue
         for variable, factor, _ in block.power_mw.terms:

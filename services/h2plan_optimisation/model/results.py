@@ -12,12 +12,15 @@ from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, Solution
 
 # A rate's unit, and that of its yearly sum.
 SUMMED_UNITS = {"_mw": "_mwh", "_kg_per_h": "_kg", "_tonnes_per_h": "_tonnes"}
+INJECTED_UNITS = {"power_mw": "mwh", "hydrogen_kg_per_h": "kg"}
 NOISE = 1e-10
 
 
 def add_assets(plan: Plan, formulation: Formulation, solution: Solution) -> None:
     for block in formulation.blocks:
-        plan.assets.append(_asset_plan(block, solution))
+        dispatch = _dispatch(block, solution)
+        plan.assets.append(_asset_plan(block, solution, dispatch))
+        plan.dispatch.extend(named(f"{block.name}.{quantity}", series) for quantity, series in dispatch.items())
         plan.warnings.extend(block.warnings)
     plan.warnings.extend(_waste_warnings(formulation, solution.values))
     if formulation.losses_mw:
@@ -70,7 +73,14 @@ def add_unbounded(plan: Plan, formulation: Formulation, direction: Solution) -> 
     plan.message = f"The case is unbounded: more of {' and '.join(plan.unbounded_assets)} pays without limit. {remedy}"
 
 
-def _asset_plan(block: Block, solution: Solution) -> AssetPlan:
+def _dispatch(block: Block, solution: Solution) -> dict[str, Floats]:
+    flows = {"power_mw": block.power_mw, "hydrogen_kg_per_h": block.hydrogen_kg_per_h}
+    dispatch = {name: flow.evaluate(solution.values) for name, flow in flows.items() if flow}
+    dispatch |= {name: read(solution.values, solution.sizes) for name, read in block.reports.items()}
+    return {name: _tidy(series) for name, series in dispatch.items()}
+
+
+def _asset_plan(block: Block, solution: Solution, dispatch: dict[str, Floats]) -> AssetPlan:
     plan = AssetPlan(
         name=block.name, kind=block.kind, electric_role=block.electric_role, hydrogen_role=block.hydrogen_role
     )
@@ -83,15 +93,11 @@ def _asset_plan(block: Block, solution: Solution) -> AssetPlan:
     for cause, variable, yearly_per_unit in block.costs:
         if cost := float(yearly_per_unit @ values[variable.columns]):
             plan.annual_operating_costs[cause] = cost
-    for name, flow, unit in [("power_mw", block.power_mw, "mwh"), ("hydrogen_kg_per_h", block.hydrogen_kg_per_h, "kg")]:
-        if flow:
-            injection = _tidy(flow.evaluate(values))
-            plan.series.append(named(name, injection))
-            plan.annual_totals[f"output_{unit}"] = hours * injection.clip(min=0).sum()
-            plan.annual_totals[f"input_{unit}"] = hours * (-injection).clip(min=0).sum() + 0.0
-    for name, read in block.reports.items():
-        series = _tidy(read(values, solution.sizes))
-        plan.series.append(named(name, series))
+    for name, series in dispatch.items():
+        if unit := INJECTED_UNITS.get(name):
+            plan.annual_totals[f"output_{unit}"] = hours * series.clip(min=0).sum()
+            plan.annual_totals[f"input_{unit}"] = hours * np.abs(series.clip(max=0)).sum()
+            continue
         for rate, amount in SUMMED_UNITS.items():
             if name.endswith(rate):
                 plan.annual_totals[name.removesuffix(rate) + amount] = hours * series.sum()

@@ -93,7 +93,8 @@ class Dispatch:
         shift: Floats = rows.on_sizes @ sizes
         places = np.flatnonzero(self._on_sizes[self._active]).astype(np.int32)
         at = self._active[places]
-        self._solver.changeRowsBounds(len(at), places, rows.lower[at] - shift[at], rows.upper[at] - shift[at])
+        lower, upper = rows.lower[at] - shift[at], rows.upper[at] - shift[at]
+        self._solver.changeRowsBounds(len(at), places, lower, upper)  # type: ignore[attr-defined]
         return shift
 
     def _add_broken_rows(self, values: Floats, shift: Floats) -> bool:

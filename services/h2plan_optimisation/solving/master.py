@@ -35,7 +35,7 @@ class Master:
 
     def add_cut(self, trial: Trial) -> None:
         row = np.append(-trial.slope * self._scale / self._cost_scale, 1)
-        lower = (trial.cost - trial.slope @ trial.sizes) / self._cost_scale
+        lower = float(trial.cost - trial.slope @ trial.sizes) / self._cost_scale
         # A cut from a penalised point is very steep. Unscaled, it could not be held to the tolerance.
         norm = max(1.0, float(np.abs(row).max()) / 1e4)
         self._solver.addRow(lower / norm, np.inf, len(row), self._columns, row / norm)

@@ -42,7 +42,7 @@ def solve(problem: SizingProblem, effort: Effort, start: Floats | None, strict_c
         is_short = (solution.values > FLOW_TOLERANCE) & (weights > 0)
         if not is_short.any():
             return solution
-        excess = weights @ solution.values
+        excess = float(weights @ solution.values)
         is_ruinous = penalty * excess > RUINOUS * (problem.sizes.cost @ solution.sizes + abs(solution.cost))
         penalty, start = penalty * PENALTY_STEP, solution.sizes
         if not is_short[is_strict].any():

@@ -72,7 +72,7 @@ def solve_whole(
     solver.setOptionValue("mip_rel_gap", effort.gap)
     if incumbent and choices:
         switches = incumbent.values[choices.first] > incumbent.values[choices.second]
-        start = np.concatenate([incumbent.values, incumbent.sizes / _scale(problem), switches])
+        start = np.concatenate([incumbent.values, incumbent.sizes / _scale(problem), switches], dtype=np.float64)
         solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     timed_out = False
     try:

@@ -1,12 +1,17 @@
 """A case's grid built straight in pandapower, with none of h2plan's power-flow code."""
 
 import math
+from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 import pandapower as pp
 
+Spec = dict[str, Any]
+HAS_NUMBA = find_spec("numba") is not None
 
-def build(network, capacities=None):
+
+def build(network: Spec, capacities: Spec | None = None) -> Any:
     net = pp.create_empty_network()
     at = {bus["name"]: pp.create_bus(net, bus["voltage_kv"], name=bus["name"]) for bus in network["buses"]}
     pp.create_ext_grid(net, at[network["slack_bus"]], network.get("slack_voltage_pu", 1.0))
@@ -19,7 +24,7 @@ def build(network, capacities=None):
     for one in network.get("transformers", []):
         ends, rating = (at[one["from_bus"]], at[one["to_bus"]]), one["rating_mva"]
         if isinstance(rating, dict):
-            followed = sum(capacities.get(name, {}).get("power_mw", 0) for name in rating["follows"])
+            followed = sum((capacities or {}).get(name, {}).get("power_mw", 0) for name in rating["follows"])
             rating = max(rating.get("factor", 1) * followed, rating.get("min", 0))
         percents = 100 * one["r_pu"], 100 * math.hypot(one["r_pu"], one["x_pu"])
         pp.create_transformer_from_parameters(
@@ -29,7 +34,7 @@ def build(network, capacities=None):
     return net
 
 
-def bus_power(case, dispatch):
+def bus_power(case: Spec, dispatch: Any) -> Any:
     """Complex MVA, steps by buses, from the `<asset>.power_mw` columns."""
     buses = [bus["name"] for bus in case["network"]["buses"]]
     power = np.zeros((len(dispatch), len(buses)), dtype=complex)
@@ -42,14 +47,15 @@ def bus_power(case, dispatch):
     return power
 
 
-def flows(net, power_mva):
+def flows(net: Any, power_mva: Any) -> tuple[Any, Any, Any]:
     """Voltages (steps by buses), loadings (steps by lines, then transformers) and losses."""
     voltages, loadings, losses = [], [], []
     for step, power in enumerate(power_mva):
         net.sgen["p_mw"], net.sgen["q_mvar"] = power.real, power.imag
         recycle = {"bus_pq": True, "trafo": False, "gen": False} if step else None
-        pp.runpp(net, init="results" if step else "flat", numba=False, recycle=recycle)
+        pp.runpp(net, init="results" if step else "flat", numba=HAS_NUMBA, recycle=recycle)
         voltages.append(net.res_bus.vm_pu.to_numpy().copy())
-        loadings.append(np.concatenate([net.res_line.loading_percent, net.res_trafo.loading_percent]))
-        losses.append(net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum())
+        branches = net.res_line, net.res_trafo
+        loadings.append(np.concatenate([table["loading_percent"].to_numpy() for table in branches]))
+        losses.append(sum(table["pl_mw"].to_numpy().sum() for table in branches))
     return np.array(voltages), np.array(loadings), np.array(losses)

@@ -1,0 +1,43 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+
+.PHONY: install demo test lint generate benchmark
+
+install: .venv/installed
+
+demo: .venv/installed
+	$(BIN)/h2plan example leka demo
+	$(BIN)/h2plan run demo/case.yaml --out demo/results
+
+test: .venv/installed-dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/python -m tools.contracts check
+	$(BIN)/python -m tools.case_reference --check
+
+generate: .venv/installed-dev
+	$(BIN)/python -m tools.contracts generate
+	$(BIN)/python -m tools.case_reference
+
+benchmark: .venv/installed-dev
+	$(BIN)/python -m benchmarks.sizing
+	$(BIN)/python -m benchmarks.power_flow
+	$(BIN)/python -m benchmarks.interrupt
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "h2plan needs Python 3.11 or later: make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[dev]'
+	touch $@ .venv/installed

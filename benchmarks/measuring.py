@@ -1,0 +1,46 @@
+"""What the benchmarks share."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+H2PLAN = [sys.executable, "-m", "h2plan"]
+SAMPLE_INTERVAL_S = 0.1
+
+
+@dataclass(frozen=True)
+class Measured:
+    seconds: float
+    peak_megabytes: float  # of the process and its children together
+    output: str
+
+
+def reference_case(name: str) -> Path:
+    if not (folder := os.environ.get("H2PLAN_REFERENCE_DIR")):
+        print("Skipped: H2PLAN_REFERENCE_DIR is not set, and the reference data may not be redistributed.")
+        sys.exit(0)
+    return Path(folder, "cases", f"{name}.yaml")
+
+
+def measure(command: Sequence[str | Path]) -> Measured:
+    with tempfile.TemporaryFile("w+") as output:
+        started, peak_bytes = time.perf_counter(), 0
+        process = subprocess.Popen(command, stdout=output, stderr=subprocess.STDOUT)
+        root = psutil.Process(process.pid)
+        while process.poll() is None:
+            with suppress(psutil.NoSuchProcess, subprocess.TimeoutExpired):
+                peak_bytes = max(peak_bytes, sum(one.memory_info().rss for one in [root, *root.children(True)]))
+                process.wait(SAMPLE_INTERVAL_S)
+        seconds = time.perf_counter() - started
+        output.seek(0)
+        if process.returncode:
+            sys.exit(f"{command} failed:\n{output.read()}")
+        return Measured(seconds, peak_bytes / 1e6, output.read())

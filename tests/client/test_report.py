@@ -1,0 +1,43 @@
+"""report.html in a real browser."""
+
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import h2plan
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+HOSTILE = "<img src=x onerror=alert(1)></script>"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = os.environ.get("H2PLAN_BROWSER") or next(
+        filter(None, map(shutil.which, ["chromium", "google-chrome"])), None
+    )
+    if not path:
+        pytest.skip("no Chromium on PATH or in H2PLAN_BROWSER")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+
+
+def test_the_report_draws_every_chart_from_one_file_and_keeps_text_as_text(browser, example_dir, tmp_path):
+    overrides = {"time.end": "2019-02-01", "name": HOSTILE, "currency": HOSTILE}
+    result = h2plan.run(h2plan.load_case(example_dir / "case.yaml", overrides), out=tmp_path)
+    page, faults, requests = browser.new_page(offline=True), [], []
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("dialog", lambda dialog: faults.append(dialog.message))
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((tmp_path / "report.html").as_uri())
+
+    assert page.inner_text("h1") == HOSTILE
+    assert f"{result.annual_cost:,.0f}" in page.inner_text("dl >> nth=0")
+    figures = {figure.locator("figcaption").inner_text(): figure for figure in page.locator("figure").all()}
+    for topic in ("Annual cost", "Cost of hydrogen", "Power fed in", "Duration curves of power", "Voltage range"):
+        figure = next(figure for title, figure in figures.items() if title.startswith(topic))
+        figure.locator(".cartesianlayer .trace path").first.wait_for(state="attached")
+    legend = figures["Voltage range at each bus, with the limits"].locator(".legendtext")
+    assert legend.all_text_contents() == ["before the loop", "after the loop"]
+    assert (faults, requests) == ([], [(tmp_path / "report.html").as_uri()])

@@ -1,0 +1,1 @@
+"""Tools for developing h2plan."""
