@@ -95,7 +95,8 @@ class Steps:
                     return call().SerializeToString()
                 except grpc.RpcError as error:
                     status = status_of(error)
-                if status.code == code_pb2.UNAVAILABLE:
+                # A service that is stopping may cancel the call. If the study was cancelled, the pause says so.
+                if status.code in (code_pb2.UNAVAILABLE, code_pb2.CANCELLED):
                     give_up_at = give_up_at or time.monotonic() + PATIENCE_S
                     if time.monotonic() > give_up_at:
                         raise StatusError.of(status.code, f"the {service} service cannot be reached: {status.message}")

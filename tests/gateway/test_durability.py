@@ -14,7 +14,7 @@ from h2plan_api.parts import merge
 from h2plan_api.v1 import study_pb2
 from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL, Progress
 from h2plan_api.v1.study_pb2_grpc import StudyServiceStub
-from tests.processes import is_running, served, wait_until, workers
+from tests.processes import is_running, served, started, wait_until, workers
 
 
 @pytest.fixture(scope="module")
@@ -83,6 +83,19 @@ def test_a_killed_gateway_resumes_without_repeating_finished_steps(case, undistu
     assert 4 <= len(before) < len(after)
     assert after[: len(before)] == before
     assert all(output.startswith('{"$bytes": ') for _, _, output in after)
+
+
+def test_a_watching_client_outlasts_a_restart_in_good_order(example_dir, undisturbed, tmp_path):
+    store = ["--store", tmp_path / "studies.sqlite"]
+    run = ["run", example_dir / "case.yaml", "--set", "time.end=2019-03-15"]
+    with served(*store, count=4) as (process, addresses), started(*run, "--server", addresses["gateway"]) as client:
+        next(line for line in client.stderr if "sizing" in line)
+        process.terminate()
+        assert process.wait() == 0
+        with served("optimisation") as (_, one), served("powerflow") as (_, two), served("economics") as (_, three):
+            flags = [f"--{name}={address}" for name, address in (one | two | three).items()]
+            with served("gateway", *store, *flags, port=addresses["gateway"].rpartition(":")[2]):
+                assert f"{undisturbed.annual_cost:,.0f}" in client.communicate(timeout=120)[0]
 
 
 def test_each_server_runs_alone_and_a_study_survives_a_killed_solver(case, undisturbed, tmp_path):

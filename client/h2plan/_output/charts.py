@@ -21,6 +21,7 @@ BEFORE, AFTER, LIMIT = "#d55e00", "#0072b2", "#444444"
 MAX_POINTS = 18_000
 CURVE_POINTS = 500
 MAX_ELEMENTS = 40
+FIRST_VIEW_S = 14 * 86400
 LEAST_SHOWN = 1e-6
 
 
@@ -95,13 +96,8 @@ def _operation(result: StudyResult) -> Iterator[Chart]:
             trace["line"]["shape"] = "linear" if is_level else "hv"
             data.append(trace | axis | {"y": _packed(means)})
         layout = _axes("", unit, showlegend=True, hovermode="x unified")
-        layout["xaxis"] = {"type": "date"}
-        if not is_level:
-            end_s = min(timeline.start_s + 14 * 86400, timeline.end_s)
-            layout["xaxis"] |= {
-                "range": [axis["x0"], str(np.datetime64(end_s, "s"))],
-                "rangeslider": {"thickness": 0.1},
-            }
+        shown = [axis["x0"], str(np.datetime64(min(timeline.start_s + FIRST_VIEW_S, timeline.end_s), "s"))]
+        layout["xaxis"] = {"type": "date", "range": shown, "rangeslider": {"thickness": 0.15}}
         return Chart("operation", title + note, data, layout)
 
     yield over_time("Power fed in (+) and drawn (-); drag the lower strip to move in time", "power_mw", "MW", False)

@@ -1,0 +1,50 @@
+"""Runs what the docs show."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import h2plan
+from tests.processes import cli
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(language):
+    return [block for page in PAGES for block in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)]
+
+
+@pytest.fixture(autouse=True)
+def beside_the_demo(example_dir, tmp_path, monkeypatch):
+    shutil.copytree(example_dir, tmp_path / "demo")
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "line", [line for block in blocks("sh") for line in block.splitlines() if line.startswith("h2plan")]
+)
+def test_commands(line):
+    done = cli(*shlex.split(line)[1:])
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("code", blocks("python"), ids=lambda _: "")
+def test_python(code):
+    names = {}
+    exec(code, names)
+    assert names["result"].status == "optimal"
+
+
+@pytest.mark.parametrize("text", blocks("yaml"), ids=lambda _: "")
+def test_cases(text):
+    Path("case.yaml").write_text(text)
+    assert h2plan.run("case.yaml").summary["economics"]["lcoh_per_kg"] > 0
+
+
+def test_links_lead_somewhere():
+    links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^)#]+)", page.read_text())]
+    assert [link for page, link in links if not (page.parent / link).exists()] == []
