@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs."""
 
+import io
 import os
 import signal
 import sys
@@ -167,6 +168,9 @@ def main() -> None:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     # The arrays here are small, and idle BLAS threads would spin on the core that the solver needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A name that the terminal cannot spell must not cost the user the answer.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     code = _exit_code()

@@ -141,3 +141,9 @@ def test_help_loads_no_numerical_library():
     )
     assert "Exit codes" in imports.stdout
     assert not {"numpy", "pandas", "grpc"} & {line.split("|")[-1].strip() for line in imports.stderr.splitlines()}
+
+
+def test_a_terminal_that_cannot_spell_a_name_still_gets_the_answer(example_dir, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    done = cli("check", example_dir / "case.yaml", "--set", "name=Trøndelag")
+    assert (done.returncode, done.stdout.splitlines()[0]) == (0, "Tr?ndelag is valid.")

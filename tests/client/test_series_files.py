@@ -66,6 +66,10 @@ def test_what_cannot_be_read_safely_is_refused_with_its_place(tmp_path, content,
         read(tmp_path, content)
 
 
+def test_a_row_of_units_is_not_the_header(tmp_path):
+    assert values(read(tmp_path, CLEAN.replace("price\n", "price\n,EUR/MWh\n"), column="price"))[1] == -2
+
+
 def test_a_misspelt_column_gets_a_suggestion(tmp_path):
     assert values(read(tmp_path, CLEAN, column=" Price"))[1] == -2
     with pytest.raises(h2plan.InputError, match="has no column 'prize'; did you mean 'price'"):

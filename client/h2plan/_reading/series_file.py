@@ -17,6 +17,8 @@ from h2plan_api.timeline import find_zone
 MAX_MEGABYTES = 256
 MAX_LINES_BEFORE_DATA = 200
 DELIMITERS = "\t;|,"
+# A row of these under the header is not the header.
+UNIT = re.compile(r"[\[(].*[\])]|[-%]|°?[CK]|[kMG]?Wh?|kg|p\.?u\.?|\S{1,4}/\S{1,4}")
 SAYS_UTC = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z]|\s*[+-]\s*0*[1-9])", re.IGNORECASE)
 SAYS_LOCAL = re.compile(r"(?<![a-z])(local|[cew]es?t|bst)(?![a-z])|(utc|gmt)\s*[+-]", re.IGNORECASE)
 
@@ -53,6 +55,8 @@ def read_table(path: Path) -> Table:
     sample = numbered[0][1]
     width = max(index + 1 for index, cell in enumerate(sample) if cell)
     headers = [row for row in above if any(row) and len(row) >= width]
+    if len(headers) > 1 and all(UNIT.fullmatch(cell) for cell in headers[-1] if cell):
+        headers.pop()
     headings = next((row for row in reversed(headers) if not row[0].startswith("#")), headers[-1] if headers else None)
     if headings is None and any(map(any, above)) and len(next(row for row in reversed(above) if any(row))) > 1:
         raise InputError(f"{path}:{first + 1}: has more values than the header has names")
