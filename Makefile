@@ -27,6 +27,7 @@ generate: .venv/installed-dev
 
 benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks.sizing
+	$(BIN)/python -m benchmarks.whole_life
 	$(BIN)/python -m benchmarks.power_flow
 	$(BIN)/python -m benchmarks.interrupt
 

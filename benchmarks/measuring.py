@@ -1,5 +1,7 @@
 """What the benchmarks share."""
 
+import json
+import math
 import os
 import subprocess
 import sys
@@ -21,26 +23,38 @@ class Measured:
     seconds: float
     peak_megabytes: float  # of the process and its children together
     output: str
+    is_stopped: bool
+
+    def printed(self, key: str) -> float:
+        """From the line of JSON in its output."""
+        return float(json.loads(next(line for line in self.output.splitlines() if line.startswith("{")))[key])
 
 
-def reference_case(name: str) -> Path:
+def reference_dir() -> Path:
     if not (folder := os.environ.get("H2PLAN_REFERENCE_DIR")):
         print("Skipped: H2PLAN_REFERENCE_DIR is not set, and the reference data may not be redistributed.")
         sys.exit(0)
-    return Path(folder, "cases", f"{name}.yaml")
+    return Path(folder)
 
 
-def measure(command: Sequence[str | Path]) -> Measured:
+def reference_case(name: str) -> Path:
+    return reference_dir() / "cases" / f"{name}.yaml"
+
+
+def measure(command: Sequence[str | Path], limit_s: float = math.inf) -> Measured:
     with tempfile.TemporaryFile("w+") as output:
-        started, peak_bytes = time.perf_counter(), 0
+        started, peak_bytes, is_stopped = time.perf_counter(), 0, False
         process = subprocess.Popen(command, stdout=output, stderr=subprocess.STDOUT)
         root = psutil.Process(process.pid)
         while process.poll() is None:
+            if is_stopped := time.perf_counter() - started > limit_s:
+                process.kill()
+                process.wait()
             with suppress(psutil.NoSuchProcess, subprocess.TimeoutExpired):
                 peak_bytes = max(peak_bytes, sum(one.memory_info().rss for one in [root, *root.children(True)]))
                 process.wait(SAMPLE_INTERVAL_S)
         seconds = time.perf_counter() - started
         output.seek(0)
-        if process.returncode:
+        if process.returncode and not is_stopped:
             sys.exit(f"{command} failed:\n{output.read()}")
-        return Measured(seconds, peak_bytes / 1e6, output.read())
+        return Measured(seconds, peak_bytes / 1e6, output.read(), is_stopped)

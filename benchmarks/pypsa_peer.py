@@ -6,6 +6,7 @@ Usage: python -m benchmarks.pypsa_peer CASE [HIGHS_METHOD]
 import json
 import logging
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -151,19 +152,23 @@ class Peer:
                     delivered = asset.get("discharge_efficiency", 1) * rating.sel(name=f"{name} discharge", drop=True)
                     network.model.add_constraints(rating.sel(name=f"{name} charge", drop=True) == delivered, name=name)
 
-        logging.disable(logging.WARNING)
-        try:
-            _, condition = self.network.optimize(
-                extra_functionality=tie_battery_power,
-                io_api="direct",  # faster than the default, which goes through a file
-                include_objective_constant=False,
-                solver_options={"output_flag": False, **highs_options},
-            )
-        finally:
-            logging.disable(logging.NOTSET)
-        if condition != "optimal":
-            raise RuntimeError(f"PyPSA ended {condition}")
-        return float(self.network.objective)
+        return optimum(self.network, tie_battery_power, highs_options)
+
+
+def optimum(network: Any, add_rules: Callable[[Any, Any], None], highs_options: Spec) -> float:
+    logging.disable(logging.WARNING)
+    try:
+        _, condition = network.optimize(
+            extra_functionality=add_rules,
+            io_api="direct",  # faster than the default, which goes through a file
+            include_objective_constant=False,
+            solver_options={"output_flag": False, **highs_options},
+        )
+    finally:
+        logging.disable(logging.NOTSET)
+    if condition != "optimal":
+        raise RuntimeError(f"PyPSA ended {condition}")
+    return float(network.objective)
 
 
 if __name__ == "__main__":

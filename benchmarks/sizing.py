@@ -25,7 +25,7 @@ def main() -> None:
             runs = [measure([*H2PLAN, "run", path, "--out", folder]) for _ in range(OUR_RUNS)]
             cost = json.loads(Path(folder, "summary.json").read_text())["annual_cost"]
         peer = measure([sys.executable, "-m", "benchmarks.pypsa_peer", path, *sys.argv[1:]])
-        peer_cost = json.loads(next(line for line in peer.output.splitlines() if line.startswith("{")))["annual_cost"]
+        peer_cost = peer.printed("annual_cost")
         if not math.isclose(cost, peer_cost, rel_tol=SAME_COST):
             sys.exit(f"{path.stem}: h2plan's cost is {cost} and PyPSA's is {peer_cost}")
         seconds, megabytes = statistics.median(run.seconds for run in runs), max(run.peak_megabytes for run in runs)

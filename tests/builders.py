@@ -5,9 +5,14 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 import h2plan
+from h2plan_api.cases import recipes
 from h2plan_api.series import by_name
+from h2plan_api.v1.economics_pb2 import AppraiseRequest
 from h2plan_api.v1.optimisation_pb2 import SizeRequest
-from h2plan_economics.annuities import annual_unit_costs
+from h2plan_economics.annuities import annualise
+from h2plan_economics.appraisal import appraise
+from h2plan_forecasting.building import build_series
+from h2plan_gateway.variants import series_request, with_series
 from h2plan_optimisation import sizing
 
 START = datetime(2030, 1, 1, tzinfo=UTC)
@@ -18,10 +23,35 @@ def period(steps, minutes=60):
     return {"start": START.isoformat(), "end": end.isoformat(), "step_minutes": minutes}
 
 
+def years(count, step_hours=24):
+    """Whole calendar years. Of the first four, only the third is a leap year."""
+    return {"start": "2030-01-01", "end": f"{2030 + count}-01-01", "step_minutes": 60 * step_hours}
+
+
+def by_year(*values, step_hours=24):
+    """A series for `years`, with one value for each."""
+    days = [366 if (2030 + index) % 4 == 0 else 365 for index in range(len(values))]
+    return np.repeat(values, np.multiply(days, 24 // step_hours)).tolist()
+
+
+def size_request(case, overrides=None):
+    message = h2plan.load_case(case, overrides).to_proto()
+    if any(recipes(message)):
+        message = with_series(message, build_series(series_request(message)))
+    return SizeRequest(case=message, annual_unit_costs=annualise(message, {}).annual_unit_costs)
+
+
 def solve(case, **settings):
     """The optimiser alone, in this process."""
-    message = h2plan.load_case(case, {f"sizing.{key}": value for key, value in settings.items()}).to_proto()
-    return sizing.size(SizeRequest(case=message, annual_unit_costs=annual_unit_costs(message)), lambda _: None)
+    return sizing.size(size_request(case, {f"sizing.{key}": value for key, value in settings.items()}), lambda _: None)
+
+
+def price(case):
+    """A plan and its economics, in this process."""
+    request = size_request(case)
+    plan, flows = sizing.size(request, lambda _: None), annualise(request.case, {}).unit_cash_flows
+    priced = AppraiseRequest(finance=request.case.finance, assets=plan.assets, years=plan.years, unit_cash_flows=flows)
+    return plan, appraise(priced)
 
 
 def sizes(plan):

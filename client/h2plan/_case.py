@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from h2plan._errors import InputError
-from h2plan._reading.case_file import LoadedCase, build_case
+from h2plan._reading.case_file import build_case
+from h2plan._reading.case_series import LoadedCase
 from h2plan._reading.layers import read_case_tree, with_base
 from h2plan._reading.tree import Node, Origin, from_python, from_yaml
-from h2plan_api.rules import descendants
+from h2plan_api.rules import all_series
 from h2plan_api.series import Floats, resolve
 from h2plan_api.timeline import Timeline
 from h2plan_api.v1 import case_pb2
-from h2plan_api.v1.series_pb2 import Series
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,7 +78,7 @@ def load_with_settings(path: Path, settings: Sequence[str]) -> LoadedCase:
 
 def series_by_path(case: case_pb2.Case) -> dict[str, Floats]:
     timeline = Timeline.of(case.time)
-    return {path: resolve(series, timeline) for path, series in descendants(case) if isinstance(series, Series)}
+    return {path: timeline.means(resolve(series, steps)) for path, series, steps in all_series(case, timeline)}
 
 
 def _load(source: CaseSource, overrides: Sequence[tuple[str, Node]]) -> LoadedCase:

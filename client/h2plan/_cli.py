@@ -35,6 +35,7 @@ Server = Annotated[
 
 class Example(StrEnum):
     leka = "leka"
+    hoogeveen = "hoogeveen"
 
 
 class ServiceName(StrEnum):
@@ -42,6 +43,7 @@ class ServiceName(StrEnum):
     optimisation = "optimisation"
     powerflow = "powerflow"
     economics = "economics"
+    forecasting = "forecasting"
 
 
 def _show_version(is_asked: bool) -> None:
@@ -145,7 +147,7 @@ def serve(
     host: Annotated[str, typer.Option(help="Anything but loopback needs H2PLAN_TOKEN to be set.")] = "127.0.0.1",
     port: Annotated[
         int | None,
-        typer.Option(min=0, max=65531, help="50051 to 50054 by default, in the order above; 0 takes any free one."),
+        typer.Option(min=0, max=65531, help="50051 to 50055 by default, in the order above; 0 takes any free one."),
     ] = None,
     store: Annotated[
         str, typer.Option(envvar="H2PLAN_STORE", help="The gateway's SQLite file or PostgreSQL URL.")
@@ -156,11 +158,17 @@ def serve(
     optimisation: Annotated[str, typer.Option(help="Where a lone gateway finds it.")] = "127.0.0.1:50052",
     powerflow: Annotated[str, typer.Option(help="Where a lone gateway finds it.")] = "127.0.0.1:50053",
     economics: Annotated[str, typer.Option(help="Where a lone gateway finds it.")] = "127.0.0.1:50054",
+    forecasting: Annotated[str, typer.Option(help="Where a lone gateway finds it.")] = "127.0.0.1:50055",
 ) -> None:
     """Serve gRPC until stopped: the gateway with all services, or one of them."""
     from h2plan._serve import serve_until_stopped
 
-    addresses = {"optimisation": optimisation, "powerflow": powerflow, "economics": economics}
+    addresses = {
+        "optimisation": optimisation,
+        "powerflow": powerflow,
+        "economics": economics,
+        "forecasting": forecasting,
+    }
     serve_until_stopped(service and service.value, host, port, addresses, store, executor_id)
 
 

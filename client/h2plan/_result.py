@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 from h2plan._output.folder import write_folder
 from h2plan._output.summary import summary_of
 from h2plan._output.tables import dispatch_columns, grid_columns
+from h2plan_api.rules import fields_of
 from h2plan_api.series import Floats
 from h2plan_api.timeline import Timeline
+from h2plan_api.v1.economics_pb2 import CashFlow
 from h2plan_api.v1.study_pb2 import StudyResult
 
 if TYPE_CHECKING:
@@ -50,6 +52,14 @@ class Result:
 
         items = self.summary.get("economics", {}).get("items", [])
         return pd.DataFrame(items, columns=["asset", "cause", "annual_cost", "lcoh_per_kg"])
+
+    @property
+    def cash_flows(self) -> "pd.DataFrame":
+        """The content of cash_flows.csv, by year of the project."""
+        import pandas as pd
+
+        rows = self.summary.get("economics", {}).get("cash_flows", [])
+        return pd.DataFrame(rows, columns=[field.name for field in fields_of(CashFlow())]).set_index("year")
 
     @property
     def dispatch(self) -> "pd.DataFrame":

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from h2plan_runtime.serving import Running, Service, serve
 
-SERVICES = ("optimisation", "powerflow", "economics")
+SERVICES = ("optimisation", "powerflow", "economics", "forecasting")
 # Long enough for the first request to reach the solver before imports compete with it for the interpreter.
 WARM_UP_DELAY_S = 0.15
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from h2plan_api.channels import Metadata, credentials, open_channel
 from h2plan_api.v1.economics_pb2_grpc import EconomicsServiceStub
+from h2plan_api.v1.forecasting_pb2_grpc import ForecastingServiceStub
 from h2plan_api.v1.optimisation_pb2_grpc import OptimisationServiceStub
 from h2plan_api.v1.powerflow_pb2_grpc import PowerFlowServiceStub
 
@@ -13,6 +14,7 @@ class Backends:
     optimisation: OptimisationServiceStub
     powerflow: PowerFlowServiceStub
     economics: EconomicsServiceStub
+    forecasting: ForecastingServiceStub
     metadata: Metadata
 
 
@@ -26,6 +28,7 @@ def connect(addresses: dict[str, str], token: str) -> None:
             OptimisationServiceStub(open_channel(addresses["optimisation"])),
             PowerFlowServiceStub(open_channel(addresses["powerflow"])),
             EconomicsServiceStub(open_channel(addresses["economics"])),
+            ForecastingServiceStub(open_channel(addresses["forecasting"])),
             credentials(token),
         )
     ]

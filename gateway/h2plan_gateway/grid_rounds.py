@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from h2plan_api.cases import plan_objective
 from h2plan_api.v1 import powerflow_pb2 as flow
 from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_ENFORCE, Sizing
 from h2plan_api.v1.grid_constraints_pb2 import GridConstraints
@@ -63,9 +64,9 @@ class GridRounds:
         is_converged = False
         if self._best:
             self._polishing += 1
-            saving = self._best.plan.annual_cost - plan.annual_cost
+            saving = plan_objective(self._best.plan) - plan_objective(plan)
             is_converged = saving <= 2 * self._settings.gap * abs(plan.annual_cost)
-        if not faults and (self._best is None or plan.annual_cost < self._best.plan.annual_cost):
+        if not faults and (self._best is None or plan_objective(plan) < plan_objective(self._best.plan)):
             self._best = self._last
         self.is_finished = (
             (number == 1 and not faults)

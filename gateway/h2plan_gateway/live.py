@@ -16,6 +16,7 @@ class LiveStudy:
     def __init__(self) -> None:
         self.progress = Progress(stage="starting")
         self.grid_round = 0
+        self.aside = ""  # which variant of the case is being solved
         self.is_over = False
         self._started = time.monotonic()
         self._changed = threading.Condition()
@@ -24,6 +25,7 @@ class LiveStudy:
 
     def report(self, progress: Progress) -> None:
         progress.grid_round, progress.elapsed_seconds = self.grid_round, time.monotonic() - self._started
+        progress.stage = f"{progress.stage} {self.aside}".strip()
         with self._changed:
             self.progress = progress
             self._changed.notify_all()

@@ -12,6 +12,10 @@ from h2plan_gateway.grid_rounds import GridRounds
 VIOLATIONS_NAMED = 3
 
 
+def inputs_sha256(case: Case) -> str:
+    return hashlib.sha256(case.SerializeToString(deterministic=True)).hexdigest()
+
+
 def result_of(case: Case, plan: Plan) -> StudyResult:
     return StudyResult(
         status=plan.status,
@@ -21,7 +25,6 @@ def result_of(case: Case, plan: Plan) -> StudyResult:
         time=case.time,
         plan=plan,
         warnings=plan.warnings,
-        inputs_sha256=hashlib.sha256(case.SerializeToString(deterministic=True)).hexdigest(),
         versions={"h2plan": version("h2plan"), **plan.versions},
         seed=case.sizing.seed,
     )

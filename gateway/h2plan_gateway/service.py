@@ -11,9 +11,11 @@ from google.longrunning import operations_pb2, operations_pb2_grpc
 from google.protobuf.empty_pb2 import Empty
 
 from h2plan_api.case_checks import complete_case
-from h2plan_api.parts import split
+from h2plan_api.cases import recipes
+from h2plan_api.parts import merge, split
 from h2plan_api.v1 import study_pb2 as messages
 from h2plan_api.v1.economics_pb2 import AnnualiseCostsRequest
+from h2plan_api.v1.forecasting_pb2 import BuildSeriesResponse
 from h2plan_api.v1.optimisation_pb2 import ExportModelRequest
 from h2plan_api.v1.plan_pb2 import Progress
 from h2plan_api.v1.study_pb2_grpc import StudyServiceServicer, add_StudyServiceServicer_to_server
@@ -22,6 +24,7 @@ from h2plan_gateway.backends import backends, connect
 from h2plan_gateway.operations import PREFIX, UNFINISHED, operation_of, result_of, running_operation, stored_study
 from h2plan_gateway.sizing_workflow import sizing_study
 from h2plan_gateway.store import open_store
+from h2plan_gateway.variants import series_request, with_series
 from h2plan_runtime.serving import Service
 
 FIRST_POLL_S, LONGEST_POLL_S = 0.005, 0.5
@@ -62,9 +65,13 @@ class _Studies(StudyServiceServicer):
     def ExportStudyModel(
         self, request: messages.ExportStudyModelRequest, context: grpc.ServicerContext
     ) -> Iterator[messages.ExportStudyModelResponse]:
-        to = backends()
-        costs = to.economics.AnnualiseCosts(AnnualiseCostsRequest(case=request.case), metadata=to.metadata)
-        export = ExportModelRequest(case=request.case, annual_unit_costs=costs.annual_unit_costs)
+        to, case = backends(), request.case
+        complete_case(case)
+        if any(recipes(case)):
+            parts = to.forecasting.BuildSeries(series_request(case), metadata=to.metadata)
+            case = with_series(case, merge(BuildSeriesResponse(), parts))
+        costs = to.economics.AnnualiseCosts(AnnualiseCostsRequest(case=case), metadata=to.metadata)
+        export = ExportModelRequest(case=case, annual_unit_costs=costs.annual_unit_costs)
         call = to.optimisation.ExportModel(export, metadata=to.metadata)
         context.add_callback(call.cancel)  # type: ignore[arg-type]
         return (messages.ExportStudyModelResponse(part=part) for part in call)

@@ -1,35 +1,50 @@
-"""The sizing study: costs, then sizing and AC flow in turn until the grid holds, then prices."""
+"""The sizing study: series from the weather, a design, what it costs, and what its weather years are worth."""
 
 from dbos import DBOS
 
-from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_NONE, Case
-from h2plan_api.v1.grid_constraints_pb2 import GridConstraints
-from h2plan_gateway.grid_rounds import GridRounds
+from h2plan_api.cases import assets, recipes
+from h2plan_api.v1.case_pb2 import Case
+from h2plan_api.v1.economics_pb2 import CostWithout
+from h2plan_api.v1.forecasting_pb2 import BuildSeriesResponse
+from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL
+from h2plan_api.v1.study_pb2 import StudyResult
+from h2plan_gateway.designing import design
 from h2plan_gateway.live import tracked
-from h2plan_gateway.results import checked_result, result_of
+from h2plan_gateway.results import inputs_sha256
 from h2plan_gateway.steps import Steps
+from h2plan_gateway.variants import with_series, without_demand
 
 
 @DBOS.workflow(name="sizing_study")
 def sizing_study(case_bytes: bytes) -> bytes:
-    case = Case.FromString(case_bytes)
+    given = Case.FromString(case_bytes)
     with tracked(str(DBOS.workflow_id)) as live:
-        steps, rounds, constraints = Steps(case, live), GridRounds(case.sizing), GridConstraints()
-        costs = steps.annualise()
-        plan = steps.size(costs, constraints, previous=None)
+        built = Steps(given, live).build_series() if any(recipes(given)) else BuildSeriesResponse()
+        steps = Steps(with_series(given, built), live)
+        made = design(steps)
+        result, is_optimal = made.result, made.result.status == STATUS_OPTIMAL
 
-        while plan.assets and case.sizing.grid_check != GRID_CHECK_MODE_NONE:
-            rounds.add(plan, steps.check_grid(plan, with_series=not rounds.log), constraints)
-            if rounds.is_finished or (revision := steps.linearise(plan, constraints)).is_settled:
-                break
-            constraints, live.grid_round = revision.part, len(rounds.log) + 1
-            plan = steps.size(costs, constraints, previous=plan)
-
-        if (reported := rounds.reported) is None:
-            result = result_of(case, plan)
-        else:
-            check = reported.check if reported.number == 1 else steps.check_grid(reported.plan, with_series=True)
-            result = checked_result(case, rounds, check, plan)
+        costs_without = _costs_without(steps, result) if is_optimal and given.finance.incremental_lcoh else []
         if result.plan.assets:
-            result.economics.CopyFrom(steps.appraise(result.plan))
+            result.economics.CopyFrom(steps.appraise(result.plan, made.costs, costs_without))
+        if is_optimal and given.HasField("weather_years") and not given.weather_years.skip_value_of_information:
+            others = steps.compare_designs(made.costs)
+            result.value_of_information.CopyFrom(steps.value_information(made.gridless_plan, others))
+            result.warnings.extend(others.warnings)
+
+        warnings = [*built.warnings, *result.economics.warnings]
+        result.MergeFrom(StudyResult(inputs_sha256=inputs_sha256(given), warnings=warnings, versions=built.versions))
         return result.SerializeToString()
+
+
+def _costs_without(steps: Steps, result: StudyResult) -> list[CostWithout]:
+    costs = []
+    for name in [asset.name for kind, asset in assets(steps.case) if kind == "hydrogen_demands"]:
+        steps.live.aside = f"without {name}"
+        other = design(Steps(without_demand(steps.case, name), steps.live)).result
+        if other.status == STATUS_OPTIMAL:
+            costs.append(CostWithout(demand=name, annual_cost=other.plan.annual_cost))
+        else:
+            result.warnings.append(f"{name} has no incremental cost, as the case fails without it. {other.message}")
+    steps.live.aside = ""
+    return costs

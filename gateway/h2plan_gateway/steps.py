@@ -1,7 +1,7 @@
 """Each call to a service as a durable step: its answer is stored, and a resumed study does not ask again."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import grpc
@@ -9,16 +9,27 @@ from dbos import DBOS
 from google.protobuf.message import Message
 from google.rpc import code_pb2
 
+from h2plan_api.cases import plan_objective
 from h2plan_api.parts import merge
 from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_ENFORCE, Case
-from h2plan_api.v1.economics_pb2 import AnnualiseCostsRequest, AnnualiseCostsResponse, AppraiseRequest, Economics
+from h2plan_api.v1.economics_pb2 import (
+    AnnualiseCostsRequest,
+    AnnualiseCostsResponse,
+    AppraiseRequest,
+    CostWithout,
+    Economics,
+    ValueInformationRequest,
+    ValueOfInformation,
+)
+from h2plan_api.v1.forecasting_pb2 import BuildSeriesResponse
 from h2plan_api.v1.grid_constraints_pb2 import GridConstraints
-from h2plan_api.v1.optimisation_pb2 import SizeRequest
-from h2plan_api.v1.plan_pb2 import CapacityValue, Plan, Progress
+from h2plan_api.v1.optimisation_pb2 import CompareDesignsRequest, DesignComparison, SizeRequest
+from h2plan_api.v1.plan_pb2 import Plan, PolicyCosts, Progress
 from h2plan_api.v1.powerflow_pb2 import CheckGridRequest, GridCheck, LineariseRequest, LineariseResponse
 from h2plan_gateway.backends import backends
 from h2plan_gateway.live import LiveStudy
 from h2plan_gateway.schedules import schedule_of
+from h2plan_gateway.variants import series_request
 from h2plan_runtime.errors import StatusError, status_of
 
 M = TypeVar("M", bound=Message)
@@ -32,32 +43,46 @@ MAX_CRASHES = 2
 
 class Steps:
     def __init__(self, case: Case, live: LiveStudy) -> None:
-        self._case, self._live, self._to = case, live, backends()
+        self.case, self.live, self._to = case, live, backends()
 
-    def annualise(self) -> Sequence[CapacityValue]:
+    def build_series(self) -> BuildSeriesResponse:
+        def call() -> BuildSeriesResponse:
+            return merge(
+                BuildSeriesResponse(), self._stream(self._to.forecasting.BuildSeries, series_request(self.case))
+            )
+
+        return self._step("forecasting", "making power and demand series", BuildSeriesResponse, call)
+
+    def annualise(self, running_hours_per_year: dict[str, float]) -> AnnualiseCostsResponse:
         def call() -> AnnualiseCostsResponse:
-            request = AnnualiseCostsRequest(case=self._case)
+            request = AnnualiseCostsRequest(case=self.case, running_hours_per_year=running_hours_per_year)
             return self._to.economics.AnnualiseCosts(request, metadata=self._to.metadata)
 
-        return self._step("economics", "annualising costs", AnnualiseCostsResponse, call).annual_unit_costs
+        return self._step("economics", "annualising costs", AnnualiseCostsResponse, call)
 
-    def size(self, costs: Sequence[CapacityValue], constraints: GridConstraints, previous: Plan | None) -> Plan:
+    def size(self, costs: AnnualiseCostsResponse, constraints: GridConstraints, previous: Plan | None) -> Plan:
         def call() -> Plan:
             request = SizeRequest(
-                case=self._case, annual_unit_costs=costs, grid_constraints=constraints, earlier_plan=previous
+                case=self.case,
+                annual_unit_costs=costs.annual_unit_costs,
+                grid_constraints=constraints,
+                earlier_plan=previous,
             )
-            plan = Plan()
-            for response in self._stream(self._to.optimisation.Size, request):
-                if response.HasField("progress"):
-                    self._live.report(response.progress)
-                plan.MergeFrom(response.part)
-            return plan
+            return merge(Plan(), (one.part for one in self._with_progress(self._to.optimisation.Size, request)))
 
         return self._step("optimisation", "sizing", Plan, call)
 
+    def compare_designs(self, costs: AnnualiseCostsResponse) -> DesignComparison:
+        def call() -> DesignComparison:
+            request = CompareDesignsRequest(case=self.case, annual_unit_costs=costs.annual_unit_costs)
+            responses = self._with_progress(self._to.optimisation.CompareDesigns, request)
+            return merge(DesignComparison(), (one.comparison for one in responses))
+
+        return self._step("optimisation", "comparing designs", DesignComparison, call)
+
     def check_grid(self, plan: Plan, with_series: bool) -> GridCheck:
         def call() -> GridCheck:
-            request = CheckGridRequest(schedule=schedule_of(self._case, plan), omit_series=not with_series)
+            request = CheckGridRequest(schedule=schedule_of(self.case, plan), omit_series=not with_series)
             return merge(GridCheck(), (one.part for one in self._stream(self._to.powerflow.CheckGrid, request)))
 
         return self._step("powerflow", "running the AC flow", GridCheck, call)
@@ -65,32 +90,60 @@ class Steps:
     def linearise(self, plan: Plan, previous: GridConstraints) -> LineariseResponse:
         def call() -> LineariseResponse:
             request = LineariseRequest(
-                schedule=schedule_of(self._case, plan),
+                schedule=schedule_of(self.case, plan),
                 previous=previous,
-                for_limits=self._case.sizing.grid_check == GRID_CHECK_MODE_ENFORCE,
-                for_losses=self._case.sizing.charge_losses,
+                for_limits=self.case.sizing.grid_check == GRID_CHECK_MODE_ENFORCE,
+                for_losses=self.case.sizing.charge_losses,
             )
             return merge(LineariseResponse(), self._stream(self._to.powerflow.Linearise, request))
 
         return self._step("powerflow", "linearising the grid", LineariseResponse, call)
 
-    def appraise(self, plan: Plan) -> Economics:
+    def appraise(self, plan: Plan, costs: AnnualiseCostsResponse, costs_without: list[CostWithout]) -> Economics:
         def call() -> Economics:
-            request = AppraiseRequest(finance=self._case.finance, assets=plan.assets)
+            request = AppraiseRequest(
+                finance=self.case.finance,
+                assets=plan.assets,
+                years=plan.years,
+                unit_cash_flows=costs.unit_cash_flows,
+                costs_without=costs_without,
+            )
             return self._to.economics.Appraise(request, metadata=self._to.metadata).economics
 
         return self._step("economics", "pricing the plan", Economics, call)
 
+    def value_information(self, plan: Plan, others: DesignComparison) -> ValueOfInformation:
+        def call() -> ValueOfInformation:
+            unproven_cost = plan.gap * max(abs(plan_objective(plan)), 1)
+            request = ValueInformationRequest(
+                probabilities=[year.weight for year in plan.years],
+                cvar_weight=self.case.weather_years.cvar_weight,
+                cvar_level=self.case.weather_years.cvar_level,
+                stochastic=PolicyCosts(costs=[year.annual_cost for year in plan.years], unproven_cost=unproven_cost),
+                expected_value=others.expected_value if others.expected_value.costs else None,
+                perfect_foresight=others.perfect_foresight if others.perfect_foresight.costs else None,
+            )
+            return self._to.economics.ValueInformation(request, metadata=self._to.metadata).value
+
+        return self._step("economics", "valuing information", ValueOfInformation, call)
+
+    def _with_progress(self, method: Any, request: Message) -> Iterator[Any]:
+        for response in self._stream(method, request):
+            if response.HasField("progress"):
+                self.live.report(response.progress)
+            else:
+                yield response
+
     def _stream(self, method: Any, request: Message) -> Any:
         call = method(request, metadata=self._to.metadata)
-        self._live.attach(call)
+        self.live.attach(call)
         return call
 
     def _step(self, service: str, stage: str, answer_type: type[M], call: Callable[[], M]) -> M:
         def stored_answer() -> bytes:
             crashes, give_up_at = 0, None
             while True:
-                self._live.report(Progress(stage=stage))
+                self.live.report(Progress(stage=stage))
                 try:
                     return call().SerializeToString()
                 except grpc.RpcError as error:
@@ -102,7 +155,7 @@ class Steps:
                         raise StatusError.of(status.code, f"the {service} service cannot be reached: {status.message}")
                 elif status.code != code_pb2.ABORTED or (crashes := crashes + 1) > MAX_CRASHES:
                     raise StatusError(status)
-                self._live.report(Progress(stage=f"waiting for the {service} service"))
-                self._live.pause(RETRY_PAUSE_S)
+                self.live.report(Progress(stage=f"waiting for the {service} service"))
+                self.live.pause(RETRY_PAUSE_S)
 
         return answer_type.FromString(DBOS.run_step({"name": stage}, stored_answer))

@@ -12,7 +12,7 @@ from h2plan_api.problems import InvalidInputError, Problem
 from h2plan_runtime.errors import StatusError
 
 # DBOS resumes only workflows of its own version, and by default that is a hash of the source, so any edit would
-# strand unfinished studies. Raise this only when the order of a workflow's steps changes.
+# strand unfinished studies. Raise this only when a case that could be stored takes its steps in another order.
 WORKFLOW_VERSION = "1"
 
 

@@ -1,19 +1,30 @@
 """Fills in a case's defaults and checks it. Files and gRPC requests both pass through here."""
 
 from collections.abc import Iterator
-from typing import Any
 
-import numpy as np
-
-from h2plan_api.cases import ASSET_KINDS, LOSSES_NAME, assets, capacities, is_electrical
+from h2plan_api.asset_checks import asset_problems
+from h2plan_api.cases import ASSET_KINDS, assets, is_electrical, recipes
 from h2plan_api.network_checks import bus_names, network_problems, placement_problems, repeated_names
 from h2plan_api.problems import Problem, raise_any
 from h2plan_api.rules import Scope, fill_defaults, is_enabled, rule_problems
-from h2plan_api.series import Floats, resolve
 from h2plan_api.timeline import Timeline, time_problems
-from h2plan_api.v1.assets_pb2 import Capacity, GridConnection, HydrogenDemand
-from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_NONE, GRID_CHECK_MODE_REPORT, Case
+from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_NONE, GRID_CHECK_MODE_REPORT, MATCHING_PERIOD_HOURLY, Case
 from h2plan_api.v1.series_pb2 import TimeAxis
+from h2plan_api.weather_checks import recipe_problems
+from h2plan_api.years import year_problems
+
+# The lists in which each kind of name is looked up.
+NAMED_IN = {
+    "asset": ASSET_KINDS,
+    "hydrogen_node": ["hydrogen_nodes"],
+    "weather": ["weather"],
+    "load": ["loads"],
+    "demand": ["loads", "hydrogen_demands"],
+    "renewable": ["renewables"],
+}
+# The price up to which Delegated Regulation (EU) 2023/1184 takes electrolysis to be matched.
+EXEMPT_EUR_PER_MWH = 20
+EURO_LABELS = ("", "eur", "euro", "euros", "€")
 
 
 def checked_timeline(time: TimeAxis, path: str = "time") -> Timeline:
@@ -27,58 +38,54 @@ def complete_case(case: Case) -> Timeline:
     """Fills in the defaults, in place. Raises InvalidInputError if the case cannot be studied."""
     timeline = checked_timeline(case.time)
     fill_defaults(case)
-    has_grid = bool(case.network.buses)
-    if not case.sizing.grid_check:
-        case.sizing.grid_check = GRID_CHECK_MODE_REPORT if has_grid else GRID_CHECK_MODE_NONE
-    nodes = [node.name for node in case.hydrogen_nodes]
-    for _, asset in assets(case):
-        if len(nodes) == 1 and getattr(asset, "hydrogen_node", None) == "":
-            asset.hydrogen_node = nodes[0]
-
-    names = {"asset": [name for _, name in _all_asset_names(case)], "hydrogen_node": nodes}
-    if has_grid or case.network.lines or case.network.transformers:
+    _fill_from_other_fields(case)
+    names = {word: [name for _, name in _names(case, lists)] for word, lists in NAMED_IN.items()}
+    if case.network.buses or case.network.lines or case.network.transformers:
         names["bus"] = bus_names(case.network)
     raise_any(rule_problems(case, Scope(timeline, names)))
     raise_any(_case_problems(case, timeline))
     return timeline
 
 
-def connection_prices(connection: GridConnection, timeline: Timeline) -> tuple[Floats, Floats]:
-    """The import and export price of each step."""
-    import_price, export_price = (
-        resolve(getattr(connection, own) if connection.HasField(own) else connection.price_per_mwh, timeline)
-        for own in ("import_price_per_mwh", "export_price_per_mwh")
-    )
-    return import_price, export_price
+def _fill_from_other_fields(case: Case) -> None:
+    if not case.sizing.grid_check:
+        case.sizing.grid_check = GRID_CHECK_MODE_REPORT if case.network.buses else GRID_CHECK_MODE_NONE
+    for _, asset in assets(case):
+        if len(case.hydrogen_nodes) == 1 and getattr(asset, "hydrogen_node", None) == "":
+            asset.hydrogen_node = case.hydrogen_nodes[0].name
+    left_out = {one.name for kind in NAMED_IN["demand"] for one in getattr(case, kind) if not is_enabled(one)}
+    for cost in case.fixed_costs:
+        if cost.serves and left_out.issuperset(cost.serves):
+            cost.enabled = False
+        if cost.HasField("items") and not cost.items.HasField("fixed"):
+            cost.items.fixed = 1
+    is_unset = case.HasField("matching") and not case.matching.HasField("exempt_price_per_mwh")
+    if is_unset and case.currency.lower() in EURO_LABELS:
+        case.matching.exempt_price_per_mwh = EXEMPT_EUR_PER_MWH
 
 
-def _all_asset_names(case: Case) -> list[tuple[str, str]]:
-    return [(kind, asset.name) for kind in ASSET_KINDS for asset in getattr(case, kind)]
+def _names(case: Case, lists: list[str]) -> list[tuple[str, str]]:
+    return [(kind, item.name) for kind in lists for item in getattr(case, kind)]
 
 
 def _case_problems(case: Case, timeline: Timeline) -> Iterator[Problem]:
-    yield from repeated_names(_all_asset_names(case))
-    yield from repeated_names(("hydrogen_nodes", node.name) for node in case.hydrogen_nodes)
-    if not any(assets(case)):
+    for word in ("asset", "hydrogen_node", "weather"):
+        yield from repeated_names(_names(case, NAMED_IN[word]))
+    if all(kind == "fixed_costs" for kind, _ in assets(case)):
         yield Problem("", "the case has no enabled assets")
     if case.sizing.grid_check != GRID_CHECK_MODE_NONE:
         yield from _grid_problems(case)
     elif case.sizing.charge_losses:
         yield Problem("sizing.charge_losses", "needs a network, and `grid_check` set to report or enforce")
     for kind, asset in assets(case):
-        path = f"{kind}.{asset.name}"
-        if asset.name == LOSSES_NAME:
-            yield Problem(f"{path}.name", "this name is kept for the AC losses")
-        if case.hydrogen_nodes and getattr(asset, "hydrogen_node", None) == "":
-            yield Problem(f"{path}.hydrogen_node", "is missing; the case has several")
-        for quantity, capacity in capacities(asset):
-            yield from _capacity_problems(case, asset, capacity, f"{path}.{quantity}")
-        if isinstance(asset, GridConnection):
-            yield from _connection_problems(asset, timeline, path)
-        if isinstance(asset, HydrogenDemand) and not (
-            asset.HasField("demand_kg_per_h") or asset.HasField("min_kg_per_year")
-        ):
-            yield Problem(path, "needs `demand_kg_per_h` or `min_kg_per_year`")
+        yield from asset_problems(case, asset, timeline, f"{kind}.{asset.name}")
+    for path, _, recipe in recipes(case):
+        yield from recipe_problems(recipe, case.weather, path)
+    yield from year_problems(case, timeline)
+    if case.emissions.ListFields():
+        yield from _emission_problems(case)
+    if case.HasField("matching"):
+        yield from _matching_problems(case, timeline)
 
 
 def _grid_problems(case: Case) -> Iterator[Problem]:
@@ -95,38 +102,21 @@ def _grid_problems(case: Case) -> Iterator[Problem]:
             yield Problem(f"network.transformers.{transformer.name}.rating_mva.follows", f"{name} has no `power_mw`")
 
 
-def _capacity_problems(case: Case, asset: Any, capacity: Capacity, path: str) -> Iterator[Problem]:
-    has_cost = capacity.HasField("annual_cost") or capacity.HasField("capex") or capacity.HasField("fixed_om")
-    largest = capacity.max if capacity.HasField("max") else np.inf
-    if not has_cost and not capacity.HasField("fixed"):
-        yield Problem(path, "needs a size, or a cost (`annual_cost` or `capex`) so that the study can size it")
-    if capacity.fixed == np.inf and (has_cost or not isinstance(asset, GridConnection)):
-        yield Problem(path, "only a grid connection with no capacity cost can be unlimited")
-    if capacity.HasField("capex") and not case.finance.HasField("discount_rate"):
-        yield Problem(f"{path}.capex", "needs `finance.discount_rate`")
-    if capacity.min > largest:
-        yield Problem(f"{path}.min", f"is above max, {largest:g}")
-    elif capacity.unit_size and np.ceil(capacity.min / capacity.unit_size - 1e-9) > largest / capacity.unit_size + 1e-9:
-        yield Problem(f"{path}.unit_size", "no whole number of units lies between min and max")
+def _emission_problems(case: Case) -> Iterator[Problem]:
+    """A source that was forgotten would pass for a clean one."""
+    factors = {"generators": "co2_tonnes_per_mwh_fuel", "grid_connections": "co2_kg_per_mwh"}
+    for kind, asset in assets(case):
+        supplies = kind == "generators" or (kind == "grid_connections" and asset.HasField("import_mw"))
+        if supplies and not asset.HasField(factors[kind]):
+            yield Problem(f"{kind}.{asset.name}.{factors[kind]}", "is missing; `emissions` needs it, even if it is 0")
 
 
-def _connection_problems(connection: GridConnection, timeline: Timeline, path: str) -> Iterator[Problem]:
-    given = {field.name for field, _ in connection.ListFields()}
-    if not given & {"import_mw", "export_mw"}:
-        yield Problem(path, "needs `import_mw` or `export_mw`")
-    is_open = {
-        way: f"{way}_mw" in given and getattr(connection, f"{way}_mw") != Capacity(fixed=0)
-        for way in ("import", "export")
-    }
-    unpriced = [way for way in is_open if is_open[way] and not given & {"price_per_mwh", f"{way}_price_per_mwh"}]
-    yield from (Problem(path, f"needs `price_per_mwh` or `{way}_price_per_mwh`") for way in unpriced)
-    if all(is_open.values()) and not unpriced:
-        import_price, export_price = connection_prices(connection, timeline)
-        if (dearer := np.flatnonzero(export_price > import_price + 1e-9)).size:
-            step = int(dearer[0])
-            yield Problem(
-                path,
-                f"export earns {export_price[step]:g} at {timeline.stamp(step)}, above the import price of "
-                f"{import_price[step]:g}, so the plan would sell what it buys; give a plant's support as a negative "
-                "`variable_cost_per_mwh`",
-            )
+def _matching_problems(case: Case, timeline: Timeline) -> Iterator[Problem]:
+    matching = case.matching
+    if not matching.HasField("exempt_price_per_mwh"):
+        yield Problem("matching.exempt_price_per_mwh", f"is missing; give {EXEMPT_EUR_PER_MWH} EUR in {case.currency}")
+    longest_hours = 1 if matching.period == MATCHING_PERIOD_HOURLY else 24
+    if longest_hours % timeline.step_hours:
+        yield Problem("matching.period", f"needs steps that divide {longest_hours} hour(s)")
+    if sum(map(is_enabled, case.grid_connections)) > 1 and not matching.HasField("market_price_per_mwh"):
+        yield Problem("matching.market_price_per_mwh", "is missing; the case has several grid connections")

@@ -4,14 +4,25 @@ from collections.abc import Iterator
 from typing import Any
 
 from h2plan_api.rules import children, fields_of
-from h2plan_api.v1.assets_pb2 import Capacity
+from h2plan_api.series import Floats, resolve
+from h2plan_api.timeline import Timeline
+from h2plan_api.v1.assets_pb2 import Capacity, GridConnection
 from h2plan_api.v1.case_pb2 import Case
+from h2plan_api.v1.forecasting_pb2 import Recipe
+from h2plan_api.v1.plan_pb2 import Plan
 
 # The lists of assets are the fields of `Case` from this number on.
 FIRST_ASSET_FIELD = 20
 ASSET_KINDS = [field.name for field in fields_of(Case()) if field.number >= FIRST_ASSET_FIELD]
 # Heads the dispatch column of the AC losses, so no asset may have it.
 LOSSES_NAME = "grid_losses"
+# For each model of a `Recipe`, the field of its asset that it stands in for.
+MADE_FIELDS = {
+    "pv": "availability",
+    "wind": "availability",
+    "heating": "demand_kg_per_h",
+    "refuelling": "demand_kg_per_h",
+}
 
 
 def assets(case: Case) -> Iterator[tuple[str, Any]]:
@@ -23,5 +34,32 @@ def capacities(asset: Any) -> Iterator[tuple[str, Capacity]]:
     return ((field.name, child) for _, field, child in children(asset) if isinstance(child, Capacity))
 
 
+def recipes(case: Case) -> Iterator[tuple[str, Any, Recipe]]:
+    """Each enabled asset whose series is still to be made, with its path and how to make it."""
+    for kind, asset in assets(case):
+        for _, field, model in children(asset):
+            if field.name in MADE_FIELDS:
+                yield f"{kind}.{asset.name}", asset, Recipe(name=asset.name, **{field.name: model})
+
+
 def is_electrical(asset: Any) -> bool:
     return hasattr(asset, "bus")
+
+
+def connection_prices(connection: GridConnection, timeline: Timeline) -> tuple[Floats, Floats]:
+    """The import and export price of each step."""
+    import_price, export_price = (
+        resolve(getattr(connection, own) if connection.HasField(own) else connection.price_per_mwh, timeline)
+        for own in ("import_price_per_mwh", "export_price_per_mwh")
+    )
+    return import_price, export_price
+
+
+def node_pressure_bar(case: Case, name: str) -> float:
+    """Zero if it is not given."""
+    return next((node.pressure_bar for node in case.hydrogen_nodes if node.name == name), 0.0)
+
+
+def plan_objective(plan: Plan) -> float:
+    """The cost that was minimised."""
+    return plan.risk_adjusted_annual_cost if plan.HasField("risk_adjusted_annual_cost") else plan.annual_cost

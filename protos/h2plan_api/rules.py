@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -15,6 +15,7 @@ from h2plan_api.series import Floats, floats, resolve
 from h2plan_api.timeline import Timeline
 from h2plan_api.v1 import rules_pb2
 from h2plan_api.v1.series_pb2 import Series
+from h2plan_api.v1.weather_pb2 import Weather
 
 NAME = re.compile(r"[^\W_][\w \-/()+]{0,63}")
 # Solvers read larger numbers as infinite, or lose all precision beside them.
@@ -27,6 +28,7 @@ class Scope:
 
     timeline: Timeline | None = None
     names: Mapping[str, Collection[str]] = field(default_factory=dict)
+    is_client: bool = False
 
 
 @cache
@@ -81,6 +83,13 @@ def descendants(message: Message, path: str = "") -> Iterator[tuple[str, Any]]:
         yield from descendants(child, here)
 
 
+def all_series(message: Message, timeline: Timeline) -> Iterator[tuple[str, Series, Timeline]]:
+    """Each series with its path and its own steps."""
+    for path, series in descendants(message):
+        if isinstance(series, Series):
+            yield path, series, timeline.hourly_or_finer if path.startswith("weather") else timeline
+
+
 def fill_defaults(message: Message) -> None:
     given = _given(message)
     for descriptor in fields_of(message):
@@ -105,14 +114,16 @@ def rule_problems(message: Message, scope: Scope, path: str = "") -> Iterator[Pr
             if rule.required:
                 yield Problem(here, "is missing")
             continue
-        if rule.client_only:
+        if rule.client_only and not scope.is_client:
             yield Problem(here, "servers open no files; send the values themselves")
         yield from (Problem(here, f"needs `{other}` beside it") for other in rule.needs if other not in given)
         yield from (Problem(here, f"cannot go with `{other}`") for other in rule.excludes if other in given)
         for description in _value_faults(descriptor, getattr(message, descriptor.name), scope):
             yield Problem(here, description)
     for here, _, child in children(message, path):
-        yield from rule_problems(child, scope, here)
+        is_weather = isinstance(child, Weather)
+        inner = replace(scope, timeline=scope.timeline.hourly_or_finer) if is_weather and scope.timeline else scope
+        yield from rule_problems(child, inner, here)
 
 
 def _given(message: Message) -> set[str]:

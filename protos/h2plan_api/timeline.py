@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from h2plan_api.clock import to_local
 from h2plan_api.problems import Problem
 from h2plan_api.v1.series_pb2 import TimeAxis
 
@@ -55,13 +56,20 @@ class Timeline:
         return np.arange(self.start_s, self.end_s, self.step_s, dtype=np.int64)
 
     @cached_property
-    def years(self) -> float:
-        """The period's length in years. Whole calendar years count as one each, leap years too."""
+    def new_years_s(self) -> dict[int, int]:
+        """When each year starts, if the period is whole calendar years in its zone or in UTC."""
         for zone in (self.zone, UTC):
             start, end = (datetime.fromtimestamp(seconds, zone) for seconds in (self.start_s, self.end_s))
             if all(stamp == datetime(stamp.year, 1, 1, tzinfo=zone) for stamp in (start, end)):
-                return end.year - start.year
-        return self.count * self.step_hours / HOURS_PER_YEAR
+                return {
+                    year: int(datetime(year, 1, 1, tzinfo=zone).timestamp()) for year in range(start.year, end.year)
+                }
+        return {}
+
+    @property
+    def years(self) -> float:
+        """The period's length in years. Whole calendar years count as one each, leap years too."""
+        return len(self.new_years_s) or self.count * self.step_hours / HOURS_PER_YEAR
 
     @property
     def yearly_hours_per_step(self) -> float:
@@ -69,11 +77,21 @@ class Timeline:
         return self.step_hours / self.years
 
     @cached_property
-    def clock_hours(self) -> NDArray[np.int64]:
-        """The local clock hour of each quarter of an hour, one row for each step."""
-        ticks = range(self.start_s, self.end_s, QUARTER_HOUR_S)
-        hours = [datetime.fromtimestamp(tick, self.zone).hour for tick in ticks]
-        return np.array(hours, dtype=np.int64).reshape(self.count, -1)
+    def local_quarters_s(self) -> NDArray[np.int64]:
+        """The local time of each quarter of an hour, one row for each step."""
+        return to_local(np.arange(self.start_s, self.end_s, QUARTER_HOUR_S), self.zone).reshape(self.count, -1)
+
+    @cached_property
+    def hourly_or_finer(self) -> "Timeline":
+        """The steps of weather. Power is not linear in it, so it is averaged only once it is converted."""
+        if self.step_s <= 3600:
+            return self
+        return Timeline(self.start_s, 3600, self.count * self.step_s // 3600, self.zone)
+
+    def means(self, finer: NDArray[np.float64]) -> NDArray[np.float64]:
+        """One value for each step, from the same number of values for each."""
+        means: NDArray[np.float64] = finer.reshape(self.count, -1).mean(axis=1)
+        return means
 
     def stamp(self, step: int) -> str:
         return format_stamp(self.start_s + step * self.step_s)

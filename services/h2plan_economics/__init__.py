@@ -1,1 +1,1 @@
-"""Annuities, net present cost and levelised costs."""
+"""Annuities, cash flows, levelised costs and the value of information."""

@@ -1,73 +1,89 @@
-"""Prices a plan.
-
-Costs fall into two pools. With p the cost of a MWh and h that of a kg,
-
-    p (load MWh + electrolysis MWh) = power pool + h (fuel cell kg)
-    h (delivered kg + fuel cell kg) = hydrogen pool + p (electrolysis MWh)
-
-so that loads and hydrogen demands together pay for exactly both pools.
-"""
+"""Prices a plan. A levelised cost divides by quantities that are weighted over the years as the costs are."""
 
 from collections.abc import Iterator, Sequence
 
-from h2plan_api.v1.case_pb2 import Finance
-from h2plan_api.v1.economics_pb2 import Economics
-from h2plan_api.v1.plan_pb2 import ROLE_BOTH, ROLE_SINK, ROLE_SOURCE, AssetPlan
-from h2plan_economics.annuities import annuity_factor
+import numpy as np
 
-# Less than this in a year is solver noise, and dividing by it gives nonsense.
-NEGLIGIBLE = 1e-4
+from h2plan_api.problems import Problem
+from h2plan_api.v1.economics_pb2 import AppraiseRequest, Economics
+from h2plan_api.v1.plan_pb2 import ROLE_SOURCE, AssetPlan
+from h2plan_economics.allocation import NEGLIGIBLE, Allocation
+from h2plan_economics.cash_flows import add_cash_flows
+
 COST_SHARING = (
     "Plants, batteries, fuel cells and trade with the grid form one pool, net of export revenue, and every MWh used by "
-    "a load or an electrolyser bears the same part of it. Hydrogen bears its electrolysers' part, plus the "
-    "electrolysers and stores. Hydrogen burnt in fuel cells is charged back to the pool. The cost of unserved demand "
-    "is in neither figure."
+    "a load, an electrolyser or a compressor bears the same part of it. Hydrogen bears that part, plus the "
+    "electrolysers, compressors and stores that it passes. Hydrogen burnt in fuel cells is charged back to the pool. "
+    "A fixed cost falls on the demands that it serves. The cost of unserved demand is in neither figure."
 )
 
 
-def appraise(plans: Sequence[AssetPlan], finance: Finance) -> Economics:
-    economics = Economics(cost_sharing=COST_SHARING)
-    load_mwh = sum(_total(plan, "input_mwh") for plan in plans if _is_load(plan))
-    delivered_kg = sum(_total(plan, "input_kg") for plan in plans if _is_hydrogen_demand(plan))
-    electrolysis_mwh = sum(_total(plan, "input_mwh") for plan in plans if plan.hydrogen_role == ROLE_SOURCE)
-    fuel_cell_kg = sum(_total(plan, "input_kg") for plan in plans if plan.electric_role == ROLE_SOURCE)
+def appraise(request: AppraiseRequest) -> Economics:
+    def levelised(plan: AssetPlan, name: str) -> float:
+        if not request.years:
+            return _mean(plan, name)
+        return sum(year.weight * own.totals.get(name, 0) for year, own in zip(request.years, plan.years, strict=True))
 
-    to_electrolysis = _share(electrolysis_mwh, load_mwh)
-    to_fuel_cells = _share(fuel_cell_kg, delivered_kg)
-    # Of each pool, the share that hydrogen demand bears in the end. Loads bear the rest.
-    of_hydrogen_pool = (1 - to_fuel_cells) / (1 - to_electrolysis * to_fuel_cells) if delivered_kg > NEGLIGIBLE else 0
-    of_power_pool = to_electrolysis * of_hydrogen_pool
-
-    pooled_cost = hydrogen_cost = 0.0
-    for plan in plans:
-        costs = dict(_costs(plan))
-        if _is_load(plan) or _is_hydrogen_demand(plan):
-            share = 0.0
-        else:
-            share = of_hydrogen_pool if plan.hydrogen_role in (ROLE_SOURCE, ROLE_BOTH) else of_power_pool
-            pooled_cost += sum(costs.values())
-            hydrogen_cost += share * sum(costs.values())
+    economics, flows = Economics(cost_sharing=COST_SHARING), Allocation(request.assets, levelised)
+    kg, load_mwh = flows.delivered[flows.is_hydrogen].sum(), flows.delivered[~flows.is_hydrogen].sum()
+    borne, power_cost = np.zeros(len(flows.demands)), 0.0
+    for plan in request.assets:
+        shares, costs = flows.shares(plan), dict(_costs(plan))
         for cause, cost in costs.items():
-            per_kg = share * cost / delivered_kg if share else 0
+            per_kg = cost * shares[flows.is_hydrogen].sum() / kg if kg else 0
             economics.items.add(asset=plan.name, cause=cause, annual_cost=cost, lcoh_per_kg=per_kg)
+        borne += shares * sum(costs.values())
+        power_cost += flows.through_power(plan) * sum(costs.values())
         # A fuel cell's own cost leaves out its fuel, so it has no cost of energy of its own.
-        if plan.electric_role == ROLE_SOURCE and not plan.hydrogen_role and _total(plan, "output_mwh") > NEGLIGIBLE:
-            economics.lcoe_per_mwh[plan.name] = sum(costs.values()) / _total(plan, "output_mwh")
+        is_plant = plan.electric_role == ROLE_SOURCE and not plan.hydrogen_role
+        if is_plant and (output_mwh := levelised(plan, "output_mwh")) > NEGLIGIBLE:
+            economics.lcoe_per_mwh[plan.name] = sum(costs.values()) / output_mwh
 
-    if delivered_kg > NEGLIGIBLE:
-        economics.lcoh_per_kg = hydrogen_cost / delivered_kg
-    if load_mwh > NEGLIGIBLE:
-        economics.electricity_cost_per_mwh = (pooled_cost - hydrogen_cost) / load_mwh
-    elif electrolysis_mwh > NEGLIGIBLE and delivered_kg > NEGLIGIBLE:
-        hydrogen_pool = sum(
-            cost for plan in plans if plan.hydrogen_role in (ROLE_SOURCE, ROLE_BOTH) for _, cost in _costs(plan)
-        )
-        power_cost = pooled_cost - hydrogen_pool + economics.lcoh_per_kg * fuel_cell_kg
-        economics.electricity_cost_per_mwh = power_cost / electrolysis_mwh
-    if finance.HasField("project_years"):
-        annual_cost = sum(item.annual_cost for item in economics.items)
-        economics.npc = annual_cost / annuity_factor(finance.discount_rate, finance.project_years)
+    annual_cost = sum(item.annual_cost for item in economics.items)
+    if kg:
+        economics.lcoh_per_kg = borne[flows.is_hydrogen].sum() / kg
+    if load_mwh:
+        economics.electricity_cost_per_mwh = borne[~flows.is_hydrogen].sum() / load_mwh
+    elif kg and flows.power_used_mwh:
+        economics.electricity_cost_per_mwh = power_cost / flows.power_used_mwh
+    if kg or load_mwh:
+        economics.combined_cost_per_mwh = annual_cost / flows.delivered_mwh.sum()
+    without = {one.demand: one.annual_cost for one in request.costs_without}
+    for plan, cost, delivered, is_hydrogen in zip(
+        flows.demands, borne, flows.delivered, flows.is_hydrogen, strict=True
+    ):
+        demand = economics.demands.add(name=plan.name, annual_cost=cost)
+        if delivered:
+            setattr(demand, "lcoh_per_kg" if is_hydrogen else "cost_per_mwh", cost / delivered)
+            if is_hydrogen and plan.name in without:
+                demand.incremental_lcoh_per_kg = (annual_cost - without[plan.name]) / delivered
+    if any("co2_tonnes" in plan.annual_totals for plan in request.assets):
+        _add_footprint(economics, request.assets)
+    if request.finance.project_years:
+        add_cash_flows(economics, request)
     return economics
+
+
+def request_problems(request: AppraiseRequest) -> Iterator[Problem]:
+    for plan in request.assets:
+        if request.years and len(plan.years) != len(request.years):
+            yield Problem(f"assets.{plan.name}.years", f"needs one for each of the {len(request.years)} `years`")
+    for index, flows in enumerate(request.unit_cash_flows):
+        if {len(flows.investment), len(flows.replacement), len(flows.upkeep)} != {request.finance.project_years + 1}:
+            yield Problem(f"unit_cash_flows[{index}]", "needs a value for year 0 and for each of `project_years`")
+
+
+def _add_footprint(economics: Economics, plans: Sequence[AssetPlan]) -> None:
+    flows, footprint = Allocation(plans, _mean), economics.footprint
+    footprint.tonnes_per_year = sum(_mean(plan, "co2_tonnes") for plan in plans)
+    kept_kg = [1000 * (_mean(plan, "co2_tonnes") - _mean(plan, "exported_co2_tonnes")) for plan in plans]
+    borne_kg = kept_kg @ np.array([flows.shares(plan) for plan in plans])
+    if flows.power_used_mwh:
+        footprint.kg_per_mwh = sum(kept_kg) / flows.power_used_mwh
+    if hydrogen_kg := flows.delivered[flows.is_hydrogen].sum():
+        footprint.kg_per_kg = borne_kg[flows.is_hydrogen].sum() / hydrogen_kg
+    for index in np.flatnonzero(flows.is_hydrogen & (flows.delivered > 0)):
+        economics.demands[int(index)].co2_kg_per_kg = borne_kg[index] / flows.delivered[index]
 
 
 def _costs(plan: AssetPlan) -> Iterator[tuple[str, float]]:
@@ -76,17 +92,5 @@ def _costs(plan: AssetPlan) -> Iterator[tuple[str, float]]:
     return ((cause, cost) for cause, cost in costs if cost)
 
 
-def _total(plan: AssetPlan, name: str) -> float:
+def _mean(plan: AssetPlan, name: str) -> float:
     return plan.annual_totals.get(name, 0.0)
-
-
-def _share(part: float, rest: float) -> float:
-    return part / (part + rest) if part + rest > 0 else 0.0
-
-
-def _is_load(plan: AssetPlan) -> bool:
-    return plan.electric_role == ROLE_SINK and not plan.hydrogen_role
-
-
-def _is_hydrogen_demand(plan: AssetPlan) -> bool:
-    return plan.hydrogen_role == ROLE_SINK and not plan.electric_role

@@ -9,8 +9,8 @@ from h2plan_api.problems import raise_any
 from h2plan_api.rules import Scope, rule_problems
 from h2plan_api.v1 import economics_pb2 as messages
 from h2plan_api.v1.economics_pb2_grpc import EconomicsServiceServicer, add_EconomicsServiceServicer_to_server
-from h2plan_economics.annuities import annual_unit_costs
-from h2plan_economics.appraisal import appraise
+from h2plan_economics import appraisal, information
+from h2plan_economics.annuities import annualise
 from h2plan_runtime.serving import Service
 
 
@@ -19,11 +19,20 @@ class _Servicer(EconomicsServiceServicer):
         self, request: messages.AnnualiseCostsRequest, context: grpc.ServicerContext
     ) -> messages.AnnualiseCostsResponse:
         complete_case(request.case)
-        return messages.AnnualiseCostsResponse(annual_unit_costs=annual_unit_costs(request.case))
+        raise_any(rule_problems(request, Scope()))
+        return annualise(request.case, request.running_hours_per_year)
 
     def Appraise(self, request: messages.AppraiseRequest, context: grpc.ServicerContext) -> messages.AppraiseResponse:
         raise_any(rule_problems(request, Scope()))
-        return messages.AppraiseResponse(economics=appraise(request.assets, request.finance))
+        raise_any(appraisal.request_problems(request))
+        return messages.AppraiseResponse(economics=appraisal.appraise(request))
+
+    def ValueInformation(
+        self, request: messages.ValueInformationRequest, context: grpc.ServicerContext
+    ) -> messages.ValueInformationResponse:
+        raise_any(rule_problems(request, Scope()))
+        raise_any(information.request_problems(request))
+        return messages.ValueInformationResponse(value=information.value_information(request))
 
 
 def create() -> Service:

@@ -8,18 +8,16 @@ from pathlib import Path
 import highspy
 import numpy as np
 
-from h2plan_api.case_checks import complete_case
 from h2plan_api.problems import Problem, raise_any
 from h2plan_api.v1.optimisation_pb2 import ExportModelRequest
 from h2plan_optimisation.model.assembly import assemble
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.solving.whole_model import load_whole
-from h2plan_optimisation.validation import value_problems
+from h2plan_optimisation.validation import checked_case
 
 
 def mps_bytes(request: ExportModelRequest) -> bytes:
-    timeline = complete_case(request.case)
-    raise_any(value_problems(request.case, request.annual_unit_costs, "annual_unit_costs"))
+    timeline = checked_case(request.case, request.annual_unit_costs)
     formulation = Formulation(request.case, timeline, request.annual_unit_costs, with_losses=False)
     raise_any(
         Problem(f"{block.kind}.{block.name}.forbid_simultaneous", "is enforced while solving and cannot be exported")
@@ -33,6 +31,7 @@ def mps_bytes(request: ExportModelRequest) -> bytes:
     ledger = formulation.ledger
     names = [f"{one.asset}.{one.name}[{step}]" for one in ledger.variables for step in range(len(one.columns))]
     names += [f"{size.asset}.{size.quantity}{'.units' if size.terms.unit_size else ''}" for size in ledger.sizes]
+    names += [f"cvar[{index}]" for index in range(solver.getNumCol() - len(names))]
     for column, name in enumerate(names):
         solver.passColName(column, re.sub(r"\s", "~", name))
     with tempfile.TemporaryDirectory() as folder:

@@ -1,21 +1,20 @@
-"""Sizes to start a long search from, found on the same case with longer steps.
+"""Where to start a long search, found on a smaller case: its first year, or the same year with longer steps.
 
 Rounds far from the optimum are the dear ones, because each moves much of the dispatch. Here they cost a fraction.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-from h2plan_api.rules import descendants
-from h2plan_api.series import Floats, resolve
-from h2plan_api.timeline import Timeline
+from h2plan_api.timeline import HOURS_PER_YEAR, Timeline
 from h2plan_api.v1.case_pb2 import Case
-from h2plan_api.v1.optimisation_pb2 import SizeRequest
-from h2plan_api.v1.series_pb2 import Series
+from h2plan_api.v1.plan_pb2 import CapacityValue
 from h2plan_optimisation.model.assembly import assemble
 from h2plan_optimisation.model.formulation import Formulation
-from h2plan_optimisation.solving.cutting_planes import StalledError, search
+from h2plan_optimisation.resampling import resampled
+from h2plan_optimisation.solving.cutting_planes import explore
 from h2plan_optimisation.solving.outcome import first_penalty
-from h2plan_optimisation.solving.problem import Effort, UnboundedError
+from h2plan_optimisation.solving.problem import Effort, StalledError, Start, UnboundedError
 
 # The longest step that still tells day from night.
 COARSE_STEP_S = 6 * 3600
@@ -23,30 +22,24 @@ LEAST_STEPS = 2000
 GAP = 3e-3
 
 
-def first_guess(request: SizeRequest, timeline: Timeline, effort: Effort) -> Floats | None:
-    group = COARSE_STEP_S // timeline.step_s
-    if timeline.count < LEAST_STEPS or group < 2:
+def first_guess(case: Case, timeline: Timeline, costs: Sequence[CapacityValue], effort: Effort) -> Start | None:
+    if timeline.count < LEAST_STEPS:
         return None
-    coarse = replace(timeline, step_s=group * timeline.step_s, count=timeline.count // group)
-    case = _averaged(request.case, timeline, coarse)
-    problem = assemble(Formulation(case, coarse, request.annual_unit_costs, with_losses=False))
+    group, start = 1, None
+    if timeline.years >= 2:
+        small = replace(timeline, count=round(HOURS_PER_YEAR / timeline.step_hours))
+        case = resampled(case, timeline, lambda values: values[: small.count])
+        start = first_guess(case, small, costs, effort)
+    elif (group := COARSE_STEP_S // timeline.step_s) >= 2:
+        small = replace(timeline, step_s=group * timeline.step_s, count=timeline.count // group)
+        case = resampled(case, timeline, lambda values: small.means(values[: small.count * group]))
+    else:
+        return None
+    problem = assemble(Formulation(case, small, costs, with_losses=False), group)
     effort.report("making a first guess")
     rough = replace(effort, gap=max(effort.gap, GAP), on_progress=lambda *_: None)
     try:
-        sizes = search(
-            problem, first_penalty(problem), rough, None, lambda best: problem.sizes.look_endless(best.sizes)
-        ).sizes
+        start = explore(problem, group * first_penalty(problem), rough, start)
     except (StalledError, UnboundedError):
         return None
-    return None if problem.sizes.look_endless(sizes) else sizes
-
-
-def _averaged(case: Case, fine: Timeline, coarse: Timeline) -> Case:
-    averaged = Case()
-    averaged.CopyFrom(case)
-    group = coarse.step_s // fine.step_s
-    for _, series in descendants(averaged):
-        if isinstance(series, Series):
-            means = resolve(series, fine)[: coarse.count * group].reshape(-1, group).mean(axis=1)
-            series.CopyFrom(Series(values=means.tolist()))
-    return averaged
+    return None if problem.sizes.look_endless(start.sizes) else start

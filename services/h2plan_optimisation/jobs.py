@@ -3,8 +3,15 @@
 from collections.abc import Callable
 
 from h2plan_api.parts import PART_BYTES, split
-from h2plan_api.v1.optimisation_pb2 import ExportModelRequest, ExportModelResponse, SizeRequest, SizeResponse
-from h2plan_optimisation import sizing
+from h2plan_api.v1.optimisation_pb2 import (
+    CompareDesignsRequest,
+    CompareDesignsResponse,
+    ExportModelRequest,
+    ExportModelResponse,
+    SizeRequest,
+    SizeResponse,
+)
+from h2plan_optimisation import comparison, sizing
 from h2plan_optimisation.export import mps_bytes
 
 
@@ -14,6 +21,14 @@ def size(request: bytes, respond: Callable[[bytes], None]) -> None:
     )
     for part in split(plan):
         respond(SizeResponse(part=part).SerializeToString())
+
+
+def compare_designs(request: bytes, respond: Callable[[bytes], None]) -> None:
+    compared = comparison.compare_designs(
+        CompareDesignsRequest.FromString(request),
+        lambda progress: respond(CompareDesignsResponse(progress=progress).SerializeToString()),
+    )
+    respond(CompareDesignsResponse(comparison=compared).SerializeToString())
 
 
 def export_model(request: bytes, respond: Callable[[bytes], None]) -> None:

@@ -19,6 +19,12 @@ class _Servicer(OptimisationServiceServicer):
         for response in self._workers.stream("size", request.SerializeToString(), context):
             yield messages.SizeResponse.FromString(response)
 
+    def CompareDesigns(
+        self, request: messages.CompareDesignsRequest, context: grpc.ServicerContext
+    ) -> Iterator[messages.CompareDesignsResponse]:
+        for response in self._workers.stream("compare_designs", request.SerializeToString(), context):
+            yield messages.CompareDesignsResponse.FromString(response)
+
     def ExportModel(
         self, request: messages.ExportModelRequest, context: grpc.ServicerContext
     ) -> Iterator[messages.ExportModelResponse]:

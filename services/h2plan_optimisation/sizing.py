@@ -6,8 +6,8 @@ from importlib.metadata import version
 
 import numpy as np
 
-from h2plan_api.case_checks import complete_case
-from h2plan_api.series import Floats
+from h2plan_api.grid_constraints import constraint_problems
+from h2plan_api.problems import raise_any
 from h2plan_api.v1 import plan_pb2
 from h2plan_api.v1.case_pb2 import METHOD_WHOLE_MODEL
 from h2plan_api.v1.grid_constraints_pb2 import LIMIT_KIND_LOSSES
@@ -16,7 +16,7 @@ from h2plan_api.v1.plan_pb2 import Plan, Progress
 from h2plan_optimisation.first_guess import first_guess
 from h2plan_optimisation.model import results
 from h2plan_optimisation.model.assembly import assemble
-from h2plan_optimisation.model.earlier_plan import earlier_sizes, leanings
+from h2plan_optimisation.model.earlier_plan import earlier_start, leanings
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.grid_rows import with_grid_rows
 from h2plan_optimisation.solving.exclusive import ExclusiveSearch
@@ -27,9 +27,10 @@ from h2plan_optimisation.solving.problem import (
     OutOfTimeError,
     SizingProblem,
     Solution,
+    Start,
     UnboundedError,
 )
-from h2plan_optimisation.validation import check_additions
+from h2plan_optimisation.validation import checked_case
 
 VERSIONS = {name: version(name) for name in ("highspy", "pyomo")}
 
@@ -43,8 +44,8 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None]) -> Plan:
             Progress(stage=stage, round=rounds, annual_cost=_finite(cost), gap=_finite(gap), elapsed_seconds=elapsed_s)
         )
 
-    timeline = complete_case(request.case)
-    check_additions(request, timeline)
+    timeline = checked_case(request.case, request.annual_unit_costs)
+    raise_any(constraint_problems(request.grid_constraints, timeline, "grid_constraints"))
     settings = request.case.sizing
     deadline = started + settings.time_limit_seconds
     effort = Effort(settings.gap, deadline, settings.seed, settings.method == METHOD_WHOLE_MODEL, report)
@@ -57,10 +58,12 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None]) -> Plan:
     out_of_time = f"The time limit of {settings.time_limit_seconds:g} s (sizing.time_limit_seconds) ran out"
     try:
         if request.earlier_plan.assets:
-            start: Floats | None = earlier_sizes(formulation, request.earlier_plan)
+            start: Start | None = earlier_start(formulation, request.earlier_plan)
             problem.columns.leaning[: formulation.ledger.column_count] = leanings(formulation, request.earlier_plan)
         else:
-            start = None if effort.whole_model else first_guess(request, timeline, effort)
+            start = (
+                None if effort.whole_model else first_guess(request.case, timeline, request.annual_unit_costs, effort)
+            )
         solution = _solve(formulation, problem, effort, start)
     except InfeasibleError as error:
         plan.status = plan_pb2.STATUS_INFEASIBLE
@@ -76,7 +79,7 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None]) -> Plan:
     except OutOfTimeError:
         plan.status, plan.message = plan_pb2.STATUS_TIME_LIMIT, f"{out_of_time} before any plan was found."
     else:
-        plan.MergeFrom(Plan(status=plan_pb2.STATUS_OPTIMAL, annual_cost=solution.cost, gap=_finite(solution.gap)))
+        plan.MergeFrom(Plan(status=plan_pb2.STATUS_OPTIMAL, gap=_finite(solution.gap)))
         results.add_assets(plan, formulation, solution)
         proven = (
             f"within {100 * plan.gap:.3g}% of the optimum" if plan.HasField("gap") else "not proven near the optimum"
@@ -89,8 +92,8 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None]) -> Plan:
     return plan
 
 
-def _solve(formulation: Formulation, problem: SizingProblem, effort: Effort, start: Floats | None) -> Solution:
-    def solve_variant(variant: SizingProblem, start: Floats | None) -> Solution:
+def _solve(formulation: Formulation, problem: SizingProblem, effort: Effort, start: Start | None) -> Solution:
+    def solve_variant(variant: SizingProblem, start: Start | None) -> Solution:
         return solve(variant, effort, start, formulation.ledger.column_count)
 
     pairs = [pair for block in formulation.blocks for pair in block.opposed if pair.is_forbidden]

@@ -1,23 +1,26 @@
-"""Checks what a request adds to its case."""
+"""Checks a request's case and costs."""
 
 from collections.abc import Iterator, Sequence
 
-from h2plan_api.cases import assets, capacities
-from h2plan_api.grid_constraints import constraint_problems
+from h2plan_api.case_checks import complete_case
+from h2plan_api.cases import assets, capacities, recipes
 from h2plan_api.problems import Problem, raise_any
 from h2plan_api.rules import MAX_MAGNITUDE
 from h2plan_api.timeline import Timeline
 from h2plan_api.v1.case_pb2 import Case
-from h2plan_api.v1.optimisation_pb2 import SizeRequest
 from h2plan_api.v1.plan_pb2 import CapacityValue
 
 
-def check_additions(request: SizeRequest, timeline: Timeline) -> None:
-    raise_any(value_problems(request.case, request.annual_unit_costs, "annual_unit_costs"))
-    raise_any(constraint_problems(request.grid_constraints, timeline, "grid_constraints"))
+def checked_case(case: Case, annual_unit_costs: Sequence[CapacityValue]) -> Timeline:
+    timeline = complete_case(case)
+    fault = "needs a series in place of its model; ForecastingService.BuildSeries makes it"
+    raise_any(Problem(path, fault) for path, _, _ in recipes(case))
+    raise_any(_value_problems(case, annual_unit_costs, "annual_unit_costs"))
+    case.ClearField("weather")
+    return timeline
 
 
-def value_problems(case: Case, values: Sequence[CapacityValue], path: str) -> Iterator[Problem]:
+def _value_problems(case: Case, values: Sequence[CapacityValue], path: str) -> Iterator[Problem]:
     known = {(asset.name, quantity) for _, asset in assets(case) for quantity, _ in capacities(asset)}
     for index, one in enumerate(values):
         if (one.asset, one.quantity) not in known:

@@ -44,7 +44,7 @@ def test_values_are_typed_by_the_contract(write, encoding, line_end):
             "availabilty",
             r"case.yaml:8: renewables.wind: unknown key 'availabilty'; did you mean 'availability'\?",
         ),
-        ("    availability: 0.5\n", "", "case.yaml:7: renewables.wind.availability: is missing"),
+        ("    availability: 0.5\n", "", "case.yaml:7: renewables.wind: needs `availability`"),
         (
             "0.5\n",
             "[0.5, 43, 0]\n",

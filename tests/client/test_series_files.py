@@ -58,7 +58,7 @@ def test_the_same_numbers_however_they_were_saved(tmp_path, content):
         ("utc,p\n2030-01-01 23:00,1\n2030-01-01 24:00,1", "not a time at which a step can start"),
         ("Time (CET),p\n2030-01-01 00:00,1\n2030-01-01 01:00,1", "give their `zone`"),
         ("p\n1\n2\n3\n", "has no rows with a time"),
-        (b"PK\x03\x04\x00\x00", "is not a text file"),
+        (b"PK\x03\x04\x00\x00", "cannot be unzipped"),
     ],
 )
 def test_what_cannot_be_read_safely_is_refused_with_its_place(tmp_path, content, message):

@@ -15,6 +15,8 @@ from h2plan_api.v1 import (
     case_pb2,
     economics_pb2,
     economics_pb2_grpc,
+    forecasting_pb2,
+    forecasting_pb2_grpc,
     optimisation_pb2,
     optimisation_pb2_grpc,
     plan_pb2,
@@ -68,6 +70,15 @@ request = ParseDict({"schedule": schedule}, powerflow_pb2.CheckGridRequest())
 powerflow = powerflow_pb2_grpc.PowerFlowServiceStub(channels["powerflow"])
 check = merged(powerflow_pb2.GridCheck(), powerflow.CheckGrid(request, metadata=token))
 
+turbine = {"hub_height_m": 10, "power_curve": [{"speed_m_per_s": v, "power_kw": v} for v in (0, 12)]}
+weather = {"name": "site", "wind_speed_m_per_s": {"constant": 6}}
+request = {"time": time, "weather": [weather], "recipes": [{"name": "wind", "wind": turbine}]}
+forecasting = forecasting_pb2_grpc.ForecastingServiceStub(channels["forecasting"])
+(built,) = forecasting.BuildSeries(ParseDict(request, forecasting_pb2.BuildSeriesRequest()), metadata=token)
+
+request = {"probabilities": [0.5, 0.5], "stochastic": {"costs": [4, 8]}, "perfect_foresight": {"costs": [1, 7]}}
+worth = economics.ValueInformation(ParseDict(request, economics_pb2.ValueInformationRequest()), metadata=token).value
+
 studies = study_pb2_grpc.StudyServiceStub(channels["gateway"])
 name = studies.SubmitStudy(study_pb2.SubmitStudyRequest(case=case), metadata=token).name
 *_, last = studies.WatchStudy(study_pb2.WatchStudyRequest(name=name), metadata=token)
@@ -78,6 +89,8 @@ answers = {
     "annual_cost": plan.annual_cost,
     "npc": priced.economics.npc,
     "min_voltage_pu": check.min_voltage_pu,
+    "availability": built.series[0].values[-1],
+    "evpi": worth.evpi.value,
     "study_cost": result.plan.annual_cost,
     "study_voltage_pu": result.grid_check.voltages_pu[1].values[-1],
     "is_done": last.operation.done,

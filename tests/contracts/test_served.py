@@ -1,4 +1,4 @@
-"""What any gRPC client sees of the four servers."""
+"""What any gRPC client sees of the five servers."""
 
 import json
 import subprocess
@@ -14,7 +14,7 @@ from grpc_status import rpc_status
 
 import h2plan
 from h2plan_api.channels import credentials
-from h2plan_api.v1 import economics_pb2, optimisation_pb2, powerflow_pb2, study_pb2
+from h2plan_api.v1 import economics_pb2, forecasting_pb2, optimisation_pb2, powerflow_pb2, study_pb2
 from h2plan_api.v1.economics_pb2_grpc import EconomicsServiceStub
 from h2plan_api.v1.optimisation_pb2_grpc import OptimisationServiceStub
 from h2plan_api.v1.study_pb2_grpc import StudyServiceStub
@@ -23,12 +23,18 @@ from tests.processes import cli, served
 from tools import contracts
 
 TOKEN = "a-test-token"
-FILES = {"gateway": study_pb2, "optimisation": optimisation_pb2, "powerflow": powerflow_pb2, "economics": economics_pb2}
+FILES = {
+    "gateway": study_pb2,
+    "optimisation": optimisation_pb2,
+    "powerflow": powerflow_pb2,
+    "economics": economics_pb2,
+    "forecasting": forecasting_pb2,
+}
 
 
 @pytest.fixture(scope="module")
 def addresses(tmp_path_factory):
-    with served("--store", tmp_path_factory.mktemp("store") / "studies.sqlite", count=4, token=TOKEN) as (_, found):
+    with served("--store", tmp_path_factory.mktemp("store") / "studies.sqlite", count=5, token=TOKEN) as (_, found):
         yield found
 
 
@@ -41,7 +47,14 @@ def test_a_client_made_from_the_proto_files_alone_calls_each_service(addresses, 
     printed = subprocess.check_output([sys.executable, script, generated, json.dumps(addresses), TOKEN])
     # 0.475 MW arrives at 0.95 p.u.
     assert json.loads(printed) == pytest.approx(
-        {"unit_cost": 1e5, "annual_cost": 47_500, "npc": 475_000, "min_voltage_pu": 0.95}
+        {
+            "unit_cost": 1e5,
+            "annual_cost": 47_500,
+            "npc": 475_000,
+            "min_voltage_pu": 0.95,
+            "availability": 0.5,
+            "evpi": 2,
+        }
         | {"study_cost": 47_500, "study_voltage_pu": 0.95, "is_done": True, "is_large": True},
         rel=1e-5,
     )
@@ -61,7 +74,7 @@ def test_only_health_answers_without_the_token(addresses, server):
                 assert caught.value.code() == grpc.StatusCode.UNAUTHENTICATED
 
 
-@pytest.mark.parametrize("server", ["optimisation", "powerflow", "gateway"])
+@pytest.mark.parametrize("server", ["optimisation", "powerflow", "gateway", "forecasting"])
 def test_an_empty_request_is_an_invalid_argument_or_not_found(addresses, server):
     (service,) = FILES[server].DESCRIPTOR.services_by_name.values()
     with grpc.insecure_channel(addresses[server]) as channel:
@@ -83,7 +96,7 @@ def test_the_rules_of_case_files_hold_over_grpc_and_no_server_opens_a_file(addre
     case = h2plan.load_case(random_system(1)).to_proto()
     case.electrolysers[0].kwh_per_kg = 0.052
     case.loads[0].demand_mw.Clear()
-    case.loads[0].demand_mw.file = "demand.csv"
+    case.loads[0].demand_mw.file.append("demand.csv")
     channel, metadata = grpc.insecure_channel(addresses[server]), credentials(TOKEN)
     calls = {
         "gateway": lambda: StudyServiceStub(channel).SubmitStudy(

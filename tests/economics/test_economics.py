@@ -3,10 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from h2plan_api.v1.assets_pb2 import Capacity
-from h2plan_api.v1.case_pb2 import Finance
-from h2plan_economics.annuities import annual_unit_cost, annuity_factor
-from h2plan_economics.appraisal import appraise
-from tests.builders import period, random_system, solve
+from h2plan_api.v1.case_pb2 import Case
+from h2plan_economics.annuities import annualise, annuity_factor
+from tests.builders import period, price, random_system
 
 
 @pytest.mark.parametrize(
@@ -14,7 +13,10 @@ from tests.builders import period, random_system, solve
     [(680, 0, 70.01), (210, 0, 21.62), (1708, 59.78, 235.64), (5425.34, 81.74, 640.35)],
 )
 def test_the_leka_thesis_table_2_follows_from_its_table_15(capex, fixed_om, table_2):
-    assert round(annual_unit_cost(Capacity(capex=capex, fixed_om=fixed_om, lifetime_years=15), 0.06), 2) == table_2
+    battery = {"power_mw": Capacity(capex=capex, fixed_om=fixed_om, lifetime_years=15)}
+    for project_years in (None, 25):
+        case = Case(finance={"discount_rate": 0.06, "project_years": project_years}, batteries=[battery])
+        assert round(annualise(case, {}).annual_unit_costs[0].value, 2) == table_2
 
 
 @pytest.mark.parametrize("rate", [0, 1e-300, 1e-14])
@@ -44,7 +46,7 @@ def per_kg(economics):
 
 
 def test_power_is_shared_by_the_mwh_used_net_of_sales():
-    economics = appraise(solve(windy_town()).assets, Finance(discount_rate=0.1, project_years=2))
+    economics = price(windy_town(finance={"discount_rate": 0.1, "project_years": 2}))[1]
     assert economics.electricity_cost_per_mwh == pytest.approx((100 - 20) / 2)
     assert per_kg(economics) == pytest.approx(
         {("wind", "capacity"): 2.5, ("grid", "export"): -0.5, ("stack", "capacity"): 1.5}
@@ -55,7 +57,7 @@ def test_power_is_shared_by_the_mwh_used_net_of_sales():
 
 
 def test_without_a_load_hydrogen_bears_everything_and_lcoe_counts_curtailment():
-    economics = appraise(solve(windy_town(loads=[])).assets, Finance())
+    economics = price(windy_town(loads=[]))[1]
     assert economics.lcoh_per_kg == pytest.approx(110 / 20)
     assert economics.electricity_cost_per_mwh == pytest.approx(80)
     assert economics.lcoe_per_mwh["wind"] == pytest.approx(100 / 3)
@@ -63,7 +65,7 @@ def test_without_a_load_hydrogen_bears_everything_and_lcoe_counts_curtailment():
 
 
 def test_without_hydrogen_demand_there_is_no_cost_per_kg():
-    assert not appraise(solve(windy_town(hydrogen_demands=[])).assets, Finance()).HasField("lcoh_per_kg")
+    assert not price(windy_town(hydrogen_demands=[]))[1].HasField("lcoh_per_kg")
 
 
 def test_hydrogen_burnt_in_a_fuel_cell_is_charged_back_to_electricity():
@@ -76,15 +78,14 @@ def test_hydrogen_burnt_in_a_fuel_cell_is_charged_back_to_electricity():
         fuel_cells=[{"name": "cell", "kwh_per_kg": 20, "power_mw": 1}],
         hydrogen_stores=[{"name": "tank", "capacity_kg": 100}],
     )
-    economics = appraise(solve(case).assets, Finance())
+    economics = price(case)[1]
     # 5.5 p = 90 + 50 h and 90 h = 4.5 p.
     assert (economics.electricity_cost_per_mwh, economics.lcoh_per_kg) == pytest.approx((30, 1.5))
 
 
 @given(st.integers(0, 10**6))
 def test_consumers_pay_for_the_whole_plan_and_the_parts_sum_to_the_cost_per_kg(seed):
-    plan = solve(random_system(seed))
-    economics = appraise(plan.assets, Finance())
+    plan, economics = price(random_system(seed))
     used = {
         "loads": ("input_mwh", economics.electricity_cost_per_mwh),
         "hydrogen_demands": ("input_kg", economics.lcoh_per_kg),

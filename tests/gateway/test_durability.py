@@ -65,7 +65,7 @@ def stored_steps(url):
 
 
 def test_a_killed_gateway_resumes_without_repeating_finished_steps(case, undisturbed, store_url):
-    with served("--store", store_url, count=4) as (process, addresses):
+    with served("--store", store_url, count=5) as (process, addresses):
         studies = StudyServiceStub(grpc.insecure_channel(addresses["gateway"]))
         name = submit(studies, case)
         assert not watch(studies, name, until=lambda progress: progress.grid_round == 2).done
@@ -74,7 +74,7 @@ def test_a_killed_gateway_resumes_without_repeating_finished_steps(case, undistu
         wait_until(lambda: not any(map(is_running, solvers)))
     before = stored_steps(store_url)
 
-    with served("--store", store_url, count=4) as (_, addresses):
+    with served("--store", store_url, count=5) as (_, addresses):
         studies = StudyServiceStub(grpc.insecure_channel(addresses["gateway"]))
         assert watch(studies, name).HasField("response")
         result = fetch(studies, name)
@@ -88,7 +88,7 @@ def test_a_killed_gateway_resumes_without_repeating_finished_steps(case, undistu
 def test_a_watching_client_outlasts_a_restart_in_good_order(example_dir, undisturbed, tmp_path):
     store = ["--store", tmp_path / "studies.sqlite"]
     run = ["run", example_dir / "case.yaml", "--set", "time.end=2019-03-15"]
-    with served(*store, count=4) as (process, addresses), started(*run, "--server", addresses["gateway"]) as client:
+    with served(*store, count=5) as (process, addresses), started(*run, "--server", addresses["gateway"]) as client:
         next(line for line in client.stderr if "sizing" in line)
         process.terminate()
         assert process.wait() == 0
@@ -118,7 +118,7 @@ def test_each_server_runs_alone_and_a_study_survives_a_killed_solver(case, undis
 
 def test_cancelling_ends_the_solver_and_the_server_goes_on(example_dir, case, tmp_path):
     slow = h2plan.load_case(example_dir / "renewable-island.yaml", {"sizing.method": "whole_model"})
-    with served("--store", tmp_path / "studies.sqlite", count=4) as (process, addresses):
+    with served("--store", tmp_path / "studies.sqlite", count=5) as (process, addresses):
         channel = grpc.insecure_channel(addresses["gateway"])
         studies, operations = StudyServiceStub(channel), operations_pb2_grpc.OperationsStub(channel)
         name = submit(studies, slow)

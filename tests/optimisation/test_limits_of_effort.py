@@ -8,7 +8,7 @@ from scipy import sparse
 import h2plan
 from h2plan_api.v1.optimisation_pb2 import SizeRequest
 from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL, STATUS_TIME_LIMIT
-from h2plan_economics.annuities import annual_unit_costs
+from h2plan_economics.annuities import annualise
 from h2plan_optimisation import sizing
 from h2plan_optimisation.solving import cutting_planes, highs
 from h2plan_optimisation.solving.problem import Effort
@@ -30,7 +30,9 @@ def test_a_time_limit_returns_the_best_plan_with_a_true_gap(monkeypatch):
         if progress.HasField("gap"):
             monkeypatch.setattr(time, "monotonic", lambda: now() + 1e4)
 
-    plan = sizing.size(SizeRequest(case=case, annual_unit_costs=annual_unit_costs(case)), run_out_at_the_first_bound)
+    plan = sizing.size(
+        SizeRequest(case=case, annual_unit_costs=annualise(case, {}).annual_unit_costs), run_out_at_the_first_bound
+    )
     monkeypatch.undo()
     optimum = solve(random_system(1)).annual_cost
     assert plan.status == STATUS_TIME_LIMIT

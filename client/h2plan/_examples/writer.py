@@ -4,22 +4,23 @@ from importlib.resources import files
 from pathlib import Path
 
 from h2plan._errors import InputError
-from h2plan._examples.leka_series import leka_series_csv
+from h2plan._examples.hoogeveen_files import hoogeveen_files
+from h2plan._examples.leka_files import leka_files
 
-SERIES = {"leka": leka_series_csv}
+GENERATED = {"leka": leka_files, "hoogeveen": hoogeveen_files}
 FIRST_CASE = "case.yaml"
 
 
 def write_example(name: str, folder: Path) -> Path:
     """Returns the case to try first."""
     contents = {file.name: file.read_text("utf-8") for file in files(__package__).joinpath(name).iterdir()}
-    contents["series.csv"] = SERIES[name]()
+    contents |= GENERATED[name]()
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is not a folder")
     for file, text in sorted(contents.items()):
         if (folder / file).exists() and (folder / file).read_bytes() != text.encode():
             raise InputError(f"{folder / file}: exists with other content, so nothing was written; pick another folder")
-    folder.mkdir(parents=True, exist_ok=True)
     for file, text in contents.items():
+        (folder / file).parent.mkdir(parents=True, exist_ok=True)
         (folder / file).write_bytes(text.encode())
     return folder / FIRST_CASE

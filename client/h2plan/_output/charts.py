@@ -23,6 +23,7 @@ CURVE_POINTS = 500
 MAX_ELEMENTS = 40
 FIRST_VIEW_S = 14 * 86400
 LEAST_SHOWN = 1e-6
+CASH_CAUSES = ("investment", "replacement", "sales", "upkeep", "salvage", "operation")
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,12 @@ class Chart:
 def charts_of(result: StudyResult) -> list[Chart]:
     if not result.plan.assets:
         return []
-    charts = [*_costs(result), *_operation(result), *(_grid(result) if result.grid_check.voltages_pu else [])]
+    charts = [
+        *_costs(result),
+        _cash_flows(result),
+        *_operation(result),
+        *(_grid(result) if result.grid_check.voltages_pu else []),
+    ]
     return [chart for chart in charts if chart.data]
 
 
@@ -65,6 +71,18 @@ def _costs(result: StudyResult) -> Iterator[Chart]:
         }
         layout = _axes("", f"{_plain(money)} per {unit}", showlegend=False)
         yield Chart("costs", f"{title}, by component", [bars] if items else [], layout)
+
+
+def _cash_flows(result: StudyResult) -> Chart:
+    flows, data = result.economics.cash_flows, []
+    for cause, colour in zip(CASH_CAUSES, COLOURS, strict=False):
+        if any(amounts := [getattr(flow, cause) for flow in flows]):
+            data.append({"type": "bar", "name": cause, "y": amounts, "marker": {"color": colour}})
+    if result.economics.HasField("npv"):
+        balance = np.cumsum([flow.present_value for flow in flows]).tolist()
+        data.append({"type": "scatter", "name": "discounted sum", "y": balance, "line": {"color": LIMIT}})
+    layout = _axes("Year of the project", _plain(result.currency), barmode="relative", showlegend=True)
+    return Chart("cash", "Money in (+) and out (-)", data, layout)
 
 
 def _plain(text: str) -> str:

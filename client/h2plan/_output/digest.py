@@ -1,13 +1,16 @@
 """A result in words and small tables. The terminal and the report both show these."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from h2plan._output.summary import word_for
+from h2plan_api.rules import fields_of
 from h2plan_api.timeline import Timeline, format_stamp
+from h2plan_api.v1.economics_pb2 import CashFlow
 from h2plan_api.v1.study_pb2 import GridRound, StudyResult
 
-UNITS = {"mw": "MW", "mwh": "MWh", "kg": "kg"}
+UNITS = {"mw": "MW", "mwh": "MWh", "kg": "kg", "h": "kg/h", "items": "item(s)"}
 VIOLATIONS_SHOWN = 3
 
 
@@ -38,15 +41,54 @@ def headline(result: StudyResult) -> list[tuple[str, str]]:
     facts = [("Status", word_for(result, "status").replace("_", " ") + gap)]
     if plan.assets:
         facts.append(("Annual cost", amount(plan.annual_cost) + money))
+    if plan.HasField("risk_adjusted_annual_cost"):
+        facts.append(("With the weight on CVaR", amount(plan.risk_adjusted_annual_cost) + money))
     if economics.HasField("lcoh_per_kg"):
         facts.append(("Cost of hydrogen", f"{amount(economics.lcoh_per_kg, 3)}{money} per kg"))
     if economics.HasField("electricity_cost_per_mwh"):
         facts.append(("Cost of electricity", f"{amount(economics.electricity_cost_per_mwh, 3)}{money} per MWh"))
     if economics.HasField("npc"):
         facts.append(("Net present cost", amount(economics.npc) + money))
+    facts += [*_investment_facts(result, money), *_climate_facts(result), *_information_facts(result, money)]
     if result.HasField("grid_check"):
         facts.append(("Grid", "carries this plan" if result.grid_check.valid else "does NOT carry this plan"))
     return facts
+
+
+def _investment_facts(result: StudyResult, money: str) -> Iterator[tuple[str, str]]:
+    economics = result.economics
+    if len(economics.demands) > 1 and economics.HasField("combined_cost_per_mwh"):
+        yield "Cost of all energy", f"{amount(economics.combined_cost_per_mwh, 3)}{money} per MWh"
+    if economics.HasField("npv"):
+        yield "Net present value", amount(economics.npv) + money
+        yield "Internal rate of return", f"{100 * economics.irr:.1f}%" if economics.HasField("irr") else "none"
+        is_paid_back = economics.HasField("payback_years")
+        yield "Payback", f"{economics.payback_years:.1f} years" if is_paid_back else "not within the project"
+
+
+def _climate_facts(result: StudyResult) -> Iterator[tuple[str, str]]:
+    footprint = result.economics.footprint
+    if footprint.HasField("kg_per_kg"):
+        yield "CO2 of hydrogen", f"{amount(footprint.kg_per_kg, 3)} kg per kg"
+    if footprint.HasField("kg_per_mwh"):
+        yield "CO2 of electricity", f"{amount(footprint.kg_per_mwh, 3)} g per kWh"
+    if result.plan.HasField("matched_share"):
+        # Rounded down, so that 100% means all.
+        yield (
+            "Matched electrolysis",
+            f"{math.floor(1000 * result.plan.matched_share + 1e-3) / 10:g}% (not a certificate)",
+        )
+
+
+def _information_facts(result: StudyResult, money: str) -> Iterator[tuple[str, str]]:
+    if not result.HasField("value_of_information"):
+        return
+    figures = {field.name: value for field, value in result.value_of_information.ListFields()}
+    for name, label in [("vss", "Value of using all years (VSS)"), ("evpi", "Value of foresight (EVPI)")]:
+        if one := figures.get(name):
+            yield label, f"{one.value:z,.0f}{money} a year ({one.low:z,.0f} to {one.high:z,.0f})"
+        else:
+            yield label, "see the warning"
 
 
 def grid_facts(result: StudyResult) -> list[tuple[str, str]]:
@@ -69,6 +111,8 @@ def capacity_table(result: StudyResult) -> Table:
         for one in asset.capacities:
             what, _, unit = one.quantity.rpartition("_")
             note = ([what] if what in ("import", "export") else []) + ([] if one.is_sized else ["(given)"])
+            note += [f"in {one.units} unit(s)"] if one.HasField("units") else []
+            note += [f"in {amount(asset.volume_m3, 3)} m3"] if asset.HasField("volume_m3") else []
             size = [amount(one.size), " ".join([UNITS.get(unit, unit), *note])]
             table.rows.append([asset.name, *size, f"{one.annual_cost:,.0f}", "" if lcoe is None else amount(lcoe, 3)])
     return table
@@ -80,6 +124,45 @@ def cost_table(result: StudyResult) -> Table:
     rows = [(item.asset, item.cause, item.annual_cost, item.lcoh_per_kg) for item in economics.items]
     for asset, cause, annual_cost, per_kg in [*rows, ("Total", "", result.plan.annual_cost, economics.lcoh_per_kg)]:
         table.rows.append([asset, cause, f"{annual_cost:z,.0f}", f"{per_kg:z,.3f}" if per_kg else ""])
+    return table
+
+
+def demand_table(result: StudyResult) -> Table:
+    """Empty where there is nothing to share."""
+    money, demands = result.currency or "Cost", result.economics.demands
+    headings = {
+        "lcoh_per_kg": f"{money}/kg",
+        "incremental_lcoh_per_kg": f"Incremental {money}/kg",
+        "cost_per_mwh": f"{money}/MWh",
+        "co2_kg_per_kg": "kg CO2/kg",
+    }
+    figures = [{field.name: value for field, value in demand.ListFields()} for demand in demands]
+    shown = [name for name in headings if any(name in own for own in figures)]
+    table = Table(
+        "Who bears it",
+        ["Demand", f"{money}/year", *map(headings.__getitem__, shown)],
+        [False] + [True] * (len(shown) + 1),
+    )
+    if len(demands) > 1 or "incremental_lcoh_per_kg" in shown:
+        for demand, own in zip(demands, figures, strict=True):
+            cells = [amount(own[name], 3) if name in own else "" for name in shown]
+            table.rows.append([demand.name, f"{demand.annual_cost:z,.0f}", *cells])
+    return table
+
+
+def year_table(result: StudyResult) -> Table:
+    table = Table("Year by year", ["Year", "Weight", f"{result.currency or 'Cost'}/year"], [True] * 3)
+    table.rows += [[str(year.year), f"{year.weight:.3f}", f"{year.annual_cost:z,.0f}"] for year in result.plan.years]
+    return table
+
+
+def cash_flow_table(result: StudyResult) -> Table:
+    flows = result.economics.cash_flows
+    names = [field.name for field in fields_of(CashFlow())[1:] if any(getattr(flow, field.name) for flow in flows)]
+    table = Table(
+        "Cash flows", ["Year", *(name.replace("_", " ").capitalize() for name in names)], [True] * (len(names) + 1)
+    )
+    table.rows += [[str(flow.year), *(f"{getattr(flow, name):z,.0f}" for name in names)] for flow in flows]
     return table
 
 

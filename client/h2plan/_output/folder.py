@@ -7,7 +7,7 @@ from pathlib import Path
 from h2plan._errors import InputError
 from h2plan._output.report import report_html
 from h2plan._output.summary import summary_of
-from h2plan._output.tables import csv_text, dispatch_columns, grid_columns
+from h2plan._output.tables import cash_flow_csv, csv_text, dispatch_columns, grid_columns
 from h2plan_api.timeline import Timeline
 from h2plan_api.v1.study_pb2 import StudyResult
 
@@ -27,6 +27,7 @@ def write_folder(result: StudyResult, folder: Path) -> None:
     files = {
         "dispatch.csv": csv_text(dispatch, timeline) if dispatch else None,
         "grid.csv": csv_text(grid, timeline, GRID_DIGITS) if grid else None,
+        "cash_flows.csv": cash_flow_csv(result) if result.economics.cash_flows else None,
         "report.html": report_html(result),
         "summary.json": json.dumps(summary_of(result), indent=2, ensure_ascii=False, allow_nan=False) + "\n",
     }

@@ -9,8 +9,8 @@ from h2plan._case import series_by_path
 from h2plan._output.digest import Table, amount
 from h2plan._output.terminal import print_table, print_warnings
 from h2plan._reading.alignment import Stamped
-from h2plan._reading.case_file import LoadedCase
-from h2plan_api.cases import assets, capacities
+from h2plan._reading.case_series import LoadedCase
+from h2plan_api.cases import assets, capacities, recipes
 from h2plan_api.timeline import Timeline, format_stamp
 
 
@@ -31,6 +31,8 @@ def print_case(loaded: LoadedCase) -> None:
         figures = (amount(float(figure)) for figure in (values.min(), values.mean(), values.max()))
         table.rows.append([path, *figures, loaded.sources.get(path, "")])
     print_table(table)
+    if made := [path for path, _, _ in recipes(case)]:
+        print(f"\nMade when the study runs: {', '.join(made)}.")
     print_warnings(loaded.warnings)
 
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from h2plan_api.rules import enum_words
+from h2plan_api.rules import enum_words, fields_of
 from h2plan_api.timeline import Timeline, format_stamp
 from h2plan_api.v1.economics_pb2 import Economics
 from h2plan_api.v1.plan_pb2 import Plan
@@ -16,7 +16,11 @@ Json = dict[str, Any]
 def summary_of(result: StudyResult) -> Json:
     timeline, plan = Timeline.of(result.time), result.plan
     summary: Json = {"format_version": FORMAT_VERSION, "name": result.name, "status": word_for(result, "status")}
-    summary |= _present(result, "message") | _present(plan, "annual_cost", "gap") | {"currency": result.currency}
+    summary |= (
+        _present(result, "message")
+        | _present(plan, "annual_cost", "risk_adjusted_annual_cost", "gap")
+        | {"currency": result.currency}
+    )
     summary["time"] = {
         "start": format_stamp(timeline.start_s),
         "end": format_stamp(timeline.end_s),
@@ -31,6 +35,7 @@ def summary_of(result: StudyResult) -> Json:
         }
         summary["annual_totals"] = {asset.name: dict(sorted(asset.annual_totals.items())) for asset in plan.assets}
         summary["economics"] = _economics(result.economics)
+        summary |= {name: section for name, section in _further_sections(result).items() if section}
     if result.HasField("grid_check"):
         summary["grid_check"] = _grid_check(result, timeline)
     if plan.shortfalls:
@@ -56,8 +61,45 @@ def _present(message: Any, *names: str) -> Json:
     return {name: given[name] for name in names if name in given}
 
 
+def _whole(message: Any) -> Json:
+    """Zeros too, but no optional field that is absent."""
+    fields = [field for field in fields_of(message) if not field.has_presence or message.HasField(field.name)]
+    return {field.name: getattr(message, field.name) for field in fields}
+
+
+def _further_sections(result: StudyResult) -> Json:
+    plan, worth = result.plan, result.value_of_information
+    units = {
+        asset.name: {one.quantity: one.units for one in asset.capacities if one.HasField("units")}
+        for asset in plan.assets
+    }
+    information = _present(worth, "expected_value_cost", "perfect_foresight_cost") | {
+        "stochastic_cost": worth.stochastic_cost
+    }
+    for name in ("vss", "evpi"):
+        figure = _present(worth, name).get(name)
+        information |= {name: figure and figure.value, f"{name}_range": figure and [figure.low, figure.high]}
+    return {
+        "units": {name: counts for name, counts in units.items() if counts},
+        "store_volumes_m3": {asset.name: asset.volume_m3 for asset in plan.assets if asset.HasField("volume_m3")},
+        "years": [
+            _whole(year) | {"totals": {one.name: dict(sorted(one.years[index].totals.items())) for one in plan.assets}}
+            for index, year in enumerate(plan.years)
+        ],
+        "emissions": result.economics.HasField("footprint") and _whole(result.economics.footprint),
+        "matching": _present(plan, "matched_share"),
+        "value_of_information": result.HasField("value_of_information") and information,
+    }
+
+
 def _economics(economics: Economics) -> Json:
-    section = _present(economics, "npc", "lcoh_per_kg", "electricity_cost_per_mwh")
+    section = _present(economics, "npc", "lcoh_per_kg", "electricity_cost_per_mwh", "combined_cost_per_mwh")
+    section |= _present(economics, "npv", "irr", "payback_years", "discounted_payback_years")
+    section["demands"] = {
+        one.name: {key: value for key, value in _whole(one).items() if key != "name"} for one in economics.demands
+    }
+    if economics.cash_flows:
+        section["cash_flows"] = list(map(_whole, economics.cash_flows))
     if economics.HasField("lcoh_per_kg"):
         section["lcoh_by_asset"] = by_asset = dict[str, float]()
         for item in economics.items:

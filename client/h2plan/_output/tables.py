@@ -1,12 +1,14 @@
-"""A result's values for each step, as named columns and as CSV."""
+"""A result's values for each step or year, as named columns and as CSV."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
 from h2plan_api.cases import LOSSES_NAME
+from h2plan_api.rules import fields_of
 from h2plan_api.series import Floats, by_name, floats
 from h2plan_api.timeline import Timeline
+from h2plan_api.v1.economics_pb2 import CashFlow
 from h2plan_api.v1.study_pb2 import StudyResult
 
 
@@ -31,3 +33,9 @@ def csv_text(columns: Mapping[str, Floats], timeline: Timeline, digits: int = 12
     pattern = "%s" + f",%.{digits}g" * len(columns) + "\n"
     rows = zip(stamps, *(values.tolist() for values in columns.values()), strict=True)
     return ",".join(["time", *columns]) + "\n" + "".join(pattern % row for row in rows).replace("nan", "")
+
+
+def cash_flow_csv(result: StudyResult) -> str:
+    names = [field.name for field in fields_of(CashFlow())]
+    rows = [[f"{getattr(flow, name):z.12g}" for name in names] for flow in result.economics.cash_flows]
+    return "".join(",".join(row) + "\n" for row in [names, *rows])

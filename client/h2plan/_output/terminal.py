@@ -68,6 +68,7 @@ def print_result(result: StudyResult) -> None:
     if result.plan.assets:
         print_table(digest.capacity_table(result))
         print_table(digest.cost_table(result))
+        print_table(digest.demand_table(result))
     facts = Table.grid(padding=(0, 2))
     for label, value in digest.headline(result) + digest.grid_facts(result):
         facts.add_row(label, value)

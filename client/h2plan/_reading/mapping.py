@@ -62,6 +62,8 @@ class Mapper:
     def _extend(self, target: Any, descriptor: FieldDescriptor, node: Node, path: str) -> None:
         if descriptor.type == FieldDescriptor.TYPE_DOUBLE and hasattr(node.value, "ndim"):
             self._extend_from_array(target, node, path)
+        elif descriptor.type == FieldDescriptor.TYPE_STRING and isinstance(node.value, str):
+            target.append(node.value)
         elif not isinstance(node.value, list):
             node.fail(path, "must be a list")
         elif descriptor.message_type is None:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from h2plan._errors import InputError
 from h2plan._reading.alignment import Stamped
+from h2plan._reading.knmi import KnmiTable, knmi_table
 from h2plan._reading.numbers import MISSING, looks_numeric, parse_numbers
 from h2plan._reading.stamps import DATED, CellError, parse_stamps, utc_seconds
 from h2plan._reading.text import read_text
@@ -41,9 +42,13 @@ class Table:
         return in_preamble or SAYS_UTC.search(heading) is not None
 
 
-def read_table(path: Path) -> Table:
+def read_table(path: Path) -> Table | KnmiTable:
     # Only headings can hold anything but ASCII, so a wrong code page cannot change a number.
     lines = read_text(path, MAX_MEGABYTES, fallback="cp1252").split("\n")
+    return knmi_table(path, lines, MAX_LINES_BEFORE_DATA) or _plain_table(path, lines)
+
+
+def _plain_table(path: Path, lines: list[str]) -> Table:
     first, delimiter = _find_data(path, lines)
     try:
         reader = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True)
@@ -75,7 +80,10 @@ def read_table(path: Path) -> Table:
     return Table(path, "\n".join(lines[:first]), delimiter, headings, rows, numbers, time_column)
 
 
-def read_column(table: Table, column: str, zone_name: str, may_assume_utc: bool) -> Stamped:
+def read_column(table: Table | KnmiTable, column: str, zone_name: str, may_assume_utc: bool) -> Stamped:
+    if isinstance(table, KnmiTable):
+        _refuse_other_zone(table.path, zone_name)
+        return table.read(column)
     index = _find_column(table, column)
     rows, line_numbers = table.rows, table.line_numbers
     try:
@@ -141,11 +149,15 @@ def _zone(table: Table, name: str, has_offsets: bool, may_assume_utc: bool) -> t
     if has_offsets:
         return UTC, ""
     if table.is_marked_utc:
-        if zone and name not in ("UTC", "Etc/UTC", "GMT", "Etc/GMT"):
-            raise InputError(f"{table.path}: says that its times are UTC, but `zone` says {name}")
+        _refuse_other_zone(table.path, name)
         return UTC, ""
     if zone:
         return zone, ""
     if not may_assume_utc or SAYS_LOCAL.search(table.headings[table.time_column]):
         raise InputError(f"{table.path}: its times have no offset; give their `zone`, such as UTC or Europe/Oslo")
     return UTC, f"{table.path.name} does not say what zone its times are in, so they are read as UTC; set `zone`."
+
+
+def _refuse_other_zone(path: Path, name: str) -> None:
+    if name not in ("", "UTC", "Etc/UTC", "GMT", "Etc/GMT"):
+        raise InputError(f"{path}: says that its times are UTC, but `zone` says {name}")

@@ -4,6 +4,7 @@ import codecs
 from pathlib import Path
 
 from h2plan._errors import InputError
+from h2plan._reading.archives import unzipped
 
 MARKED_ENCODINGS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -27,7 +28,7 @@ def read_bytes(path: Path, max_megabytes: int) -> bytes:
 
 def read_text(path: Path, max_megabytes: int, fallback: str | None = None) -> str:
     """UTF-8, unless a byte-order mark says otherwise. Lines end in a bare newline."""
-    data = read_bytes(path, max_megabytes)
+    data = unzipped(path, read_bytes(path, max_megabytes), max_megabytes)
     encoding = next((name for mark, name in MARKED_ENCODINGS if data.startswith(mark)), "utf-8")
     try:
         text = data.decode(encoding)

@@ -9,6 +9,7 @@ from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from h2plan_api.v1 import network_pb2 as _network_pb2
 from h2plan_api.v1 import series_pb2 as _series_pb2
+from h2plan_api.v1 import weather_pb2 as _weather_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -36,6 +37,8 @@ class Capacity(_message.Message):
     MIN_FIELD_NUMBER: _builtins.int
     MAX_FIELD_NUMBER: _builtins.int
     UNIT_SIZE_FIELD_NUMBER: _builtins.int
+    REPLACEMENT_FIELD_NUMBER: _builtins.int
+    SALVAGE_VALUE_FIELD_NUMBER: _builtins.int
     fixed: _builtins.float
     """The size is given. Costs stated beside it still count."""
     annual_cost: _builtins.float
@@ -52,6 +55,12 @@ class Capacity(_message.Message):
     """The greatest size."""
     unit_size: _builtins.float
     """The size is a whole number of units of this size."""
+    salvage_value: _builtins.float
+    """What it is worth when the project ends, in place of `finance.salvage`. Negative for a cost of removal."""
+    @_builtins.property
+    def replacement(self) -> Global___Replacement:
+        """A part that wears out sooner, such as an electrolyser's stack."""
+
     def __init__(
         self,
         *,
@@ -63,10 +72,12 @@ class Capacity(_message.Message):
         min: _builtins.float | None = ...,
         max: _builtins.float | None = ...,
         unit_size: _builtins.float | None = ...,
+        replacement: Global___Replacement | None = ...,
+        salvage_value: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_capex", b"_capex", "_fixed", b"_fixed", "_fixed_om", b"_fixed_om", "_lifetime_years", b"_lifetime_years", "_max", b"_max", "_min", b"_min", "_unit_size", b"_unit_size", "annual_cost", b"annual_cost", "capex", b"capex", "fixed", b"fixed", "fixed_om", b"fixed_om", "lifetime_years", b"lifetime_years", "max", b"max", "min", b"min", "unit_size", b"unit_size"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_capex", b"_capex", "_fixed", b"_fixed", "_fixed_om", b"_fixed_om", "_lifetime_years", b"_lifetime_years", "_max", b"_max", "_min", b"_min", "_salvage_value", b"_salvage_value", "_unit_size", b"_unit_size", "annual_cost", b"annual_cost", "capex", b"capex", "fixed", b"fixed", "fixed_om", b"fixed_om", "lifetime_years", b"lifetime_years", "max", b"max", "min", b"min", "replacement", b"replacement", "salvage_value", b"salvage_value", "unit_size", b"unit_size"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_capex", b"_capex", "_fixed", b"_fixed", "_fixed_om", b"_fixed_om", "_lifetime_years", b"_lifetime_years", "_max", b"_max", "_min", b"_min", "_unit_size", b"_unit_size", "annual_cost", b"annual_cost", "capex", b"capex", "fixed", b"fixed", "fixed_om", b"fixed_om", "lifetime_years", b"lifetime_years", "max", b"max", "min", b"min", "unit_size", b"unit_size"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_capex", b"_capex", "_fixed", b"_fixed", "_fixed_om", b"_fixed_om", "_lifetime_years", b"_lifetime_years", "_max", b"_max", "_min", b"_min", "_salvage_value", b"_salvage_value", "_unit_size", b"_unit_size", "annual_cost", b"annual_cost", "capex", b"capex", "fixed", b"fixed", "fixed_om", b"fixed_om", "lifetime_years", b"lifetime_years", "max", b"max", "min", b"min", "replacement", b"replacement", "salvage_value", b"salvage_value", "unit_size", b"unit_size"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__annual_cost: _TypeAlias = _typing.Literal["annual_cost"]  # noqa: Y015
     _WhichOneofArgType__annual_cost: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost"]  # noqa: Y015
@@ -82,6 +93,8 @@ class Capacity(_message.Message):
     _WhichOneofArgType__max: _TypeAlias = _typing.Literal["_max", b"_max"]  # noqa: Y015
     _WhichOneofReturnType__min: _TypeAlias = _typing.Literal["min"]  # noqa: Y015
     _WhichOneofArgType__min: _TypeAlias = _typing.Literal["_min", b"_min"]  # noqa: Y015
+    _WhichOneofReturnType__salvage_value: _TypeAlias = _typing.Literal["salvage_value"]  # noqa: Y015
+    _WhichOneofArgType__salvage_value: _TypeAlias = _typing.Literal["_salvage_value", b"_salvage_value"]  # noqa: Y015
     _WhichOneofReturnType__unit_size: _TypeAlias = _typing.Literal["unit_size"]  # noqa: Y015
     _WhichOneofArgType__unit_size: _TypeAlias = _typing.Literal["_unit_size", b"_unit_size"]  # noqa: Y015
     @_typing.overload
@@ -99,9 +112,58 @@ class Capacity(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min) -> _WhichOneofReturnType__min | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__salvage_value) -> _WhichOneofReturnType__salvage_value | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__unit_size) -> _WhichOneofReturnType__unit_size | None: ...
 
 Global___Capacity: _TypeAlias = Capacity  # noqa: Y015
+
+@_typing.final
+class Replacement(_message.Message):
+    """When a part is renewed. It is paid for at the end of the project year in which that falls, and has no salvage value."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COST_FIELD_NUMBER: _builtins.int
+    YEARS_FIELD_NUMBER: _builtins.int
+    EVERY_YEARS_FIELD_NUMBER: _builtins.int
+    RUNNING_HOURS_FIELD_NUMBER: _builtins.int
+    cost: _builtins.float
+    """Cost of each renewal, per unit of the capacity."""
+    every_years: _builtins.float
+    """At this age."""
+    running_hours: _builtins.float
+    """After this many hours at any load. For the `power_mw` of an electrolyser, a fuel cell or a generator."""
+    @_builtins.property
+    def years(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """In these years of the project, counted from 1."""
+
+    def __init__(
+        self,
+        *,
+        cost: _builtins.float | None = ...,
+        years: _abc.Iterable[_builtins.int] | None = ...,
+        every_years: _builtins.float | None = ...,
+        running_hours: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cost", b"_cost", "_every_years", b"_every_years", "_running_hours", b"_running_hours", "cost", b"cost", "every_years", b"every_years", "running_hours", b"running_hours"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cost", b"_cost", "_every_years", b"_every_years", "_running_hours", b"_running_hours", "cost", b"cost", "every_years", b"every_years", "running_hours", b"running_hours", "years", b"years"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__cost: _TypeAlias = _typing.Literal["cost"]  # noqa: Y015
+    _WhichOneofArgType__cost: _TypeAlias = _typing.Literal["_cost", b"_cost"]  # noqa: Y015
+    _WhichOneofReturnType__every_years: _TypeAlias = _typing.Literal["every_years"]  # noqa: Y015
+    _WhichOneofArgType__every_years: _TypeAlias = _typing.Literal["_every_years", b"_every_years"]  # noqa: Y015
+    _WhichOneofReturnType__running_hours: _TypeAlias = _typing.Literal["running_hours"]  # noqa: Y015
+    _WhichOneofArgType__running_hours: _TypeAlias = _typing.Literal["_running_hours", b"_running_hours"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cost) -> _WhichOneofReturnType__cost | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__every_years) -> _WhichOneofReturnType__every_years | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__running_hours) -> _WhichOneofReturnType__running_hours | None: ...
+
+Global___Replacement: _TypeAlias = Replacement  # noqa: Y015
 
 @_typing.final
 class Load(_message.Message):
@@ -137,6 +199,7 @@ class Load(_message.Message):
     BUS_SHARES_FIELD_NUMBER: _builtins.int
     DEMAND_MW_FIELD_NUMBER: _builtins.int
     SHED_COST_PER_MWH_FIELD_NUMBER: _builtins.int
+    PRICE_PER_MWH_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -159,6 +222,10 @@ class Load(_message.Message):
     def shed_cost_per_mwh(self) -> _series_pb2.Series:
         """Cost of leaving demand unserved. Without it, all demand must be served."""
 
+    @_builtins.property
+    def price_per_mwh(self) -> _series_pb2.Series:
+        """What it pays, for the net present value. The plan does not depend on it."""
+
     def __init__(
         self,
         *,
@@ -170,10 +237,11 @@ class Load(_message.Message):
         bus_shares: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         demand_mw: _series_pb2.Series | None = ...,
         shed_cost_per_mwh: _series_pb2.Series | None = ...,
+        price_per_mwh: _series_pb2.Series | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_power_factor", b"_power_factor", "demand_mw", b"demand_mw", "enabled", b"enabled", "power_factor", b"power_factor", "shed_cost_per_mwh", b"shed_cost_per_mwh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_power_factor", b"_power_factor", "demand_mw", b"demand_mw", "enabled", b"enabled", "power_factor", b"power_factor", "price_per_mwh", b"price_per_mwh", "shed_cost_per_mwh", b"shed_cost_per_mwh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_power_factor", b"_power_factor", "bus", b"bus", "bus_shares", b"bus_shares", "demand_mw", b"demand_mw", "enabled", b"enabled", "name", b"name", "power_factor", b"power_factor", "reactive", b"reactive", "shed_cost_per_mwh", b"shed_cost_per_mwh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_power_factor", b"_power_factor", "bus", b"bus", "bus_shares", b"bus_shares", "demand_mw", b"demand_mw", "enabled", b"enabled", "name", b"name", "power_factor", b"power_factor", "price_per_mwh", b"price_per_mwh", "reactive", b"reactive", "shed_cost_per_mwh", b"shed_cost_per_mwh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
     _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
@@ -198,6 +266,9 @@ class HydrogenDemand(_message.Message):
     DEMAND_KG_PER_H_FIELD_NUMBER: _builtins.int
     SHED_COST_PER_KG_FIELD_NUMBER: _builtins.int
     MIN_KG_PER_YEAR_FIELD_NUMBER: _builtins.int
+    HEATING_FIELD_NUMBER: _builtins.int
+    REFUELLING_FIELD_NUMBER: _builtins.int
+    PRICE_PER_KG_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -212,7 +283,19 @@ class HydrogenDemand(_message.Message):
 
     @_builtins.property
     def shed_cost_per_kg(self) -> _series_pb2.Series:
-        """Cost of leaving `demand_kg_per_h` unserved. Without it, all of it must be served."""
+        """Cost of leaving a step's demand unserved. Without it, all of it must be served."""
+
+    @_builtins.property
+    def heating(self) -> _weather_pb2.HeatingModel:
+        """Makes `demand_kg_per_h` from the temperature."""
+
+    @_builtins.property
+    def refuelling(self) -> _weather_pb2.RefuellingModel:
+        """Makes `demand_kg_per_h` from a fleet."""
+
+    @_builtins.property
+    def price_per_kg(self) -> _series_pb2.Series:
+        """What it pays, for the net present value. The plan does not depend on it."""
 
     def __init__(
         self,
@@ -223,10 +306,13 @@ class HydrogenDemand(_message.Message):
         demand_kg_per_h: _series_pb2.Series | None = ...,
         shed_cost_per_kg: _series_pb2.Series | None = ...,
         min_kg_per_year: _builtins.float | None = ...,
+        heating: _weather_pb2.HeatingModel | None = ...,
+        refuelling: _weather_pb2.RefuellingModel | None = ...,
+        price_per_kg: _series_pb2.Series | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_min_kg_per_year", b"_min_kg_per_year", "demand_kg_per_h", b"demand_kg_per_h", "enabled", b"enabled", "min_kg_per_year", b"min_kg_per_year", "shed_cost_per_kg", b"shed_cost_per_kg"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_min_kg_per_year", b"_min_kg_per_year", "demand_kg_per_h", b"demand_kg_per_h", "enabled", b"enabled", "heating", b"heating", "min_kg_per_year", b"min_kg_per_year", "price_per_kg", b"price_per_kg", "refuelling", b"refuelling", "shed_cost_per_kg", b"shed_cost_per_kg"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_min_kg_per_year", b"_min_kg_per_year", "demand_kg_per_h", b"demand_kg_per_h", "enabled", b"enabled", "hydrogen_node", b"hydrogen_node", "min_kg_per_year", b"min_kg_per_year", "name", b"name", "shed_cost_per_kg", b"shed_cost_per_kg"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_min_kg_per_year", b"_min_kg_per_year", "demand_kg_per_h", b"demand_kg_per_h", "enabled", b"enabled", "heating", b"heating", "hydrogen_node", b"hydrogen_node", "min_kg_per_year", b"min_kg_per_year", "name", b"name", "price_per_kg", b"price_per_kg", "refuelling", b"refuelling", "shed_cost_per_kg", b"shed_cost_per_kg"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
     _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
@@ -255,6 +341,8 @@ class GridConnection(_message.Message):
     PRICE_PER_MWH_FIELD_NUMBER: _builtins.int
     IMPORT_PRICE_PER_MWH_FIELD_NUMBER: _builtins.int
     EXPORT_PRICE_PER_MWH_FIELD_NUMBER: _builtins.int
+    CO2_KG_PER_MWH_FIELD_NUMBER: _builtins.int
+    MAY_NOT_SERVE_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -285,6 +373,14 @@ class GridConnection(_message.Message):
     def export_price_per_mwh(self) -> _series_pb2.Series:
         """Price earned for export, in place of `price_per_mwh`. Never above the import price."""
 
+    @_builtins.property
+    def co2_kg_per_mwh(self) -> _series_pb2.Series:
+        """Emissions of imported power. kg/MWh is g/kWh."""
+
+    @_builtins.property
+    def may_not_serve(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Loads that import may reach only through a store."""
+
     def __init__(
         self,
         *,
@@ -298,10 +394,12 @@ class GridConnection(_message.Message):
         price_per_mwh: _series_pb2.Series | None = ...,
         import_price_per_mwh: _series_pb2.Series | None = ...,
         export_price_per_mwh: _series_pb2.Series | None = ...,
+        co2_kg_per_mwh: _series_pb2.Series | None = ...,
+        may_not_serve: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_power_factor", b"_power_factor", "enabled", b"enabled", "export_mw", b"export_mw", "export_price_per_mwh", b"export_price_per_mwh", "import_mw", b"import_mw", "import_price_per_mwh", b"import_price_per_mwh", "power_factor", b"power_factor", "price_per_mwh", b"price_per_mwh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_power_factor", b"_power_factor", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "export_mw", b"export_mw", "export_price_per_mwh", b"export_price_per_mwh", "import_mw", b"import_mw", "import_price_per_mwh", b"import_price_per_mwh", "power_factor", b"power_factor", "price_per_mwh", b"price_per_mwh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_power_factor", b"_power_factor", "bus", b"bus", "enabled", b"enabled", "export_mw", b"export_mw", "export_price_per_mwh", b"export_price_per_mwh", "import_mw", b"import_mw", "import_price_per_mwh", b"import_price_per_mwh", "name", b"name", "power_factor", b"power_factor", "price_per_mwh", b"price_per_mwh", "reactive", b"reactive"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_power_factor", b"_power_factor", "bus", b"bus", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "export_mw", b"export_mw", "export_price_per_mwh", b"export_price_per_mwh", "import_mw", b"import_mw", "import_price_per_mwh", b"import_price_per_mwh", "may_not_serve", b"may_not_serve", "name", b"name", "power_factor", b"power_factor", "price_per_mwh", b"price_per_mwh", "reactive", b"reactive"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
     _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
@@ -329,6 +427,10 @@ class Renewable(_message.Message):
     AVAILABILITY_FIELD_NUMBER: _builtins.int
     VARIABLE_COST_PER_MWH_FIELD_NUMBER: _builtins.int
     MIN_OUTPUT_MWH_PER_YEAR_FIELD_NUMBER: _builtins.int
+    PV_FIELD_NUMBER: _builtins.int
+    WIND_FIELD_NUMBER: _builtins.int
+    FORBID_CURTAILMENT_FIELD_NUMBER: _builtins.int
+    CO2_KG_PER_MWH_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -341,6 +443,10 @@ class Renewable(_message.Message):
     """Direction of its reactive power."""
     min_output_mwh_per_year: _builtins.float
     """Least output in a year, after curtailment."""
+    forbid_curtailment: _builtins.bool
+    """All output that the weather allows must be used, stored or sold."""
+    co2_kg_per_mwh: _builtins.float
+    """Life-cycle emissions for each MWh of output. kg/MWh is g/kWh."""
     @_builtins.property
     def power_mw(self) -> Global___Capacity:
         """Rated output."""
@@ -352,6 +458,14 @@ class Renewable(_message.Message):
     @_builtins.property
     def variable_cost_per_mwh(self) -> _series_pb2.Series:
         """Cost of output. Negative for a subsidy."""
+
+    @_builtins.property
+    def pv(self) -> _weather_pb2.PvModel:
+        """Makes `availability` from sunshine."""
+
+    @_builtins.property
+    def wind(self) -> _weather_pb2.WindModel:
+        """Makes `availability` from wind."""
 
     def __init__(
         self,
@@ -365,17 +479,25 @@ class Renewable(_message.Message):
         availability: _series_pb2.Series | None = ...,
         variable_cost_per_mwh: _series_pb2.Series | None = ...,
         min_output_mwh_per_year: _builtins.float | None = ...,
+        pv: _weather_pb2.PvModel | None = ...,
+        wind: _weather_pb2.WindModel | None = ...,
+        forbid_curtailment: _builtins.bool = ...,
+        co2_kg_per_mwh: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_min_output_mwh_per_year", b"_min_output_mwh_per_year", "_power_factor", b"_power_factor", "availability", b"availability", "enabled", b"enabled", "min_output_mwh_per_year", b"min_output_mwh_per_year", "power_factor", b"power_factor", "power_mw", b"power_mw", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_min_output_mwh_per_year", b"_min_output_mwh_per_year", "_power_factor", b"_power_factor", "availability", b"availability", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "min_output_mwh_per_year", b"min_output_mwh_per_year", "power_factor", b"power_factor", "power_mw", b"power_mw", "pv", b"pv", "variable_cost_per_mwh", b"variable_cost_per_mwh", "wind", b"wind"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_min_output_mwh_per_year", b"_min_output_mwh_per_year", "_power_factor", b"_power_factor", "availability", b"availability", "bus", b"bus", "enabled", b"enabled", "min_output_mwh_per_year", b"min_output_mwh_per_year", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "reactive", b"reactive", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_min_output_mwh_per_year", b"_min_output_mwh_per_year", "_power_factor", b"_power_factor", "availability", b"availability", "bus", b"bus", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "forbid_curtailment", b"forbid_curtailment", "min_output_mwh_per_year", b"min_output_mwh_per_year", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "pv", b"pv", "reactive", b"reactive", "variable_cost_per_mwh", b"variable_cost_per_mwh", "wind", b"wind"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__co2_kg_per_mwh: _TypeAlias = _typing.Literal["co2_kg_per_mwh"]  # noqa: Y015
+    _WhichOneofArgType__co2_kg_per_mwh: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh"]  # noqa: Y015
     _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
     _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
     _WhichOneofReturnType__min_output_mwh_per_year: _TypeAlias = _typing.Literal["min_output_mwh_per_year"]  # noqa: Y015
     _WhichOneofArgType__min_output_mwh_per_year: _TypeAlias = _typing.Literal["_min_output_mwh_per_year", b"_min_output_mwh_per_year"]  # noqa: Y015
     _WhichOneofReturnType__power_factor: _TypeAlias = _typing.Literal["power_factor"]  # noqa: Y015
     _WhichOneofArgType__power_factor: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__co2_kg_per_mwh) -> _WhichOneofReturnType__co2_kg_per_mwh | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
     @_typing.overload
@@ -433,7 +555,7 @@ class Generator(_message.Message):
 
     @_builtins.property
     def co2_price_per_tonne(self) -> _series_pb2.Series:
-        """Price of that CO2."""
+        """Price of that CO2, in place of `emissions.price_per_tonne`."""
 
     def __init__(
         self,
@@ -570,6 +692,7 @@ class Electrolyser(_message.Message):
     POWER_MW_FIELD_NUMBER: _builtins.int
     KWH_PER_KG_FIELD_NUMBER: _builtins.int
     VARIABLE_COST_PER_KG_FIELD_NUMBER: _builtins.int
+    PART_LOAD_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -583,7 +706,7 @@ class Electrolyser(_message.Message):
     hydrogen_node: _builtins.str
     """Its hydrogen node. May be left out when the case has at most one."""
     kwh_per_kg: _builtins.float
-    """Electricity used for each kg. No electrolyser can use less than hydrogen's lower heating value, 33.3."""
+    """Electricity used for each kg at full load. No electrolyser can use less than hydrogen's lower heating value, 33.3."""
     @_builtins.property
     def power_mw(self) -> Global___Capacity:
         """Rated electrical input."""
@@ -591,6 +714,10 @@ class Electrolyser(_message.Message):
     @_builtins.property
     def variable_cost_per_kg(self) -> _series_pb2.Series:
         """Cost of water and wear for each kg made."""
+
+    @_builtins.property
+    def part_load(self) -> _containers.RepeatedCompositeFieldContainer[Global___PartLoad]:
+        """Electricity use at lower loads. Without it, the efficiency is constant."""
 
     def __init__(
         self,
@@ -604,10 +731,11 @@ class Electrolyser(_message.Message):
         power_mw: Global___Capacity | None = ...,
         kwh_per_kg: _builtins.float | None = ...,
         variable_cost_per_kg: _series_pb2.Series | None = ...,
+        part_load: _abc.Iterable[Global___PartLoad] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "enabled", b"enabled", "kwh_per_kg", b"kwh_per_kg", "power_factor", b"power_factor", "power_mw", b"power_mw", "variable_cost_per_kg", b"variable_cost_per_kg"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "bus", b"bus", "enabled", b"enabled", "hydrogen_node", b"hydrogen_node", "kwh_per_kg", b"kwh_per_kg", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "reactive", b"reactive", "variable_cost_per_kg", b"variable_cost_per_kg"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "bus", b"bus", "enabled", b"enabled", "hydrogen_node", b"hydrogen_node", "kwh_per_kg", b"kwh_per_kg", "name", b"name", "part_load", b"part_load", "power_factor", b"power_factor", "power_mw", b"power_mw", "reactive", b"reactive", "variable_cost_per_kg", b"variable_cost_per_kg"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
     _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
@@ -623,6 +751,39 @@ class Electrolyser(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__power_factor) -> _WhichOneofReturnType__power_factor | None: ...
 
 Global___Electrolyser: _TypeAlias = Electrolyser  # noqa: Y015
+
+@_typing.final
+class PartLoad(_message.Message):
+    """One point of an electrolyser's efficiency curve."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LOAD_FIELD_NUMBER: _builtins.int
+    KWH_PER_KG_FIELD_NUMBER: _builtins.int
+    load: _builtins.float
+    """Input as a share of `power_mw`."""
+    kwh_per_kg: _builtins.float
+    """Electricity used for each kg at that load."""
+    def __init__(
+        self,
+        *,
+        load: _builtins.float | None = ...,
+        kwh_per_kg: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_kwh_per_kg", b"_kwh_per_kg", "_load", b"_load", "kwh_per_kg", b"kwh_per_kg", "load", b"load"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_kwh_per_kg", b"_kwh_per_kg", "_load", b"_load", "kwh_per_kg", b"kwh_per_kg", "load", b"load"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__kwh_per_kg: _TypeAlias = _typing.Literal["kwh_per_kg"]  # noqa: Y015
+    _WhichOneofArgType__kwh_per_kg: _TypeAlias = _typing.Literal["_kwh_per_kg", b"_kwh_per_kg"]  # noqa: Y015
+    _WhichOneofReturnType__load: _TypeAlias = _typing.Literal["load"]  # noqa: Y015
+    _WhichOneofArgType__load: _TypeAlias = _typing.Literal["_load", b"_load"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__kwh_per_kg) -> _WhichOneofReturnType__kwh_per_kg | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__load) -> _WhichOneofReturnType__load | None: ...
+
+Global___PartLoad: _TypeAlias = PartLoad  # noqa: Y015
 
 @_typing.final
 class FuelCell(_message.Message):
@@ -703,12 +864,24 @@ class HydrogenStore(_message.Message):
     ENABLED_FIELD_NUMBER: _builtins.int
     HYDROGEN_NODE_FIELD_NUMBER: _builtins.int
     CAPACITY_KG_FIELD_NUMBER: _builtins.int
+    PRESSURE_BAR_FIELD_NUMBER: _builtins.int
+    MIN_PRESSURE_BAR_FIELD_NUMBER: _builtins.int
+    TEMPERATURE_C_FIELD_NUMBER: _builtins.int
+    COMPRESSIBILITY_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
     """False leaves the asset out of the study."""
     hydrogen_node: _builtins.str
     """Its hydrogen node. May be left out when the case has at most one."""
+    pressure_bar: _builtins.float
+    """Absolute pressure when full, for its volume. That of its node if left out."""
+    min_pressure_bar: _builtins.float
+    """Absolute pressure of the gas that stays in when it is empty."""
+    temperature_c: _builtins.float
+    """Temperature of the gas."""
+    compressibility: _builtins.float
+    """The real gas law's Z. From hydrogen's equation of state if left out."""
     @_builtins.property
     def capacity_kg(self) -> Global___Capacity:
         """Usable content."""
@@ -720,13 +893,149 @@ class HydrogenStore(_message.Message):
         enabled: _builtins.bool | None = ...,
         hydrogen_node: _builtins.str = ...,
         capacity_kg: Global___Capacity | None = ...,
+        pressure_bar: _builtins.float | None = ...,
+        min_pressure_bar: _builtins.float | None = ...,
+        temperature_c: _builtins.float | None = ...,
+        compressibility: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "capacity_kg", b"capacity_kg", "enabled", b"enabled"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_compressibility", b"_compressibility", "_enabled", b"_enabled", "_min_pressure_bar", b"_min_pressure_bar", "_pressure_bar", b"_pressure_bar", "_temperature_c", b"_temperature_c", "capacity_kg", b"capacity_kg", "compressibility", b"compressibility", "enabled", b"enabled", "min_pressure_bar", b"min_pressure_bar", "pressure_bar", b"pressure_bar", "temperature_c", b"temperature_c"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "capacity_kg", b"capacity_kg", "enabled", b"enabled", "hydrogen_node", b"hydrogen_node", "name", b"name"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_compressibility", b"_compressibility", "_enabled", b"_enabled", "_min_pressure_bar", b"_min_pressure_bar", "_pressure_bar", b"_pressure_bar", "_temperature_c", b"_temperature_c", "capacity_kg", b"capacity_kg", "compressibility", b"compressibility", "enabled", b"enabled", "hydrogen_node", b"hydrogen_node", "min_pressure_bar", b"min_pressure_bar", "name", b"name", "pressure_bar", b"pressure_bar", "temperature_c", b"temperature_c"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__compressibility: _TypeAlias = _typing.Literal["compressibility"]  # noqa: Y015
+    _WhichOneofArgType__compressibility: _TypeAlias = _typing.Literal["_compressibility", b"_compressibility"]  # noqa: Y015
+    _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
+    _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
+    _WhichOneofReturnType__min_pressure_bar: _TypeAlias = _typing.Literal["min_pressure_bar"]  # noqa: Y015
+    _WhichOneofArgType__min_pressure_bar: _TypeAlias = _typing.Literal["_min_pressure_bar", b"_min_pressure_bar"]  # noqa: Y015
+    _WhichOneofReturnType__pressure_bar: _TypeAlias = _typing.Literal["pressure_bar"]  # noqa: Y015
+    _WhichOneofArgType__pressure_bar: _TypeAlias = _typing.Literal["_pressure_bar", b"_pressure_bar"]  # noqa: Y015
+    _WhichOneofReturnType__temperature_c: _TypeAlias = _typing.Literal["temperature_c"]  # noqa: Y015
+    _WhichOneofArgType__temperature_c: _TypeAlias = _typing.Literal["_temperature_c", b"_temperature_c"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__compressibility) -> _WhichOneofReturnType__compressibility | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_pressure_bar) -> _WhichOneofReturnType__min_pressure_bar | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__pressure_bar) -> _WhichOneofReturnType__pressure_bar | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__temperature_c) -> _WhichOneofReturnType__temperature_c | None: ...
+
+Global___HydrogenStore: _TypeAlias = HydrogenStore  # noqa: Y015
+
+@_typing.final
+class Compressor(_message.Message):
+    """Moves hydrogen one way between nodes. Towards a lower pressure it is a valve, and uses no power."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    ENABLED_FIELD_NUMBER: _builtins.int
+    BUS_FIELD_NUMBER: _builtins.int
+    POWER_FACTOR_FIELD_NUMBER: _builtins.int
+    REACTIVE_FIELD_NUMBER: _builtins.int
+    FROM_NODE_FIELD_NUMBER: _builtins.int
+    TO_NODE_FIELD_NUMBER: _builtins.int
+    FLOW_KG_PER_H_FIELD_NUMBER: _builtins.int
+    KWH_PER_KG_FIELD_NUMBER: _builtins.int
+    EFFICIENCY_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Unique among assets."""
+    enabled: _builtins.bool
+    """False leaves the asset out of the study."""
+    bus: _builtins.str
+    """Where it connects. Needed when the case has a network."""
+    power_factor: _builtins.float
+    """Active power over apparent power."""
+    reactive: _network_pb2.Reactive.ValueType
+    """Direction of its reactive power."""
+    from_node: _builtins.str
+    """The hydrogen node that it draws from."""
+    to_node: _builtins.str
+    """The hydrogen node that it feeds."""
+    kwh_per_kg: _builtins.float
+    """Electricity used for each kg. From the nodes' pressures if left out."""
+    efficiency: _builtins.float
+    """Ideal work over electricity used, where `kwh_per_kg` is left out."""
+    @_builtins.property
+    def flow_kg_per_h(self) -> Global___Capacity:
+        """Greatest flow. No limit if left out."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        enabled: _builtins.bool | None = ...,
+        bus: _builtins.str = ...,
+        power_factor: _builtins.float | None = ...,
+        reactive: _network_pb2.Reactive.ValueType = ...,
+        from_node: _builtins.str = ...,
+        to_node: _builtins.str = ...,
+        flow_kg_per_h: Global___Capacity | None = ...,
+        kwh_per_kg: _builtins.float | None = ...,
+        efficiency: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_efficiency", b"_efficiency", "_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "efficiency", b"efficiency", "enabled", b"enabled", "flow_kg_per_h", b"flow_kg_per_h", "kwh_per_kg", b"kwh_per_kg", "power_factor", b"power_factor"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_efficiency", b"_efficiency", "_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "bus", b"bus", "efficiency", b"efficiency", "enabled", b"enabled", "flow_kg_per_h", b"flow_kg_per_h", "from_node", b"from_node", "kwh_per_kg", b"kwh_per_kg", "name", b"name", "power_factor", b"power_factor", "reactive", b"reactive", "to_node", b"to_node"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__efficiency: _TypeAlias = _typing.Literal["efficiency"]  # noqa: Y015
+    _WhichOneofArgType__efficiency: _TypeAlias = _typing.Literal["_efficiency", b"_efficiency"]  # noqa: Y015
+    _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
+    _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
+    _WhichOneofReturnType__kwh_per_kg: _TypeAlias = _typing.Literal["kwh_per_kg"]  # noqa: Y015
+    _WhichOneofArgType__kwh_per_kg: _TypeAlias = _typing.Literal["_kwh_per_kg", b"_kwh_per_kg"]  # noqa: Y015
+    _WhichOneofReturnType__power_factor: _TypeAlias = _typing.Literal["power_factor"]  # noqa: Y015
+    _WhichOneofArgType__power_factor: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__efficiency) -> _WhichOneofReturnType__efficiency | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__kwh_per_kg) -> _WhichOneofReturnType__kwh_per_kg | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__power_factor) -> _WhichOneofReturnType__power_factor | None: ...
+
+Global___Compressor: _TypeAlias = Compressor  # noqa: Y015
+
+@_typing.final
+class FixedCost(_message.Message):
+    """Something that is paid for whatever the plan, such as a gas network or a refuelling station."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    ENABLED_FIELD_NUMBER: _builtins.int
+    ITEMS_FIELD_NUMBER: _builtins.int
+    SERVES_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Unique among assets."""
+    enabled: _builtins.bool
+    """False leaves the asset out of the study."""
+    @_builtins.property
+    def items(self) -> Global___Capacity:
+        """The cost of one item. `fixed` is their number, and 1 if left out."""
+
+    @_builtins.property
+    def serves(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The loads and hydrogen demands that bear it, by energy; all if left out. It is left out when they all are."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        enabled: _builtins.bool | None = ...,
+        items: Global___Capacity | None = ...,
+        serves: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "enabled", b"enabled", "items", b"items"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "enabled", b"enabled", "items", b"items", "name", b"name", "serves", b"serves"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
     _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
 
-Global___HydrogenStore: _TypeAlias = HydrogenStore  # noqa: Y015
+Global___FixedCost: _TypeAlias = FixedCost  # noqa: Y015

@@ -26,9 +26,10 @@ from h2plan_api.v1 import assets_pb2 as h2plan__api_dot_v1_dot_assets__pb2
 from h2plan_api.v1 import network_pb2 as h2plan__api_dot_v1_dot_network__pb2
 from h2plan_api.v1 import rules_pb2 as h2plan__api_dot_v1_dot_rules__pb2
 from h2plan_api.v1 import series_pb2 as h2plan__api_dot_v1_dot_series__pb2
+from h2plan_api.v1 import weather_pb2 as h2plan__api_dot_v1_dot_weather__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18h2plan_api/v1/case.proto\x12\rh2plan_api.v1\x1a\x1ah2plan_api/v1/assets.proto\x1a\x1bh2plan_api/v1/network.proto\x1a\x19h2plan_api/v1/rules.proto\x1a\x1ah2plan_api/v1/series.proto\"\xff\x05\n\x04\x43\x61se\x12/\n\x07version\x18\x01 \x01(\x05\x42\x19\x8a\xb5\x18\x15\x19\x00\x00\x00\x00\x00\x00\xf0?!\x00\x00\x00\x00\x00\x00\xf0?*\x01\x31H\x00\x88\x01\x01\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x10\n\x08\x63urrency\x18\x03 \x01(\t\x12-\n\x04time\x18\x04 \x01(\x0b\x32\x17.h2plan_api.v1.TimeAxisB\x06\x8a\xb5\x18\x02\x08\x01\x12\'\n\x07\x66inance\x18\x05 \x01(\x0b\x32\x16.h2plan_api.v1.Finance\x12/\n\x06sizing\x18\x06 \x01(\x0b\x32\x15.h2plan_api.v1.SizingB\x08\x8a\xb5\x18\x04*\x02{}\x12\'\n\x07network\x18\x07 \x01(\x0b\x32\x16.h2plan_api.v1.Network\x12\x33\n\x0ehydrogen_nodes\x18\x08 \x03(\x0b\x32\x1b.h2plan_api.v1.HydrogenNode\x12\"\n\x05loads\x18\x14 \x03(\x0b\x32\x13.h2plan_api.v1.Load\x12\x37\n\x10hydrogen_demands\x18\x15 \x03(\x0b\x32\x1d.h2plan_api.v1.HydrogenDemand\x12\x37\n\x10grid_connections\x18\x16 \x03(\x0b\x32\x1d.h2plan_api.v1.GridConnection\x12,\n\nrenewables\x18\x17 \x03(\x0b\x32\x18.h2plan_api.v1.Renewable\x12,\n\ngenerators\x18\x18 \x03(\x0b\x32\x18.h2plan_api.v1.Generator\x12)\n\tbatteries\x18\x19 \x03(\x0b\x32\x16.h2plan_api.v1.Battery\x12\x32\n\relectrolysers\x18\x1a \x03(\x0b\x32\x1b.h2plan_api.v1.Electrolyser\x12+\n\nfuel_cells\x18\x1b \x03(\x0b\x32\x17.h2plan_api.v1.FuelCell\x12\x35\n\x0fhydrogen_stores\x18\x1c \x03(\x0b\x32\x1c.h2plan_api.v1.HydrogenStoreB\n\n\x08_version\"\xa4\x01\n\x07\x46inance\x12\x32\n\rdiscount_rate\x18\x01 \x01(\x01\x42\x16\x8a\xb5\x18\x12\x19\x00\x00\x00\x00\x00\x00\x00\x00!\xaeG\xe1z\x14\xae\xef?H\x00\x88\x01\x01\x12\x41\n\rproject_years\x18\x02 \x01(\x01\x42%\x8a\xb5\x18!\x11\x00\x00\x00\x00\x00\x00\x00\x00!\x00\x00\x00\x00\x00\x00i@B\rdiscount_rateH\x01\x88\x01\x01\x42\x10\n\x0e_discount_rateB\x10\n\x0e_project_years\"\xfd\x02\n\x06Sizing\x12\x30\n\ngrid_check\x18\x01 \x01(\x0e\x32\x1c.h2plan_api.v1.GridCheckMode\x12\x15\n\rcharge_losses\x18\x02 \x01(\x08\x12\x38\n\x0fmax_grid_rounds\x18\x03 \x01(\x05\x42\x1a\x8a\xb5\x18\x16\x19\x00\x00\x00\x00\x00\x00\xf0?!\x00\x00\x00\x00\x00\x00i@*\x02\x32\x35H\x00\x88\x01\x01\x12;\n\x06method\x18\x04 \x01(\x0e\x32\x15.h2plan_api.v1.MethodB\x14\x8a\xb5\x18\x10*\x0e\x63utting_planes\x12.\n\x03gap\x18\x05 \x01(\x01\x42\x1c\x8a\xb5\x18\x18\x19\x95\xd6&\xe8\x0b.\x11>!\x00\x00\x00\x00\x00\x00\xe0?*\x04\x31\x65-5H\x01\x88\x01\x01\x12\x33\n\x12time_limit_seconds\x18\x06 \x01(\x01\x42\x12\x8a\xb5\x18\x0e\x11\x00\x00\x00\x00\x00\x00\x00\x00*\x03\x36\x30\x30H\x02\x88\x01\x01\x12\x1b\n\x04seed\x18\x07 \x01(\x05\x42\r\x8a\xb5\x18\t\x19\x00\x00\x00\x00\x00\x00\x00\x00\x42\x12\n\x10_max_grid_roundsB\x06\n\x04_gapB\x15\n\x13_time_limit_seconds\"&\n\x0cHydrogenNode\x12\x16\n\x04name\x18\x01 \x01(\tB\x08\x8a\xb5\x18\x04\x08\x01\x30\x01*\x83\x01\n\rGridCheckMode\x12\x1f\n\x1bGRID_CHECK_MODE_UNSPECIFIED\x10\x00\x12\x18\n\x14GRID_CHECK_MODE_NONE\x10\x01\x12\x1a\n\x16GRID_CHECK_MODE_REPORT\x10\x02\x12\x1b\n\x17GRID_CHECK_MODE_ENFORCE\x10\x03*S\n\x06Method\x12\x16\n\x12METHOD_UNSPECIFIED\x10\x00\x12\x19\n\x15METHOD_CUTTING_PLANES\x10\x01\x12\x16\n\x12METHOD_WHOLE_MODEL\x10\x02\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18h2plan_api/v1/case.proto\x12\rh2plan_api.v1\x1a\x1ah2plan_api/v1/assets.proto\x1a\x1bh2plan_api/v1/network.proto\x1a\x19h2plan_api/v1/rules.proto\x1a\x1ah2plan_api/v1/series.proto\x1a\x1bh2plan_api/v1/weather.proto\"\x93\x08\n\x04\x43\x61se\x12/\n\x07version\x18\x01 \x01(\x05\x42\x19\x8a\xb5\x18\x15\x19\x00\x00\x00\x00\x00\x00\xf0?!\x00\x00\x00\x00\x00\x00\xf0?*\x01\x31H\x00\x88\x01\x01\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x10\n\x08\x63urrency\x18\x03 \x01(\t\x12-\n\x04time\x18\x04 \x01(\x0b\x32\x17.h2plan_api.v1.TimeAxisB\x06\x8a\xb5\x18\x02\x08\x01\x12\'\n\x07\x66inance\x18\x05 \x01(\x0b\x32\x16.h2plan_api.v1.Finance\x12/\n\x06sizing\x18\x06 \x01(\x0b\x32\x15.h2plan_api.v1.SizingB\x08\x8a\xb5\x18\x04*\x02{}\x12\'\n\x07network\x18\x07 \x01(\x0b\x32\x16.h2plan_api.v1.Network\x12\x33\n\x0ehydrogen_nodes\x18\x08 \x03(\x0b\x32\x1b.h2plan_api.v1.HydrogenNode\x12\'\n\x07weather\x18\t \x03(\x0b\x32\x16.h2plan_api.v1.Weather\x12+\n\temissions\x18\n \x01(\x0b\x32\x18.h2plan_api.v1.Emissions\x12)\n\x08matching\x18\x0b \x01(\x0b\x32\x17.h2plan_api.v1.Matching\x12\x32\n\rweather_years\x18\x0c \x01(\x0b\x32\x1b.h2plan_api.v1.WeatherYears\x12\"\n\x05loads\x18\x14 \x03(\x0b\x32\x13.h2plan_api.v1.Load\x12\x37\n\x10hydrogen_demands\x18\x15 \x03(\x0b\x32\x1d.h2plan_api.v1.HydrogenDemand\x12\x37\n\x10grid_connections\x18\x16 \x03(\x0b\x32\x1d.h2plan_api.v1.GridConnection\x12,\n\nrenewables\x18\x17 \x03(\x0b\x32\x18.h2plan_api.v1.Renewable\x12,\n\ngenerators\x18\x18 \x03(\x0b\x32\x18.h2plan_api.v1.Generator\x12)\n\tbatteries\x18\x19 \x03(\x0b\x32\x16.h2plan_api.v1.Battery\x12\x32\n\relectrolysers\x18\x1a \x03(\x0b\x32\x1b.h2plan_api.v1.Electrolyser\x12+\n\nfuel_cells\x18\x1b \x03(\x0b\x32\x17.h2plan_api.v1.FuelCell\x12\x35\n\x0fhydrogen_stores\x18\x1c \x03(\x0b\x32\x1c.h2plan_api.v1.HydrogenStore\x12.\n\x0b\x63ompressors\x18\x1d \x03(\x0b\x32\x19.h2plan_api.v1.Compressor\x12-\n\x0b\x66ixed_costs\x18\x1e \x03(\x0b\x32\x18.h2plan_api.v1.FixedCostB\n\n\x08_version\"\xeb\x02\n\x07\x46inance\x12\x32\n\rdiscount_rate\x18\x01 \x01(\x01\x42\x16\x8a\xb5\x18\x12\x19\x00\x00\x00\x00\x00\x00\x00\x00!\xaeG\xe1z\x14\xae\xef?H\x00\x88\x01\x01\x12\x41\n\rproject_years\x18\x02 \x01(\x05\x42%\x8a\xb5\x18!\x11\x00\x00\x00\x00\x00\x00\x00\x00!\x00\x00\x00\x00\x00\x00i@B\rdiscount_rateH\x01\x88\x01\x01\x12-\n\x10\x64iscount_by_year\x18\x03 \x01(\x08\x42\x13\x8a\xb5\x18\x0f\x42\rproject_years\x12<\n\x07salvage\x18\x04 \x01(\x0e\x32\x16.h2plan_api.v1.SalvageB\x13\x8a\xb5\x18\x0f\x42\rproject_years\x12>\n\x0finvestment_year\x18\x05 \x01(\x05\x42%\x8a\xb5\x18!\x19\x00\x00\x00\x00\x00\x00\x00\x00!\x00\x00\x00\x00\x00\x00\xf0?B\rproject_years\x12\x18\n\x10incremental_lcoh\x18\x06 \x01(\x08\x42\x10\n\x0e_discount_rateB\x10\n\x0e_project_years\"\xa5\x02\n\tEmissions\x12=\n\x0fprice_per_tonne\x18\x01 \x01(\x0b\x32\x15.h2plan_api.v1.SeriesB\r\x8a\xb5\x18\t\x19\x00\x00\x00\x00\x00\x00\x00\x00\x12*\n\x0emax_kg_per_mwh\x18\x02 \x01(\x01\x42\r\x8a\xb5\x18\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x00\x88\x01\x01\x12)\n\rmax_kg_per_kg\x18\x03 \x01(\x01\x42\r\x8a\xb5\x18\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x01\x88\x01\x01\x12/\n\x13max_tonnes_per_year\x18\x04 \x01(\x01\x42\r\x8a\xb5\x18\t\x19\x00\x00\x00\x00\x00\x00\x00\x00H\x02\x88\x01\x01\x12\x14\n\x0cin_each_year\x18\x05 \x01(\x08\x42\x11\n\x0f_max_kg_per_mwhB\x10\n\x0e_max_kg_per_kgB\x16\n\x14_max_tonnes_per_year\"\x98\x02\n\x08Matching\x12\x35\n\x06period\x18\x01 \x01(\x0e\x32\x1d.h2plan_api.v1.MatchingPeriodB\x06\x8a\xb5\x18\x02\x08\x01\x12\x31\n\tmin_share\x18\x02 \x01(\x01\x42\x19\x8a\xb5\x18\x15\x19\x00\x00\x00\x00\x00\x00\x00\x00!\x00\x00\x00\x00\x00\x00\xf0?*\x01\x31H\x00\x88\x01\x01\x12#\n\nrenewables\x18\x03 \x03(\tB\x0f\x8a\xb5\x18\x0b:\trenewable\x12!\n\x14\x65xempt_price_per_mwh\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12\x33\n\x14market_price_per_mwh\x18\x05 \x01(\x0b\x32\x15.h2plan_api.v1.SeriesB\x0c\n\n_min_shareB\x17\n\x15_exempt_price_per_mwh\"\xb8\x02\n\x0cWeatherYears\x12]\n\rprobabilities\x18\x01 \x03(\x0b\x32..h2plan_api.v1.WeatherYears.ProbabilitiesEntryB\x16\x8a\xb5\x18\x12\x11\x00\x00\x00\x00\x00\x00\x00\x00!\x00\x00\x00\x00\x00\x00\xf0?\x12+\n\x0b\x63var_weight\x18\x02 \x01(\x01\x42\x16\x8a\xb5\x18\x12\x19\x00\x00\x00\x00\x00\x00\x00\x00!\xaeG\xe1z\x14\xae\xef?\x12\x34\n\ncvar_level\x18\x03 \x01(\x01\x42\x1b\x8a\xb5\x18\x17\x19\x00\x00\x00\x00\x00\x00\x00\x00!+\x87\x16\xd9\xce\xf7\xef?*\x03\x30.9H\x00\x88\x01\x01\x12!\n\x19skip_value_of_information\x18\x04 \x01(\x08\x1a\x34\n\x12ProbabilitiesEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\r\n\x0b_cvar_level\"\xfd\x02\n\x06Sizing\x12\x30\n\ngrid_check\x18\x01 \x01(\x0e\x32\x1c.h2plan_api.v1.GridCheckMode\x12\x15\n\rcharge_losses\x18\x02 \x01(\x08\x12\x38\n\x0fmax_grid_rounds\x18\x03 \x01(\x05\x42\x1a\x8a\xb5\x18\x16\x19\x00\x00\x00\x00\x00\x00\xf0?!\x00\x00\x00\x00\x00\x00i@*\x02\x32\x35H\x00\x88\x01\x01\x12;\n\x06method\x18\x04 \x01(\x0e\x32\x15.h2plan_api.v1.MethodB\x14\x8a\xb5\x18\x10*\x0e\x63utting_planes\x12.\n\x03gap\x18\x05 \x01(\x01\x42\x1c\x8a\xb5\x18\x18\x19\x95\xd6&\xe8\x0b.\x11>!\x00\x00\x00\x00\x00\x00\xe0?*\x04\x31\x65-5H\x01\x88\x01\x01\x12\x33\n\x12time_limit_seconds\x18\x06 \x01(\x01\x42\x12\x8a\xb5\x18\x0e\x11\x00\x00\x00\x00\x00\x00\x00\x00*\x03\x36\x30\x30H\x02\x88\x01\x01\x12\x1b\n\x04seed\x18\x07 \x01(\x05\x42\r\x8a\xb5\x18\t\x19\x00\x00\x00\x00\x00\x00\x00\x00\x42\x12\n\x10_max_grid_roundsB\x06\n\x04_gapB\x15\n\x13_time_limit_seconds\"j\n\x0cHydrogenNode\x12\x16\n\x04name\x18\x01 \x01(\tB\x08\x8a\xb5\x18\x04\x08\x01\x30\x01\x12\x31\n\x0cpressure_bar\x18\x02 \x01(\x01\x42\x16\x8a\xb5\x18\x12\x19\x00\x00\x00\x00\x00\x00\xf0?!\x00\x00\x00\x00\x00@\x9f@H\x00\x88\x01\x01\x42\x0f\n\r_pressure_bar*d\n\x07Salvage\x12\x17\n\x13SALVAGE_UNSPECIFIED\x10\x00\x12\x13\n\x0fSALVAGE_ANNUITY\x10\x01\x12\x19\n\x15SALVAGE_STRAIGHT_LINE\x10\x02\x12\x10\n\x0cSALVAGE_NONE\x10\x03*j\n\x0eMatchingPeriod\x12\x1f\n\x1bMATCHING_PERIOD_UNSPECIFIED\x10\x00\x12\x1a\n\x16MATCHING_PERIOD_HOURLY\x10\x01\x12\x1b\n\x17MATCHING_PERIOD_MONTHLY\x10\x02*\x83\x01\n\rGridCheckMode\x12\x1f\n\x1bGRID_CHECK_MODE_UNSPECIFIED\x10\x00\x12\x18\n\x14GRID_CHECK_MODE_NONE\x10\x01\x12\x1a\n\x16GRID_CHECK_MODE_REPORT\x10\x02\x12\x1b\n\x17GRID_CHECK_MODE_ENFORCE\x10\x03*S\n\x06Method\x12\x16\n\x12METHOD_UNSPECIFIED\x10\x00\x12\x19\n\x15METHOD_CUTTING_PLANES\x10\x01\x12\x16\n\x12METHOD_WHOLE_MODEL\x10\x02\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -45,6 +46,34 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_FINANCE'].fields_by_name['discount_rate']._serialized_options = b'\212\265\030\022\031\000\000\000\000\000\000\000\000!\256G\341z\024\256\357?'
   _globals['_FINANCE'].fields_by_name['project_years']._loaded_options = None
   _globals['_FINANCE'].fields_by_name['project_years']._serialized_options = b'\212\265\030!\021\000\000\000\000\000\000\000\000!\000\000\000\000\000\000i@B\rdiscount_rate'
+  _globals['_FINANCE'].fields_by_name['discount_by_year']._loaded_options = None
+  _globals['_FINANCE'].fields_by_name['discount_by_year']._serialized_options = b'\212\265\030\017B\rproject_years'
+  _globals['_FINANCE'].fields_by_name['salvage']._loaded_options = None
+  _globals['_FINANCE'].fields_by_name['salvage']._serialized_options = b'\212\265\030\017B\rproject_years'
+  _globals['_FINANCE'].fields_by_name['investment_year']._loaded_options = None
+  _globals['_FINANCE'].fields_by_name['investment_year']._serialized_options = b'\212\265\030!\031\000\000\000\000\000\000\000\000!\000\000\000\000\000\000\360?B\rproject_years'
+  _globals['_EMISSIONS'].fields_by_name['price_per_tonne']._loaded_options = None
+  _globals['_EMISSIONS'].fields_by_name['price_per_tonne']._serialized_options = b'\212\265\030\t\031\000\000\000\000\000\000\000\000'
+  _globals['_EMISSIONS'].fields_by_name['max_kg_per_mwh']._loaded_options = None
+  _globals['_EMISSIONS'].fields_by_name['max_kg_per_mwh']._serialized_options = b'\212\265\030\t\031\000\000\000\000\000\000\000\000'
+  _globals['_EMISSIONS'].fields_by_name['max_kg_per_kg']._loaded_options = None
+  _globals['_EMISSIONS'].fields_by_name['max_kg_per_kg']._serialized_options = b'\212\265\030\t\031\000\000\000\000\000\000\000\000'
+  _globals['_EMISSIONS'].fields_by_name['max_tonnes_per_year']._loaded_options = None
+  _globals['_EMISSIONS'].fields_by_name['max_tonnes_per_year']._serialized_options = b'\212\265\030\t\031\000\000\000\000\000\000\000\000'
+  _globals['_MATCHING'].fields_by_name['period']._loaded_options = None
+  _globals['_MATCHING'].fields_by_name['period']._serialized_options = b'\212\265\030\002\010\001'
+  _globals['_MATCHING'].fields_by_name['min_share']._loaded_options = None
+  _globals['_MATCHING'].fields_by_name['min_share']._serialized_options = b'\212\265\030\025\031\000\000\000\000\000\000\000\000!\000\000\000\000\000\000\360?*\0011'
+  _globals['_MATCHING'].fields_by_name['renewables']._loaded_options = None
+  _globals['_MATCHING'].fields_by_name['renewables']._serialized_options = b'\212\265\030\013:\trenewable'
+  _globals['_WEATHERYEARS_PROBABILITIESENTRY']._loaded_options = None
+  _globals['_WEATHERYEARS_PROBABILITIESENTRY']._serialized_options = b'8\001'
+  _globals['_WEATHERYEARS'].fields_by_name['probabilities']._loaded_options = None
+  _globals['_WEATHERYEARS'].fields_by_name['probabilities']._serialized_options = b'\212\265\030\022\021\000\000\000\000\000\000\000\000!\000\000\000\000\000\000\360?'
+  _globals['_WEATHERYEARS'].fields_by_name['cvar_weight']._loaded_options = None
+  _globals['_WEATHERYEARS'].fields_by_name['cvar_weight']._serialized_options = b'\212\265\030\022\031\000\000\000\000\000\000\000\000!\256G\341z\024\256\357?'
+  _globals['_WEATHERYEARS'].fields_by_name['cvar_level']._loaded_options = None
+  _globals['_WEATHERYEARS'].fields_by_name['cvar_level']._serialized_options = b'\212\265\030\027\031\000\000\000\000\000\000\000\000!+\207\026\331\316\367\357?*\0030.9'
   _globals['_SIZING'].fields_by_name['max_grid_rounds']._loaded_options = None
   _globals['_SIZING'].fields_by_name['max_grid_rounds']._serialized_options = b'\212\265\030\026\031\000\000\000\000\000\000\360?!\000\000\000\000\000\000i@*\00225'
   _globals['_SIZING'].fields_by_name['method']._loaded_options = None
@@ -57,16 +86,30 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SIZING'].fields_by_name['seed']._serialized_options = b'\212\265\030\t\031\000\000\000\000\000\000\000\000'
   _globals['_HYDROGENNODE'].fields_by_name['name']._loaded_options = None
   _globals['_HYDROGENNODE'].fields_by_name['name']._serialized_options = b'\212\265\030\004\010\0010\001'
-  _globals['_GRIDCHECKMODE']._serialized_start=1517
-  _globals['_GRIDCHECKMODE']._serialized_end=1648
-  _globals['_METHOD']._serialized_start=1650
-  _globals['_METHOD']._serialized_end=1733
-  _globals['_CASE']._serialized_start=156
-  _globals['_CASE']._serialized_end=923
-  _globals['_FINANCE']._serialized_start=926
-  _globals['_FINANCE']._serialized_end=1090
-  _globals['_SIZING']._serialized_start=1093
-  _globals['_SIZING']._serialized_end=1474
-  _globals['_HYDROGENNODE']._serialized_start=1476
-  _globals['_HYDROGENNODE']._serialized_end=1514
+  _globals['_HYDROGENNODE'].fields_by_name['pressure_bar']._loaded_options = None
+  _globals['_HYDROGENNODE'].fields_by_name['pressure_bar']._serialized_options = b'\212\265\030\022\031\000\000\000\000\000\000\360?!\000\000\000\000\000@\237@'
+  _globals['_SALVAGE']._serialized_start=2982
+  _globals['_SALVAGE']._serialized_end=3082
+  _globals['_MATCHINGPERIOD']._serialized_start=3084
+  _globals['_MATCHINGPERIOD']._serialized_end=3190
+  _globals['_GRIDCHECKMODE']._serialized_start=3193
+  _globals['_GRIDCHECKMODE']._serialized_end=3324
+  _globals['_METHOD']._serialized_start=3326
+  _globals['_METHOD']._serialized_end=3409
+  _globals['_CASE']._serialized_start=185
+  _globals['_CASE']._serialized_end=1228
+  _globals['_FINANCE']._serialized_start=1231
+  _globals['_FINANCE']._serialized_end=1594
+  _globals['_EMISSIONS']._serialized_start=1597
+  _globals['_EMISSIONS']._serialized_end=1890
+  _globals['_MATCHING']._serialized_start=1893
+  _globals['_MATCHING']._serialized_end=2173
+  _globals['_WEATHERYEARS']._serialized_start=2176
+  _globals['_WEATHERYEARS']._serialized_end=2488
+  _globals['_WEATHERYEARS_PROBABILITIESENTRY']._serialized_start=2421
+  _globals['_WEATHERYEARS_PROBABILITIESENTRY']._serialized_end=2473
+  _globals['_SIZING']._serialized_start=2491
+  _globals['_SIZING']._serialized_end=2872
+  _globals['_HYDROGENNODE']._serialized_start=2874
+  _globals['_HYDROGENNODE']._serialized_end=2980
 # @@protoc_insertion_point(module_scope)

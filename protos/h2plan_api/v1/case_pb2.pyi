@@ -11,6 +11,7 @@ from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from h2plan_api.v1 import assets_pb2 as _assets_pb2
 from h2plan_api.v1 import network_pb2 as _network_pb2
 from h2plan_api.v1 import series_pb2 as _series_pb2
+from h2plan_api.v1 import weather_pb2 as _weather_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -21,6 +22,58 @@ else:
     from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+class _Salvage:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _SalvageEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Salvage.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    SALVAGE_UNSPECIFIED: _Salvage.ValueType  # 0
+    """Left out."""
+    SALVAGE_ANNUITY: _Salvage.ValueType  # 1
+    """The present value of its remaining annuities, so that the yearly cost does not depend on the project's length."""
+    SALVAGE_STRAIGHT_LINE: _Salvage.ValueType  # 2
+    """The investment times the share of its life that is left."""
+    SALVAGE_NONE: _Salvage.ValueType  # 3
+    """Nothing."""
+
+class Salvage(_Salvage, metaclass=_SalvageEnumTypeWrapper):
+    """The worth of an asset's remaining life."""
+
+SALVAGE_UNSPECIFIED: Salvage.ValueType  # 0
+"""Left out."""
+SALVAGE_ANNUITY: Salvage.ValueType  # 1
+"""The present value of its remaining annuities, so that the yearly cost does not depend on the project's length."""
+SALVAGE_STRAIGHT_LINE: Salvage.ValueType  # 2
+"""The investment times the share of its life that is left."""
+SALVAGE_NONE: Salvage.ValueType  # 3
+"""Nothing."""
+Global___Salvage: _TypeAlias = Salvage  # noqa: Y015
+
+class _MatchingPeriod:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _MatchingPeriodEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_MatchingPeriod.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    MATCHING_PERIOD_UNSPECIFIED: _MatchingPeriod.ValueType  # 0
+    """Left out."""
+    MATCHING_PERIOD_HOURLY: _MatchingPeriod.ValueType  # 1
+    """The same clock hour."""
+    MATCHING_PERIOD_MONTHLY: _MatchingPeriod.ValueType  # 2
+    """The same calendar month."""
+
+class MatchingPeriod(_MatchingPeriod, metaclass=_MatchingPeriodEnumTypeWrapper):
+    """The time within which electrolysis is matched."""
+
+MATCHING_PERIOD_UNSPECIFIED: MatchingPeriod.ValueType  # 0
+"""Left out."""
+MATCHING_PERIOD_HOURLY: MatchingPeriod.ValueType  # 1
+"""The same clock hour."""
+MATCHING_PERIOD_MONTHLY: MatchingPeriod.ValueType  # 2
+"""The same calendar month."""
+Global___MatchingPeriod: _TypeAlias = MatchingPeriod  # noqa: Y015
 
 class _GridCheckMode:
     ValueType = _typing.NewType("ValueType", _builtins.int)
@@ -88,6 +141,10 @@ class Case(_message.Message):
     SIZING_FIELD_NUMBER: _builtins.int
     NETWORK_FIELD_NUMBER: _builtins.int
     HYDROGEN_NODES_FIELD_NUMBER: _builtins.int
+    WEATHER_FIELD_NUMBER: _builtins.int
+    EMISSIONS_FIELD_NUMBER: _builtins.int
+    MATCHING_FIELD_NUMBER: _builtins.int
+    WEATHER_YEARS_FIELD_NUMBER: _builtins.int
     LOADS_FIELD_NUMBER: _builtins.int
     HYDROGEN_DEMANDS_FIELD_NUMBER: _builtins.int
     GRID_CONNECTIONS_FIELD_NUMBER: _builtins.int
@@ -97,6 +154,8 @@ class Case(_message.Message):
     ELECTROLYSERS_FIELD_NUMBER: _builtins.int
     FUEL_CELLS_FIELD_NUMBER: _builtins.int
     HYDROGEN_STORES_FIELD_NUMBER: _builtins.int
+    COMPRESSORS_FIELD_NUMBER: _builtins.int
+    FIXED_COSTS_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     """Version of the case format."""
     name: _builtins.str
@@ -122,6 +181,22 @@ class Case(_message.Message):
     @_builtins.property
     def hydrogen_nodes(self) -> _containers.RepeatedCompositeFieldContainer[Global___HydrogenNode]:
         """Places at which hydrogen balances. A case that lists none has one."""
+
+    @_builtins.property
+    def weather(self) -> _containers.RepeatedCompositeFieldContainer[_weather_pb2.Weather]:
+        """Weather from which power and demand are made."""
+
+    @_builtins.property
+    def emissions(self) -> Global___Emissions:
+        """Caps and a price on CO2."""
+
+    @_builtins.property
+    def matching(self) -> Global___Matching:
+        """Ties electrolysis to the case's own renewables."""
+
+    @_builtins.property
+    def weather_years(self) -> Global___WeatherYears:
+        """Makes each calendar year of the period a scenario, with one design for all."""
 
     @_builtins.property
     def loads(self) -> _containers.RepeatedCompositeFieldContainer[_assets_pb2.Load]:
@@ -159,6 +234,14 @@ class Case(_message.Message):
     def hydrogen_stores(self) -> _containers.RepeatedCompositeFieldContainer[_assets_pb2.HydrogenStore]:
         """Hydrogen stores."""
 
+    @_builtins.property
+    def compressors(self) -> _containers.RepeatedCompositeFieldContainer[_assets_pb2.Compressor]:
+        """Compressors and valves between hydrogen nodes."""
+
+    @_builtins.property
+    def fixed_costs(self) -> _containers.RepeatedCompositeFieldContainer[_assets_pb2.FixedCost]:
+        """Costs that do not depend on the plan."""
+
     def __init__(
         self,
         *,
@@ -170,6 +253,10 @@ class Case(_message.Message):
         sizing: Global___Sizing | None = ...,
         network: _network_pb2.Network | None = ...,
         hydrogen_nodes: _abc.Iterable[Global___HydrogenNode] | None = ...,
+        weather: _abc.Iterable[_weather_pb2.Weather] | None = ...,
+        emissions: Global___Emissions | None = ...,
+        matching: Global___Matching | None = ...,
+        weather_years: Global___WeatherYears | None = ...,
         loads: _abc.Iterable[_assets_pb2.Load] | None = ...,
         hydrogen_demands: _abc.Iterable[_assets_pb2.HydrogenDemand] | None = ...,
         grid_connections: _abc.Iterable[_assets_pb2.GridConnection] | None = ...,
@@ -179,10 +266,12 @@ class Case(_message.Message):
         electrolysers: _abc.Iterable[_assets_pb2.Electrolyser] | None = ...,
         fuel_cells: _abc.Iterable[_assets_pb2.FuelCell] | None = ...,
         hydrogen_stores: _abc.Iterable[_assets_pb2.HydrogenStore] | None = ...,
+        compressors: _abc.Iterable[_assets_pb2.Compressor] | None = ...,
+        fixed_costs: _abc.Iterable[_assets_pb2.FixedCost] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_version", b"_version", "finance", b"finance", "network", b"network", "sizing", b"sizing", "time", b"time", "version", b"version"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_version", b"_version", "emissions", b"emissions", "finance", b"finance", "matching", b"matching", "network", b"network", "sizing", b"sizing", "time", b"time", "version", b"version", "weather_years", b"weather_years"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_version", b"_version", "batteries", b"batteries", "currency", b"currency", "electrolysers", b"electrolysers", "finance", b"finance", "fuel_cells", b"fuel_cells", "generators", b"generators", "grid_connections", b"grid_connections", "hydrogen_demands", b"hydrogen_demands", "hydrogen_nodes", b"hydrogen_nodes", "hydrogen_stores", b"hydrogen_stores", "loads", b"loads", "name", b"name", "network", b"network", "renewables", b"renewables", "sizing", b"sizing", "time", b"time", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_version", b"_version", "batteries", b"batteries", "compressors", b"compressors", "currency", b"currency", "electrolysers", b"electrolysers", "emissions", b"emissions", "finance", b"finance", "fixed_costs", b"fixed_costs", "fuel_cells", b"fuel_cells", "generators", b"generators", "grid_connections", b"grid_connections", "hydrogen_demands", b"hydrogen_demands", "hydrogen_nodes", b"hydrogen_nodes", "hydrogen_stores", b"hydrogen_stores", "loads", b"loads", "matching", b"matching", "name", b"name", "network", b"network", "renewables", b"renewables", "sizing", b"sizing", "time", b"time", "version", b"version", "weather", b"weather", "weather_years", b"weather_years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__version: _TypeAlias = _typing.Literal["version"]  # noqa: Y015
     _WhichOneofArgType__version: _TypeAlias = _typing.Literal["_version", b"_version"]  # noqa: Y015
@@ -198,19 +287,37 @@ class Finance(_message.Message):
 
     DISCOUNT_RATE_FIELD_NUMBER: _builtins.int
     PROJECT_YEARS_FIELD_NUMBER: _builtins.int
+    DISCOUNT_BY_YEAR_FIELD_NUMBER: _builtins.int
+    SALVAGE_FIELD_NUMBER: _builtins.int
+    INVESTMENT_YEAR_FIELD_NUMBER: _builtins.int
+    INCREMENTAL_LCOH_FIELD_NUMBER: _builtins.int
     discount_rate: _builtins.float
     """Real yearly rate: 0.06 is 6%. Needed for any `capex` and for the net present cost."""
-    project_years: _builtins.float
+    project_years: _builtins.int
     """Years over which the net present cost is taken."""
+    discount_by_year: _builtins.bool
+    """The studied calendar years are the project's years in order, repeated if they are fewer, and each is discounted by
+    its place. Otherwise every year of the project is their mean.
+    """
+    salvage: Global___Salvage.ValueType
+    """What an asset with life left is worth when the project ends. `annuity` if left out."""
+    investment_year: _builtins.int
+    """0 pays for an asset when its life starts. 1 pays a year later, at the end of its first year."""
+    incremental_lcoh: _builtins.bool
+    """Also size the case without each hydrogen demand in turn, to find what that demand adds to the cost."""
     def __init__(
         self,
         *,
         discount_rate: _builtins.float | None = ...,
-        project_years: _builtins.float | None = ...,
+        project_years: _builtins.int | None = ...,
+        discount_by_year: _builtins.bool = ...,
+        salvage: Global___Salvage.ValueType = ...,
+        investment_year: _builtins.int = ...,
+        incremental_lcoh: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "_project_years", b"_project_years", "discount_rate", b"discount_rate", "project_years", b"project_years"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "_project_years", b"_project_years", "discount_rate", b"discount_rate", "project_years", b"project_years"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "_project_years", b"_project_years", "discount_by_year", b"discount_by_year", "discount_rate", b"discount_rate", "incremental_lcoh", b"incremental_lcoh", "investment_year", b"investment_year", "project_years", b"project_years", "salvage", b"salvage"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__discount_rate: _TypeAlias = _typing.Literal["discount_rate"]  # noqa: Y015
     _WhichOneofArgType__discount_rate: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate"]  # noqa: Y015
@@ -222,6 +329,164 @@ class Finance(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__project_years) -> _WhichOneofReturnType__project_years | None: ...
 
 Global___Finance: _TypeAlias = Finance  # noqa: Y015
+
+@_typing.final
+class Emissions(_message.Message):
+    """Rules on the CO2 of plants and imports. A cap holds over the whole period, and in each weather year."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PRICE_PER_TONNE_FIELD_NUMBER: _builtins.int
+    MAX_KG_PER_MWH_FIELD_NUMBER: _builtins.int
+    MAX_KG_PER_KG_FIELD_NUMBER: _builtins.int
+    MAX_TONNES_PER_YEAR_FIELD_NUMBER: _builtins.int
+    IN_EACH_YEAR_FIELD_NUMBER: _builtins.int
+    max_kg_per_mwh: _builtins.float
+    """Cap for each MWh that loads, electrolysers and compressors use. kg/MWh is g/kWh."""
+    max_kg_per_kg: _builtins.float
+    """Cap for each kg of hydrogen delivered. What loads cause counts too."""
+    max_tonnes_per_year: _builtins.float
+    """Cap on the amount."""
+    in_each_year: _builtins.bool
+    """The caps hold in each calendar year."""
+    @_builtins.property
+    def price_per_tonne(self) -> _series_pb2.Series:
+        """Price of all of it."""
+
+    def __init__(
+        self,
+        *,
+        price_per_tonne: _series_pb2.Series | None = ...,
+        max_kg_per_mwh: _builtins.float | None = ...,
+        max_kg_per_kg: _builtins.float | None = ...,
+        max_tonnes_per_year: _builtins.float | None = ...,
+        in_each_year: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_kg_per_kg", b"_max_kg_per_kg", "_max_kg_per_mwh", b"_max_kg_per_mwh", "_max_tonnes_per_year", b"_max_tonnes_per_year", "max_kg_per_kg", b"max_kg_per_kg", "max_kg_per_mwh", b"max_kg_per_mwh", "max_tonnes_per_year", b"max_tonnes_per_year", "price_per_tonne", b"price_per_tonne"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_kg_per_kg", b"_max_kg_per_kg", "_max_kg_per_mwh", b"_max_kg_per_mwh", "_max_tonnes_per_year", b"_max_tonnes_per_year", "in_each_year", b"in_each_year", "max_kg_per_kg", b"max_kg_per_kg", "max_kg_per_mwh", b"max_kg_per_mwh", "max_tonnes_per_year", b"max_tonnes_per_year", "price_per_tonne", b"price_per_tonne"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__max_kg_per_kg: _TypeAlias = _typing.Literal["max_kg_per_kg"]  # noqa: Y015
+    _WhichOneofArgType__max_kg_per_kg: _TypeAlias = _typing.Literal["_max_kg_per_kg", b"_max_kg_per_kg"]  # noqa: Y015
+    _WhichOneofReturnType__max_kg_per_mwh: _TypeAlias = _typing.Literal["max_kg_per_mwh"]  # noqa: Y015
+    _WhichOneofArgType__max_kg_per_mwh: _TypeAlias = _typing.Literal["_max_kg_per_mwh", b"_max_kg_per_mwh"]  # noqa: Y015
+    _WhichOneofReturnType__max_tonnes_per_year: _TypeAlias = _typing.Literal["max_tonnes_per_year"]  # noqa: Y015
+    _WhichOneofArgType__max_tonnes_per_year: _TypeAlias = _typing.Literal["_max_tonnes_per_year", b"_max_tonnes_per_year"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_kg_per_kg) -> _WhichOneofReturnType__max_kg_per_kg | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_kg_per_mwh) -> _WhichOneofReturnType__max_kg_per_mwh | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_tonnes_per_year) -> _WhichOneofReturnType__max_tonnes_per_year | None: ...
+
+Global___Emissions: _TypeAlias = Emissions  # noqa: Y015
+
+@_typing.final
+class Matching(_message.Message):
+    """Temporal matching in the manner of the EU's rules for renewable hydrogen. It certifies nothing."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PERIOD_FIELD_NUMBER: _builtins.int
+    MIN_SHARE_FIELD_NUMBER: _builtins.int
+    RENEWABLES_FIELD_NUMBER: _builtins.int
+    EXEMPT_PRICE_PER_MWH_FIELD_NUMBER: _builtins.int
+    MARKET_PRICE_PER_MWH_FIELD_NUMBER: _builtins.int
+    period: Global___MatchingPeriod.ValueType
+    """Within what time the power must be made."""
+    min_share: _builtins.float
+    """Least share of electrolysis that is matched or exempt, in each year. 0 only reports the share."""
+    exempt_price_per_mwh: _builtins.float
+    """Electrolysis is exempt while the market price is this or less. 20 if left out, which needs a case in euros."""
+    @_builtins.property
+    def renewables(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The plants that count. All if left out."""
+
+    @_builtins.property
+    def market_price_per_mwh(self) -> _series_pb2.Series:
+        """The day-ahead price. If left out, the import price of the case's one grid connection."""
+
+    def __init__(
+        self,
+        *,
+        period: Global___MatchingPeriod.ValueType = ...,
+        min_share: _builtins.float | None = ...,
+        renewables: _abc.Iterable[_builtins.str] | None = ...,
+        exempt_price_per_mwh: _builtins.float | None = ...,
+        market_price_per_mwh: _series_pb2.Series | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_exempt_price_per_mwh", b"_exempt_price_per_mwh", "_min_share", b"_min_share", "exempt_price_per_mwh", b"exempt_price_per_mwh", "market_price_per_mwh", b"market_price_per_mwh", "min_share", b"min_share"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_exempt_price_per_mwh", b"_exempt_price_per_mwh", "_min_share", b"_min_share", "exempt_price_per_mwh", b"exempt_price_per_mwh", "market_price_per_mwh", b"market_price_per_mwh", "min_share", b"min_share", "period", b"period", "renewables", b"renewables"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__exempt_price_per_mwh: _TypeAlias = _typing.Literal["exempt_price_per_mwh"]  # noqa: Y015
+    _WhichOneofArgType__exempt_price_per_mwh: _TypeAlias = _typing.Literal["_exempt_price_per_mwh", b"_exempt_price_per_mwh"]  # noqa: Y015
+    _WhichOneofReturnType__min_share: _TypeAlias = _typing.Literal["min_share"]  # noqa: Y015
+    _WhichOneofArgType__min_share: _TypeAlias = _typing.Literal["_min_share", b"_min_share"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__exempt_price_per_mwh) -> _WhichOneofReturnType__exempt_price_per_mwh | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_share) -> _WhichOneofReturnType__min_share | None: ...
+
+Global___Matching: _TypeAlias = Matching  # noqa: Y015
+
+@_typing.final
+class WeatherYears(_message.Message):
+    """Calendar years as scenarios. Each starts and ends with the same store levels, and must serve all demand."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class ProbabilitiesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    PROBABILITIES_FIELD_NUMBER: _builtins.int
+    CVAR_WEIGHT_FIELD_NUMBER: _builtins.int
+    CVAR_LEVEL_FIELD_NUMBER: _builtins.int
+    SKIP_VALUE_OF_INFORMATION_FIELD_NUMBER: _builtins.int
+    cvar_weight: _builtins.float
+    """Minimise (1 - this) times the expected cost plus this times its CVaR."""
+    cvar_level: _builtins.float
+    """The CVaR is the mean cost of the worst years, which together have a probability of 1 less this."""
+    skip_value_of_information: _builtins.bool
+    """Saves the further solves that VSS and EVPI take."""
+    @_builtins.property
+    def probabilities(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """By year, such as {2013: 0.4, 2014: 0.6}. Equal if left out."""
+
+    def __init__(
+        self,
+        *,
+        probabilities: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        cvar_weight: _builtins.float = ...,
+        cvar_level: _builtins.float | None = ...,
+        skip_value_of_information: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cvar_level", b"_cvar_level", "cvar_level", b"cvar_level"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cvar_level", b"_cvar_level", "cvar_level", b"cvar_level", "cvar_weight", b"cvar_weight", "probabilities", b"probabilities", "skip_value_of_information", b"skip_value_of_information"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__cvar_level: _TypeAlias = _typing.Literal["cvar_level"]  # noqa: Y015
+    _WhichOneofArgType__cvar_level: _TypeAlias = _typing.Literal["_cvar_level", b"_cvar_level"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cvar_level) -> _WhichOneofReturnType__cvar_level | None: ...
+
+Global___WeatherYears: _TypeAlias = WeatherYears  # noqa: Y015
 
 @_typing.final
 class Sizing(_message.Message):
@@ -287,17 +552,23 @@ class HydrogenNode(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     NAME_FIELD_NUMBER: _builtins.int
+    PRESSURE_BAR_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among hydrogen nodes."""
+    pressure_bar: _builtins.float
+    """Absolute pressure, for its stores' volume and its compressors' energy."""
     def __init__(
         self,
         *,
         name: _builtins.str = ...,
+        pressure_bar: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_pressure_bar", b"_pressure_bar", "pressure_bar", b"pressure_bar"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_pressure_bar", b"_pressure_bar", "name", b"name", "pressure_bar", b"pressure_bar"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__pressure_bar: _TypeAlias = _typing.Literal["pressure_bar"]  # noqa: Y015
+    _WhichOneofArgType__pressure_bar: _TypeAlias = _typing.Literal["_pressure_bar", b"_pressure_bar"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__pressure_bar) -> _WhichOneofReturnType__pressure_bar | None: ...
 
 Global___HydrogenNode: _TypeAlias = HydrogenNode  # noqa: Y015

@@ -27,31 +27,63 @@ from h2plan_api.v1 import plan_pb2 as h2plan__api_dot_v1_dot_plan__pb2
 from h2plan_api.v1 import rules_pb2 as h2plan__api_dot_v1_dot_rules__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dh2plan_api/v1/economics.proto\x12\rh2plan_api.v1\x1a\x18h2plan_api/v1/case.proto\x1a\x18h2plan_api/v1/plan.proto\x1a\x19h2plan_api/v1/rules.proto\"B\n\x15\x41nnualiseCostsRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\"Q\n\x16\x41nnualiseCostsResponse\x12\x37\n\x11\x61nnual_unit_costs\x18\x01 \x03(\x0b\x32\x1c.h2plan_api.v1.CapacityValue\"d\n\x0f\x41ppraiseRequest\x12\'\n\x07\x66inance\x18\x01 \x01(\x0b\x32\x16.h2plan_api.v1.Finance\x12(\n\x06\x61ssets\x18\x02 \x03(\x0b\x32\x18.h2plan_api.v1.AssetPlan\"?\n\x10\x41ppraiseResponse\x12+\n\teconomics\x18\x01 \x01(\x0b\x32\x18.h2plan_api.v1.Economics\"\xc4\x02\n\tEconomics\x12\x10\n\x03npc\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0blcoh_per_kg\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12%\n\x18\x65lectricity_cost_per_mwh\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12&\n\x05items\x18\x04 \x03(\x0b\x32\x17.h2plan_api.v1.CostItem\x12>\n\x0clcoe_per_mwh\x18\x05 \x03(\x0b\x32(.h2plan_api.v1.Economics.LcoePerMwhEntry\x12\x14\n\x0c\x63ost_sharing\x18\x06 \x01(\t\x1a\x31\n\x0fLcoePerMwhEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x06\n\x04_npcB\x0e\n\x0c_lcoh_per_kgB\x1b\n\x19_electricity_cost_per_mwh\"R\n\x08\x43ostItem\x12\r\n\x05\x61sset\x18\x01 \x01(\t\x12\r\n\x05\x63\x61use\x18\x02 \x01(\t\x12\x13\n\x0b\x61nnual_cost\x18\x03 \x01(\x01\x12\x13\n\x0blcoh_per_kg\x18\x04 \x01(\x01\x32\xbe\x01\n\x10\x45\x63onomicsService\x12]\n\x0e\x41nnualiseCosts\x12$.h2plan_api.v1.AnnualiseCostsRequest\x1a%.h2plan_api.v1.AnnualiseCostsResponse\x12K\n\x08\x41ppraise\x12\x1e.h2plan_api.v1.AppraiseRequest\x1a\x1f.h2plan_api.v1.AppraiseResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dh2plan_api/v1/economics.proto\x12\rh2plan_api.v1\x1a\x18h2plan_api/v1/case.proto\x1a\x18h2plan_api/v1/plan.proto\x1a\x19h2plan_api/v1/rules.proto\"\xf5\x01\n\x15\x41nnualiseCostsRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\x12u\n\x16running_hours_per_year\x18\x02 \x03(\x0b\x32=.h2plan_api.v1.AnnualiseCostsRequest.RunningHoursPerYearEntryB\x16\x8a\xb5\x18\x12\x19\x00\x00\x00\x00\x00\x00\x00\x00!\x00\x00\x00\x00\x00(\xc1@\x1a:\n\x18RunningHoursPerYearEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"\x88\x01\n\x16\x41nnualiseCostsResponse\x12\x37\n\x11\x61nnual_unit_costs\x18\x01 \x03(\x0b\x32\x1c.h2plan_api.v1.CapacityValue\x12\x35\n\x0funit_cash_flows\x18\x02 \x03(\x0b\x32\x1c.h2plan_api.v1.UnitCashFlows\"z\n\rUnitCashFlows\x12\r\n\x05\x61sset\x18\x01 \x01(\t\x12\x10\n\x08quantity\x18\x02 \x01(\t\x12\x12\n\ninvestment\x18\x03 \x03(\x01\x12\x13\n\x0breplacement\x18\x04 \x03(\x01\x12\x0e\n\x06upkeep\x18\x05 \x03(\x01\x12\x0f\n\x07salvage\x18\x06 \x01(\x01\"\xf6\x01\n\x0f\x41ppraiseRequest\x12\'\n\x07\x66inance\x18\x01 \x01(\x0b\x32\x16.h2plan_api.v1.Finance\x12(\n\x06\x61ssets\x18\x02 \x03(\x0b\x32\x18.h2plan_api.v1.AssetPlan\x12&\n\x05years\x18\x03 \x03(\x0b\x32\x17.h2plan_api.v1.PlanYear\x12\x35\n\x0funit_cash_flows\x18\x04 \x03(\x0b\x32\x1c.h2plan_api.v1.UnitCashFlows\x12\x31\n\rcosts_without\x18\x05 \x03(\x0b\x32\x1a.h2plan_api.v1.CostWithout\"2\n\x0b\x43ostWithout\x12\x0e\n\x06\x64\x65mand\x18\x01 \x01(\t\x12\x13\n\x0b\x61nnual_cost\x18\x02 \x01(\x01\"?\n\x10\x41ppraiseResponse\x12+\n\teconomics\x18\x01 \x01(\x0b\x32\x18.h2plan_api.v1.Economics\"\xc0\x05\n\tEconomics\x12\x10\n\x03npc\x18\x01 \x01(\x01H\x00\x88\x01\x01\x12\x18\n\x0blcoh_per_kg\x18\x02 \x01(\x01H\x01\x88\x01\x01\x12%\n\x18\x65lectricity_cost_per_mwh\x18\x03 \x01(\x01H\x02\x88\x01\x01\x12&\n\x05items\x18\x04 \x03(\x0b\x32\x17.h2plan_api.v1.CostItem\x12>\n\x0clcoe_per_mwh\x18\x05 \x03(\x0b\x32(.h2plan_api.v1.Economics.LcoePerMwhEntry\x12\x14\n\x0c\x63ost_sharing\x18\x06 \x01(\t\x12\"\n\x15\x63ombined_cost_per_mwh\x18\x07 \x01(\x01H\x03\x88\x01\x01\x12*\n\x07\x64\x65mands\x18\x08 \x03(\x0b\x32\x19.h2plan_api.v1.DemandCost\x12+\n\ncash_flows\x18\t \x03(\x0b\x32\x17.h2plan_api.v1.CashFlow\x12\x10\n\x03npv\x18\n \x01(\x01H\x04\x88\x01\x01\x12\x10\n\x03irr\x18\x0b \x01(\x01H\x05\x88\x01\x01\x12\x1a\n\rpayback_years\x18\x0c \x01(\x01H\x06\x88\x01\x01\x12%\n\x18\x64iscounted_payback_years\x18\r \x01(\x01H\x07\x88\x01\x01\x12+\n\tfootprint\x18\x0e \x01(\x0b\x32\x18.h2plan_api.v1.Footprint\x12\x10\n\x08warnings\x18\x0f \x03(\t\x1a\x31\n\x0fLcoePerMwhEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x06\n\x04_npcB\x0e\n\x0c_lcoh_per_kgB\x1b\n\x19_electricity_cost_per_mwhB\x18\n\x16_combined_cost_per_mwhB\x06\n\x04_npvB\x06\n\x04_irrB\x10\n\x0e_payback_yearsB\x1b\n\x19_discounted_payback_years\"\xf5\x01\n\nDemandCost\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x13\n\x0b\x61nnual_cost\x18\x02 \x01(\x01\x12\x18\n\x0blcoh_per_kg\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x19\n\x0c\x63ost_per_mwh\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12$\n\x17incremental_lcoh_per_kg\x18\x05 \x01(\x01H\x02\x88\x01\x01\x12\x1a\n\rco2_kg_per_kg\x18\x06 \x01(\x01H\x03\x88\x01\x01\x42\x0e\n\x0c_lcoh_per_kgB\x0f\n\r_cost_per_mwhB\x1a\n\x18_incremental_lcoh_per_kgB\x10\n\x0e_co2_kg_per_kg\"\xa8\x01\n\x08\x43\x61shFlow\x12\x0c\n\x04year\x18\x01 \x01(\x05\x12\x12\n\ninvestment\x18\x02 \x01(\x01\x12\x13\n\x0breplacement\x18\x03 \x01(\x01\x12\x0e\n\x06upkeep\x18\x04 \x01(\x01\x12\x11\n\toperation\x18\x05 \x01(\x01\x12\x0f\n\x07salvage\x18\x06 \x01(\x01\x12\r\n\x05sales\x18\x07 \x01(\x01\x12\x0b\n\x03net\x18\x08 \x01(\x01\x12\x15\n\rpresent_value\x18\t \x01(\x01\"r\n\tFootprint\x12\x17\n\x0ftonnes_per_year\x18\x01 \x01(\x01\x12\x17\n\nkg_per_mwh\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x16\n\tkg_per_kg\x18\x03 \x01(\x01H\x01\x88\x01\x01\x42\r\n\x0b_kg_per_mwhB\x0c\n\n_kg_per_kg\"\xc6\x02\n\x17ValueInformationRequest\x12/\n\rprobabilities\x18\x01 \x03(\x01\x42\x18\x8a\xb5\x18\x14\x08\x01\x11\x00\x00\x00\x00\x00\x00\x00\x00!\x00\x00\x00\x00\x00\x00\xf0?\x12+\n\x0b\x63var_weight\x18\x02 \x01(\x01\x42\x16\x8a\xb5\x18\x12\x19\x00\x00\x00\x00\x00\x00\x00\x00!\x00\x00\x00\x00\x00\x00\xf0?\x12*\n\ncvar_level\x18\x03 \x01(\x01\x42\x16\x8a\xb5\x18\x12\x19\x00\x00\x00\x00\x00\x00\x00\x00!+\x87\x16\xd9\xce\xf7\xef?\x12\x36\n\nstochastic\x18\x04 \x01(\x0b\x32\x1a.h2plan_api.v1.PolicyCostsB\x06\x8a\xb5\x18\x02\x08\x01\x12\x32\n\x0e\x65xpected_value\x18\x05 \x01(\x0b\x32\x1a.h2plan_api.v1.PolicyCosts\x12\x35\n\x11perfect_foresight\x18\x06 \x01(\x0b\x32\x1a.h2plan_api.v1.PolicyCosts\"L\n\x18ValueInformationResponse\x12\x30\n\x05value\x18\x01 \x01(\x0b\x32!.h2plan_api.v1.ValueOfInformation\"\xf6\x01\n\x12ValueOfInformation\x12%\n\x03vss\x18\x01 \x01(\x0b\x32\x18.h2plan_api.v1.Bracketed\x12&\n\x04\x65vpi\x18\x02 \x01(\x0b\x32\x18.h2plan_api.v1.Bracketed\x12\x17\n\x0fstochastic_cost\x18\x03 \x01(\x01\x12 \n\x13\x65xpected_value_cost\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12#\n\x16perfect_foresight_cost\x18\x05 \x01(\x01H\x01\x88\x01\x01\x42\x16\n\x14_expected_value_costB\x19\n\x17_perfect_foresight_cost\"5\n\tBracketed\x12\r\n\x05value\x18\x01 \x01(\x01\x12\x0b\n\x03low\x18\x02 \x01(\x01\x12\x0c\n\x04high\x18\x03 \x01(\x01\"R\n\x08\x43ostItem\x12\r\n\x05\x61sset\x18\x01 \x01(\t\x12\r\n\x05\x63\x61use\x18\x02 \x01(\t\x12\x13\n\x0b\x61nnual_cost\x18\x03 \x01(\x01\x12\x13\n\x0blcoh_per_kg\x18\x04 \x01(\x01\x32\xa3\x02\n\x10\x45\x63onomicsService\x12]\n\x0e\x41nnualiseCosts\x12$.h2plan_api.v1.AnnualiseCostsRequest\x1a%.h2plan_api.v1.AnnualiseCostsResponse\x12K\n\x08\x41ppraise\x12\x1e.h2plan_api.v1.AppraiseRequest\x1a\x1f.h2plan_api.v1.AppraiseResponse\x12\x63\n\x10ValueInformation\x12&.h2plan_api.v1.ValueInformationRequest\x1a\'.h2plan_api.v1.ValueInformationResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'h2plan_api.v1.economics_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
+  _globals['_ANNUALISECOSTSREQUEST_RUNNINGHOURSPERYEARENTRY']._loaded_options = None
+  _globals['_ANNUALISECOSTSREQUEST_RUNNINGHOURSPERYEARENTRY']._serialized_options = b'8\001'
   _globals['_ANNUALISECOSTSREQUEST'].fields_by_name['case']._loaded_options = None
   _globals['_ANNUALISECOSTSREQUEST'].fields_by_name['case']._serialized_options = b'\212\265\030\002\010\001'
+  _globals['_ANNUALISECOSTSREQUEST'].fields_by_name['running_hours_per_year']._loaded_options = None
+  _globals['_ANNUALISECOSTSREQUEST'].fields_by_name['running_hours_per_year']._serialized_options = b'\212\265\030\022\031\000\000\000\000\000\000\000\000!\000\000\000\000\000(\301@'
   _globals['_ECONOMICS_LCOEPERMWHENTRY']._loaded_options = None
   _globals['_ECONOMICS_LCOEPERMWHENTRY']._serialized_options = b'8\001'
-  _globals['_ANNUALISECOSTSREQUEST']._serialized_start=127
-  _globals['_ANNUALISECOSTSREQUEST']._serialized_end=193
-  _globals['_ANNUALISECOSTSRESPONSE']._serialized_start=195
-  _globals['_ANNUALISECOSTSRESPONSE']._serialized_end=276
-  _globals['_APPRAISEREQUEST']._serialized_start=278
-  _globals['_APPRAISEREQUEST']._serialized_end=378
-  _globals['_APPRAISERESPONSE']._serialized_start=380
-  _globals['_APPRAISERESPONSE']._serialized_end=443
-  _globals['_ECONOMICS']._serialized_start=446
-  _globals['_ECONOMICS']._serialized_end=770
-  _globals['_ECONOMICS_LCOEPERMWHENTRY']._serialized_start=668
-  _globals['_ECONOMICS_LCOEPERMWHENTRY']._serialized_end=717
-  _globals['_COSTITEM']._serialized_start=772
-  _globals['_COSTITEM']._serialized_end=854
-  _globals['_ECONOMICSSERVICE']._serialized_start=857
-  _globals['_ECONOMICSSERVICE']._serialized_end=1047
+  _globals['_VALUEINFORMATIONREQUEST'].fields_by_name['probabilities']._loaded_options = None
+  _globals['_VALUEINFORMATIONREQUEST'].fields_by_name['probabilities']._serialized_options = b'\212\265\030\024\010\001\021\000\000\000\000\000\000\000\000!\000\000\000\000\000\000\360?'
+  _globals['_VALUEINFORMATIONREQUEST'].fields_by_name['cvar_weight']._loaded_options = None
+  _globals['_VALUEINFORMATIONREQUEST'].fields_by_name['cvar_weight']._serialized_options = b'\212\265\030\022\031\000\000\000\000\000\000\000\000!\000\000\000\000\000\000\360?'
+  _globals['_VALUEINFORMATIONREQUEST'].fields_by_name['cvar_level']._loaded_options = None
+  _globals['_VALUEINFORMATIONREQUEST'].fields_by_name['cvar_level']._serialized_options = b'\212\265\030\022\031\000\000\000\000\000\000\000\000!+\207\026\331\316\367\357?'
+  _globals['_VALUEINFORMATIONREQUEST'].fields_by_name['stochastic']._loaded_options = None
+  _globals['_VALUEINFORMATIONREQUEST'].fields_by_name['stochastic']._serialized_options = b'\212\265\030\002\010\001'
+  _globals['_ANNUALISECOSTSREQUEST']._serialized_start=128
+  _globals['_ANNUALISECOSTSREQUEST']._serialized_end=373
+  _globals['_ANNUALISECOSTSREQUEST_RUNNINGHOURSPERYEARENTRY']._serialized_start=315
+  _globals['_ANNUALISECOSTSREQUEST_RUNNINGHOURSPERYEARENTRY']._serialized_end=373
+  _globals['_ANNUALISECOSTSRESPONSE']._serialized_start=376
+  _globals['_ANNUALISECOSTSRESPONSE']._serialized_end=512
+  _globals['_UNITCASHFLOWS']._serialized_start=514
+  _globals['_UNITCASHFLOWS']._serialized_end=636
+  _globals['_APPRAISEREQUEST']._serialized_start=639
+  _globals['_APPRAISEREQUEST']._serialized_end=885
+  _globals['_COSTWITHOUT']._serialized_start=887
+  _globals['_COSTWITHOUT']._serialized_end=937
+  _globals['_APPRAISERESPONSE']._serialized_start=939
+  _globals['_APPRAISERESPONSE']._serialized_end=1002
+  _globals['_ECONOMICS']._serialized_start=1005
+  _globals['_ECONOMICS']._serialized_end=1709
+  _globals['_ECONOMICS_LCOEPERMWHENTRY']._serialized_start=1518
+  _globals['_ECONOMICS_LCOEPERMWHENTRY']._serialized_end=1567
+  _globals['_DEMANDCOST']._serialized_start=1712
+  _globals['_DEMANDCOST']._serialized_end=1957
+  _globals['_CASHFLOW']._serialized_start=1960
+  _globals['_CASHFLOW']._serialized_end=2128
+  _globals['_FOOTPRINT']._serialized_start=2130
+  _globals['_FOOTPRINT']._serialized_end=2244
+  _globals['_VALUEINFORMATIONREQUEST']._serialized_start=2247
+  _globals['_VALUEINFORMATIONREQUEST']._serialized_end=2573
+  _globals['_VALUEINFORMATIONRESPONSE']._serialized_start=2575
+  _globals['_VALUEINFORMATIONRESPONSE']._serialized_end=2651
+  _globals['_VALUEOFINFORMATION']._serialized_start=2654
+  _globals['_VALUEOFINFORMATION']._serialized_end=2900
+  _globals['_BRACKETED']._serialized_start=2902
+  _globals['_BRACKETED']._serialized_end=2955
+  _globals['_COSTITEM']._serialized_start=2957
+  _globals['_COSTITEM']._serialized_end=3039
+  _globals['_ECONOMICSSERVICE']._serialized_start=3042
+  _globals['_ECONOMICSSERVICE']._serialized_end=3333
 # @@protoc_insertion_point(module_scope)

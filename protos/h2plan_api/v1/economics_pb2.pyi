@@ -26,19 +26,45 @@ class AnnualiseCostsRequest(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class RunningHoursPerYearEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     CASE_FIELD_NUMBER: _builtins.int
+    RUNNING_HOURS_PER_YEAR_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def case(self) -> _case_pb2.Case:
         """The system."""
+
+    @_builtins.property
+    def running_hours_per_year(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """By asset, for parts that are replaced by running hours. An asset that is not here runs all year."""
 
     def __init__(
         self,
         *,
         case: _case_pb2.Case | None = ...,
+        running_hours_per_year: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["case", b"case"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "running_hours_per_year", b"running_hours_per_year"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -51,22 +77,76 @@ class AnnualiseCostsResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     ANNUAL_UNIT_COSTS_FIELD_NUMBER: _builtins.int
+    UNIT_CASH_FLOWS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def annual_unit_costs(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.CapacityValue]:
         """Yearly cost of one unit of each capacity."""
+
+    @_builtins.property
+    def unit_cash_flows(self) -> _containers.RepeatedCompositeFieldContainer[Global___UnitCashFlows]:
+        """The payments behind those costs, if the case has `project_years`."""
 
     def __init__(
         self,
         *,
         annual_unit_costs: _abc.Iterable[_plan_pb2.CapacityValue] | None = ...,
+        unit_cash_flows: _abc.Iterable[Global___UnitCashFlows] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_unit_costs", b"annual_unit_costs"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_unit_costs", b"annual_unit_costs", "unit_cash_flows", b"unit_cash_flows"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___AnnualiseCostsResponse: _TypeAlias = AnnualiseCostsResponse  # noqa: Y015
+
+@_typing.final
+class UnitCashFlows(_message.Message):
+    """What one unit of a capacity costs in each year of the project. Each list starts at year 0."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ASSET_FIELD_NUMBER: _builtins.int
+    QUANTITY_FIELD_NUMBER: _builtins.int
+    INVESTMENT_FIELD_NUMBER: _builtins.int
+    REPLACEMENT_FIELD_NUMBER: _builtins.int
+    UPKEEP_FIELD_NUMBER: _builtins.int
+    SALVAGE_FIELD_NUMBER: _builtins.int
+    asset: _builtins.str
+    """The asset's name."""
+    quantity: _builtins.str
+    """The field of the asset, such as `power_mw`."""
+    salvage: _builtins.float
+    """What it is worth when the project ends."""
+    @_builtins.property
+    def investment(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Buying it, and buying it again when its life ends."""
+
+    @_builtins.property
+    def replacement(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Renewing its parts."""
+
+    @_builtins.property
+    def upkeep(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """`fixed_om` and `annual_cost`."""
+
+    def __init__(
+        self,
+        *,
+        asset: _builtins.str = ...,
+        quantity: _builtins.str = ...,
+        investment: _abc.Iterable[_builtins.float] | None = ...,
+        replacement: _abc.Iterable[_builtins.float] | None = ...,
+        upkeep: _abc.Iterable[_builtins.float] | None = ...,
+        salvage: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["asset", b"asset", "investment", b"investment", "quantity", b"quantity", "replacement", b"replacement", "salvage", b"salvage", "upkeep", b"upkeep"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UnitCashFlows: _TypeAlias = UnitCashFlows  # noqa: Y015
 
 @_typing.final
 class AppraiseRequest(_message.Message):
@@ -76,6 +156,9 @@ class AppraiseRequest(_message.Message):
 
     FINANCE_FIELD_NUMBER: _builtins.int
     ASSETS_FIELD_NUMBER: _builtins.int
+    YEARS_FIELD_NUMBER: _builtins.int
+    UNIT_CASH_FLOWS_FIELD_NUMBER: _builtins.int
+    COSTS_WITHOUT_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def finance(self) -> _case_pb2.Finance:
         """Discounting. Without it there is no net present cost."""
@@ -84,19 +167,60 @@ class AppraiseRequest(_message.Message):
     def assets(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.AssetPlan]:
         """The plan's assets."""
 
+    @_builtins.property
+    def years(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.PlanYear]:
+        """The plan's years."""
+
+    @_builtins.property
+    def unit_cash_flows(self) -> _containers.RepeatedCompositeFieldContainer[Global___UnitCashFlows]:
+        """From `AnnualiseCosts`. A capacity that is not here pays its annual cost each year."""
+
+    @_builtins.property
+    def costs_without(self) -> _containers.RepeatedCompositeFieldContainer[Global___CostWithout]:
+        """The same system with one hydrogen demand left out, for each incremental cost."""
+
     def __init__(
         self,
         *,
         finance: _case_pb2.Finance | None = ...,
         assets: _abc.Iterable[_plan_pb2.AssetPlan] | None = ...,
+        years: _abc.Iterable[_plan_pb2.PlanYear] | None = ...,
+        unit_cash_flows: _abc.Iterable[Global___UnitCashFlows] | None = ...,
+        costs_without: _abc.Iterable[Global___CostWithout] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["finance", b"finance"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["assets", b"assets", "finance", b"finance"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assets", b"assets", "costs_without", b"costs_without", "finance", b"finance", "unit_cash_flows", b"unit_cash_flows", "years", b"years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___AppraiseRequest: _TypeAlias = AppraiseRequest  # noqa: Y015
+
+@_typing.final
+class CostWithout(_message.Message):
+    """The annual cost of a system that lacks one demand."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DEMAND_FIELD_NUMBER: _builtins.int
+    ANNUAL_COST_FIELD_NUMBER: _builtins.int
+    demand: _builtins.str
+    """The demand's name."""
+    annual_cost: _builtins.float
+    """The cost."""
+    def __init__(
+        self,
+        *,
+        demand: _builtins.str = ...,
+        annual_cost: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_cost", b"annual_cost", "demand", b"demand"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CostWithout: _TypeAlias = CostWithout  # noqa: Y015
 
 @_typing.final
 class AppraiseResponse(_message.Message):
@@ -154,6 +278,15 @@ class Economics(_message.Message):
     ITEMS_FIELD_NUMBER: _builtins.int
     LCOE_PER_MWH_FIELD_NUMBER: _builtins.int
     COST_SHARING_FIELD_NUMBER: _builtins.int
+    COMBINED_COST_PER_MWH_FIELD_NUMBER: _builtins.int
+    DEMANDS_FIELD_NUMBER: _builtins.int
+    CASH_FLOWS_FIELD_NUMBER: _builtins.int
+    NPV_FIELD_NUMBER: _builtins.int
+    IRR_FIELD_NUMBER: _builtins.int
+    PAYBACK_YEARS_FIELD_NUMBER: _builtins.int
+    DISCOUNTED_PAYBACK_YEARS_FIELD_NUMBER: _builtins.int
+    FOOTPRINT_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     npc: _builtins.float
     """Net present cost over the project's years."""
     lcoh_per_kg: _builtins.float
@@ -162,6 +295,16 @@ class Economics(_message.Message):
     """Pooled cost of the electricity that loads and electrolysers use. Absent if they use none."""
     cost_sharing: _builtins.str
     """How costs were shared between electricity and hydrogen, in words."""
+    combined_cost_per_mwh: _builtins.float
+    """The whole cost over all energy delivered, with hydrogen at its higher heating value."""
+    npv: _builtins.float
+    """Net present value, if any demand has a price."""
+    irr: _builtins.float
+    """The rate at which that value is zero. Absent if there is none, or more than one."""
+    payback_years: _builtins.float
+    """Years until the cash flows' sum turns positive for good. Absent if it does not within the project."""
+    discounted_payback_years: _builtins.float
+    """The same for discounted cash flows."""
     @_builtins.property
     def items(self) -> _containers.RepeatedCompositeFieldContainer[Global___CostItem]:
         """Every yearly cost and revenue. They sum to the plan's cost."""
@@ -169,6 +312,22 @@ class Economics(_message.Message):
     @_builtins.property
     def lcoe_per_mwh(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """Each power plant's own cost over its output after curtailment."""
+
+    @_builtins.property
+    def demands(self) -> _containers.RepeatedCompositeFieldContainer[Global___DemandCost]:
+        """What each load and hydrogen demand bears."""
+
+    @_builtins.property
+    def cash_flows(self) -> _containers.RepeatedCompositeFieldContainer[Global___CashFlow]:
+        """From year 0 to the project's end."""
+
+    @_builtins.property
+    def footprint(self) -> Global___Footprint:
+        """Emissions, if any plant or import has them."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know."""
 
     def __init__(
         self,
@@ -179,25 +338,355 @@ class Economics(_message.Message):
         items: _abc.Iterable[Global___CostItem] | None = ...,
         lcoe_per_mwh: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         cost_sharing: _builtins.str = ...,
+        combined_cost_per_mwh: _builtins.float | None = ...,
+        demands: _abc.Iterable[Global___DemandCost] | None = ...,
+        cash_flows: _abc.Iterable[Global___CashFlow] | None = ...,
+        npv: _builtins.float | None = ...,
+        irr: _builtins.float | None = ...,
+        payback_years: _builtins.float | None = ...,
+        discounted_payback_years: _builtins.float | None = ...,
+        footprint: Global___Footprint | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_electricity_cost_per_mwh", b"_electricity_cost_per_mwh", "_lcoh_per_kg", b"_lcoh_per_kg", "_npc", b"_npc", "electricity_cost_per_mwh", b"electricity_cost_per_mwh", "lcoh_per_kg", b"lcoh_per_kg", "npc", b"npc"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_combined_cost_per_mwh", b"_combined_cost_per_mwh", "_discounted_payback_years", b"_discounted_payback_years", "_electricity_cost_per_mwh", b"_electricity_cost_per_mwh", "_irr", b"_irr", "_lcoh_per_kg", b"_lcoh_per_kg", "_npc", b"_npc", "_npv", b"_npv", "_payback_years", b"_payback_years", "combined_cost_per_mwh", b"combined_cost_per_mwh", "discounted_payback_years", b"discounted_payback_years", "electricity_cost_per_mwh", b"electricity_cost_per_mwh", "footprint", b"footprint", "irr", b"irr", "lcoh_per_kg", b"lcoh_per_kg", "npc", b"npc", "npv", b"npv", "payback_years", b"payback_years"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_electricity_cost_per_mwh", b"_electricity_cost_per_mwh", "_lcoh_per_kg", b"_lcoh_per_kg", "_npc", b"_npc", "cost_sharing", b"cost_sharing", "electricity_cost_per_mwh", b"electricity_cost_per_mwh", "items", b"items", "lcoe_per_mwh", b"lcoe_per_mwh", "lcoh_per_kg", b"lcoh_per_kg", "npc", b"npc"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_combined_cost_per_mwh", b"_combined_cost_per_mwh", "_discounted_payback_years", b"_discounted_payback_years", "_electricity_cost_per_mwh", b"_electricity_cost_per_mwh", "_irr", b"_irr", "_lcoh_per_kg", b"_lcoh_per_kg", "_npc", b"_npc", "_npv", b"_npv", "_payback_years", b"_payback_years", "cash_flows", b"cash_flows", "combined_cost_per_mwh", b"combined_cost_per_mwh", "cost_sharing", b"cost_sharing", "demands", b"demands", "discounted_payback_years", b"discounted_payback_years", "electricity_cost_per_mwh", b"electricity_cost_per_mwh", "footprint", b"footprint", "irr", b"irr", "items", b"items", "lcoe_per_mwh", b"lcoe_per_mwh", "lcoh_per_kg", b"lcoh_per_kg", "npc", b"npc", "npv", b"npv", "payback_years", b"payback_years", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__combined_cost_per_mwh: _TypeAlias = _typing.Literal["combined_cost_per_mwh"]  # noqa: Y015
+    _WhichOneofArgType__combined_cost_per_mwh: _TypeAlias = _typing.Literal["_combined_cost_per_mwh", b"_combined_cost_per_mwh"]  # noqa: Y015
+    _WhichOneofReturnType__discounted_payback_years: _TypeAlias = _typing.Literal["discounted_payback_years"]  # noqa: Y015
+    _WhichOneofArgType__discounted_payback_years: _TypeAlias = _typing.Literal["_discounted_payback_years", b"_discounted_payback_years"]  # noqa: Y015
     _WhichOneofReturnType__electricity_cost_per_mwh: _TypeAlias = _typing.Literal["electricity_cost_per_mwh"]  # noqa: Y015
     _WhichOneofArgType__electricity_cost_per_mwh: _TypeAlias = _typing.Literal["_electricity_cost_per_mwh", b"_electricity_cost_per_mwh"]  # noqa: Y015
+    _WhichOneofReturnType__irr: _TypeAlias = _typing.Literal["irr"]  # noqa: Y015
+    _WhichOneofArgType__irr: _TypeAlias = _typing.Literal["_irr", b"_irr"]  # noqa: Y015
     _WhichOneofReturnType__lcoh_per_kg: _TypeAlias = _typing.Literal["lcoh_per_kg"]  # noqa: Y015
     _WhichOneofArgType__lcoh_per_kg: _TypeAlias = _typing.Literal["_lcoh_per_kg", b"_lcoh_per_kg"]  # noqa: Y015
     _WhichOneofReturnType__npc: _TypeAlias = _typing.Literal["npc"]  # noqa: Y015
     _WhichOneofArgType__npc: _TypeAlias = _typing.Literal["_npc", b"_npc"]  # noqa: Y015
+    _WhichOneofReturnType__npv: _TypeAlias = _typing.Literal["npv"]  # noqa: Y015
+    _WhichOneofArgType__npv: _TypeAlias = _typing.Literal["_npv", b"_npv"]  # noqa: Y015
+    _WhichOneofReturnType__payback_years: _TypeAlias = _typing.Literal["payback_years"]  # noqa: Y015
+    _WhichOneofArgType__payback_years: _TypeAlias = _typing.Literal["_payback_years", b"_payback_years"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__combined_cost_per_mwh) -> _WhichOneofReturnType__combined_cost_per_mwh | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__discounted_payback_years) -> _WhichOneofReturnType__discounted_payback_years | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__electricity_cost_per_mwh) -> _WhichOneofReturnType__electricity_cost_per_mwh | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__irr) -> _WhichOneofReturnType__irr | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__lcoh_per_kg) -> _WhichOneofReturnType__lcoh_per_kg | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__npc) -> _WhichOneofReturnType__npc | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__npv) -> _WhichOneofReturnType__npv | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__payback_years) -> _WhichOneofReturnType__payback_years | None: ...
 
 Global___Economics: _TypeAlias = Economics  # noqa: Y015
+
+@_typing.final
+class DemandCost(_message.Message):
+    """The cost that one demand bears."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    ANNUAL_COST_FIELD_NUMBER: _builtins.int
+    LCOH_PER_KG_FIELD_NUMBER: _builtins.int
+    COST_PER_MWH_FIELD_NUMBER: _builtins.int
+    INCREMENTAL_LCOH_PER_KG_FIELD_NUMBER: _builtins.int
+    CO2_KG_PER_KG_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Its name."""
+    annual_cost: _builtins.float
+    """Its share of the annual cost, by flow."""
+    lcoh_per_kg: _builtins.float
+    """That over a hydrogen demand's delivery."""
+    cost_per_mwh: _builtins.float
+    """That over a load's delivery."""
+    incremental_lcoh_per_kg: _builtins.float
+    """What leaving a hydrogen demand out would save, over its delivery."""
+    co2_kg_per_kg: _builtins.float
+    """A hydrogen demand's share of the emissions, by flow, over its delivery."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        annual_cost: _builtins.float = ...,
+        lcoh_per_kg: _builtins.float | None = ...,
+        cost_per_mwh: _builtins.float | None = ...,
+        incremental_lcoh_per_kg: _builtins.float | None = ...,
+        co2_kg_per_kg: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_kg", b"_co2_kg_per_kg", "_cost_per_mwh", b"_cost_per_mwh", "_incremental_lcoh_per_kg", b"_incremental_lcoh_per_kg", "_lcoh_per_kg", b"_lcoh_per_kg", "co2_kg_per_kg", b"co2_kg_per_kg", "cost_per_mwh", b"cost_per_mwh", "incremental_lcoh_per_kg", b"incremental_lcoh_per_kg", "lcoh_per_kg", b"lcoh_per_kg"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_kg", b"_co2_kg_per_kg", "_cost_per_mwh", b"_cost_per_mwh", "_incremental_lcoh_per_kg", b"_incremental_lcoh_per_kg", "_lcoh_per_kg", b"_lcoh_per_kg", "annual_cost", b"annual_cost", "co2_kg_per_kg", b"co2_kg_per_kg", "cost_per_mwh", b"cost_per_mwh", "incremental_lcoh_per_kg", b"incremental_lcoh_per_kg", "lcoh_per_kg", b"lcoh_per_kg", "name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__co2_kg_per_kg: _TypeAlias = _typing.Literal["co2_kg_per_kg"]  # noqa: Y015
+    _WhichOneofArgType__co2_kg_per_kg: _TypeAlias = _typing.Literal["_co2_kg_per_kg", b"_co2_kg_per_kg"]  # noqa: Y015
+    _WhichOneofReturnType__cost_per_mwh: _TypeAlias = _typing.Literal["cost_per_mwh"]  # noqa: Y015
+    _WhichOneofArgType__cost_per_mwh: _TypeAlias = _typing.Literal["_cost_per_mwh", b"_cost_per_mwh"]  # noqa: Y015
+    _WhichOneofReturnType__incremental_lcoh_per_kg: _TypeAlias = _typing.Literal["incremental_lcoh_per_kg"]  # noqa: Y015
+    _WhichOneofArgType__incremental_lcoh_per_kg: _TypeAlias = _typing.Literal["_incremental_lcoh_per_kg", b"_incremental_lcoh_per_kg"]  # noqa: Y015
+    _WhichOneofReturnType__lcoh_per_kg: _TypeAlias = _typing.Literal["lcoh_per_kg"]  # noqa: Y015
+    _WhichOneofArgType__lcoh_per_kg: _TypeAlias = _typing.Literal["_lcoh_per_kg", b"_lcoh_per_kg"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__co2_kg_per_kg) -> _WhichOneofReturnType__co2_kg_per_kg | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cost_per_mwh) -> _WhichOneofReturnType__cost_per_mwh | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__incremental_lcoh_per_kg) -> _WhichOneofReturnType__incremental_lcoh_per_kg | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__lcoh_per_kg) -> _WhichOneofReturnType__lcoh_per_kg | None: ...
+
+Global___DemandCost: _TypeAlias = DemandCost  # noqa: Y015
+
+@_typing.final
+class CashFlow(_message.Message):
+    """One year of the project. Costs are negative."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    YEAR_FIELD_NUMBER: _builtins.int
+    INVESTMENT_FIELD_NUMBER: _builtins.int
+    REPLACEMENT_FIELD_NUMBER: _builtins.int
+    UPKEEP_FIELD_NUMBER: _builtins.int
+    OPERATION_FIELD_NUMBER: _builtins.int
+    SALVAGE_FIELD_NUMBER: _builtins.int
+    SALES_FIELD_NUMBER: _builtins.int
+    NET_FIELD_NUMBER: _builtins.int
+    PRESENT_VALUE_FIELD_NUMBER: _builtins.int
+    year: _builtins.int
+    """Its end is this many years after the start."""
+    investment: _builtins.float
+    """Assets bought."""
+    replacement: _builtins.float
+    """Parts renewed."""
+    upkeep: _builtins.float
+    """Fixed yearly costs."""
+    operation: _builtins.float
+    """Running costs, less what export earns."""
+    salvage: _builtins.float
+    """What is left at the end."""
+    sales: _builtins.float
+    """What demands pay."""
+    net: _builtins.float
+    """The sum of those."""
+    present_value: _builtins.float
+    """That sum, discounted to year 0."""
+    def __init__(
+        self,
+        *,
+        year: _builtins.int = ...,
+        investment: _builtins.float = ...,
+        replacement: _builtins.float = ...,
+        upkeep: _builtins.float = ...,
+        operation: _builtins.float = ...,
+        salvage: _builtins.float = ...,
+        sales: _builtins.float = ...,
+        net: _builtins.float = ...,
+        present_value: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["investment", b"investment", "net", b"net", "operation", b"operation", "present_value", b"present_value", "replacement", b"replacement", "sales", b"sales", "salvage", b"salvage", "upkeep", b"upkeep", "year", b"year"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CashFlow: _TypeAlias = CashFlow  # noqa: Y015
+
+@_typing.final
+class Footprint(_message.Message):
+    """A plan's CO2. Nothing here is discounted."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TONNES_PER_YEAR_FIELD_NUMBER: _builtins.int
+    KG_PER_MWH_FIELD_NUMBER: _builtins.int
+    KG_PER_KG_FIELD_NUMBER: _builtins.int
+    tonnes_per_year: _builtins.float
+    """Of all plants and imports."""
+    kg_per_mwh: _builtins.float
+    """Less what export carries away, over the power that loads, electrolysers and compressors use."""
+    kg_per_kg: _builtins.float
+    """Hydrogen's share of that, by flow, over its delivery."""
+    def __init__(
+        self,
+        *,
+        tonnes_per_year: _builtins.float = ...,
+        kg_per_mwh: _builtins.float | None = ...,
+        kg_per_kg: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_kg_per_kg", b"_kg_per_kg", "_kg_per_mwh", b"_kg_per_mwh", "kg_per_kg", b"kg_per_kg", "kg_per_mwh", b"kg_per_mwh"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_kg_per_kg", b"_kg_per_kg", "_kg_per_mwh", b"_kg_per_mwh", "kg_per_kg", b"kg_per_kg", "kg_per_mwh", b"kg_per_mwh", "tonnes_per_year", b"tonnes_per_year"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__kg_per_kg: _TypeAlias = _typing.Literal["kg_per_kg"]  # noqa: Y015
+    _WhichOneofArgType__kg_per_kg: _TypeAlias = _typing.Literal["_kg_per_kg", b"_kg_per_kg"]  # noqa: Y015
+    _WhichOneofReturnType__kg_per_mwh: _TypeAlias = _typing.Literal["kg_per_mwh"]  # noqa: Y015
+    _WhichOneofArgType__kg_per_mwh: _TypeAlias = _typing.Literal["_kg_per_mwh", b"_kg_per_mwh"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__kg_per_kg) -> _WhichOneofReturnType__kg_per_kg | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__kg_per_mwh) -> _WhichOneofReturnType__kg_per_mwh | None: ...
+
+Global___Footprint: _TypeAlias = Footprint  # noqa: Y015
+
+@_typing.final
+class ValueInformationRequest(_message.Message):
+    """Three ways of deciding, priced on the same scenarios."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROBABILITIES_FIELD_NUMBER: _builtins.int
+    CVAR_WEIGHT_FIELD_NUMBER: _builtins.int
+    CVAR_LEVEL_FIELD_NUMBER: _builtins.int
+    STOCHASTIC_FIELD_NUMBER: _builtins.int
+    EXPECTED_VALUE_FIELD_NUMBER: _builtins.int
+    PERFECT_FORESIGHT_FIELD_NUMBER: _builtins.int
+    cvar_weight: _builtins.float
+    """Costs are judged by (1 - this) times their mean plus this times their CVaR."""
+    cvar_level: _builtins.float
+    """The level of that CVaR."""
+    @_builtins.property
+    def probabilities(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Of each scenario. They sum to 1."""
+
+    @_builtins.property
+    def stochastic(self) -> _plan_pb2.PolicyCosts:
+        """Deciding once for all scenarios."""
+
+    @_builtins.property
+    def expected_value(self) -> _plan_pb2.PolicyCosts:
+        """Deciding for their mean. Without it there is no VSS."""
+
+    @_builtins.property
+    def perfect_foresight(self) -> _plan_pb2.PolicyCosts:
+        """Deciding for each alone. Without it there is no EVPI."""
+
+    def __init__(
+        self,
+        *,
+        probabilities: _abc.Iterable[_builtins.float] | None = ...,
+        cvar_weight: _builtins.float = ...,
+        cvar_level: _builtins.float = ...,
+        stochastic: _plan_pb2.PolicyCosts | None = ...,
+        expected_value: _plan_pb2.PolicyCosts | None = ...,
+        perfect_foresight: _plan_pb2.PolicyCosts | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["expected_value", b"expected_value", "perfect_foresight", b"perfect_foresight", "stochastic", b"stochastic"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cvar_level", b"cvar_level", "cvar_weight", b"cvar_weight", "expected_value", b"expected_value", "perfect_foresight", b"perfect_foresight", "probabilities", b"probabilities", "stochastic", b"stochastic"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ValueInformationRequest: _TypeAlias = ValueInformationRequest  # noqa: Y015
+
+@_typing.final
+class ValueInformationResponse(_message.Message):
+    """The values."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VALUE_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def value(self) -> Global___ValueOfInformation:
+        """The figures."""
+
+    def __init__(
+        self,
+        *,
+        value: Global___ValueOfInformation | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ValueInformationResponse: _TypeAlias = ValueInformationResponse  # noqa: Y015
+
+@_typing.final
+class ValueOfInformation(_message.Message):
+    """What it is worth to plan for uncertainty, and what it would be worth to be rid of it. Figures keep their sign."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VSS_FIELD_NUMBER: _builtins.int
+    EVPI_FIELD_NUMBER: _builtins.int
+    STOCHASTIC_COST_FIELD_NUMBER: _builtins.int
+    EXPECTED_VALUE_COST_FIELD_NUMBER: _builtins.int
+    PERFECT_FORESIGHT_COST_FIELD_NUMBER: _builtins.int
+    stochastic_cost: _builtins.float
+    """The risk-adjusted cost of deciding once for all scenarios."""
+    expected_value_cost: _builtins.float
+    """That of deciding for their mean."""
+    perfect_foresight_cost: _builtins.float
+    """That of deciding for each alone."""
+    @_builtins.property
+    def vss(self) -> Global___Bracketed:
+        """The expected-value cost less the stochastic one. Absent if the first is infinite."""
+
+    @_builtins.property
+    def evpi(self) -> Global___Bracketed:
+        """The stochastic cost less that with perfect foresight."""
+
+    def __init__(
+        self,
+        *,
+        vss: Global___Bracketed | None = ...,
+        evpi: Global___Bracketed | None = ...,
+        stochastic_cost: _builtins.float = ...,
+        expected_value_cost: _builtins.float | None = ...,
+        perfect_foresight_cost: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_expected_value_cost", b"_expected_value_cost", "_perfect_foresight_cost", b"_perfect_foresight_cost", "evpi", b"evpi", "expected_value_cost", b"expected_value_cost", "perfect_foresight_cost", b"perfect_foresight_cost", "vss", b"vss"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_expected_value_cost", b"_expected_value_cost", "_perfect_foresight_cost", b"_perfect_foresight_cost", "evpi", b"evpi", "expected_value_cost", b"expected_value_cost", "perfect_foresight_cost", b"perfect_foresight_cost", "stochastic_cost", b"stochastic_cost", "vss", b"vss"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__expected_value_cost: _TypeAlias = _typing.Literal["expected_value_cost"]  # noqa: Y015
+    _WhichOneofArgType__expected_value_cost: _TypeAlias = _typing.Literal["_expected_value_cost", b"_expected_value_cost"]  # noqa: Y015
+    _WhichOneofReturnType__perfect_foresight_cost: _TypeAlias = _typing.Literal["perfect_foresight_cost"]  # noqa: Y015
+    _WhichOneofArgType__perfect_foresight_cost: _TypeAlias = _typing.Literal["_perfect_foresight_cost", b"_perfect_foresight_cost"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__expected_value_cost) -> _WhichOneofReturnType__expected_value_cost | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__perfect_foresight_cost) -> _WhichOneofReturnType__perfect_foresight_cost | None: ...
+
+Global___ValueOfInformation: _TypeAlias = ValueOfInformation  # noqa: Y015
+
+@_typing.final
+class Bracketed(_message.Message):
+    """A figure, and the range that solver gaps leave for it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VALUE_FIELD_NUMBER: _builtins.int
+    LOW_FIELD_NUMBER: _builtins.int
+    HIGH_FIELD_NUMBER: _builtins.int
+    value: _builtins.float
+    """From the plans found."""
+    low: _builtins.float
+    """The least that it can be."""
+    high: _builtins.float
+    """The most that it can be."""
+    def __init__(
+        self,
+        *,
+        value: _builtins.float = ...,
+        low: _builtins.float = ...,
+        high: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["high", b"high", "low", b"low", "value", b"value"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Bracketed: _TypeAlias = Bracketed  # noqa: Y015
 
 @_typing.final
 class CostItem(_message.Message):

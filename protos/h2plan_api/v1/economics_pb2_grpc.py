@@ -45,6 +45,11 @@ class EconomicsServiceStub:
                 request_serializer=h2plan__api_dot_v1_dot_economics__pb2.AppraiseRequest.SerializeToString,
                 response_deserializer=h2plan__api_dot_v1_dot_economics__pb2.AppraiseResponse.FromString,
                 _registered_method=True)
+        self.ValueInformation = channel.unary_unary(
+                '/h2plan_api.v1.EconomicsService/ValueInformation',
+                request_serializer=h2plan__api_dot_v1_dot_economics__pb2.ValueInformationRequest.SerializeToString,
+                response_deserializer=h2plan__api_dot_v1_dot_economics__pb2.ValueInformationResponse.FromString,
+                _registered_method=True)
 
 
 class EconomicsServiceServicer:
@@ -65,6 +70,13 @@ class EconomicsServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ValueInformation(self, request, context):
+        """The value of the stochastic solution (VSS) and of perfect information (EVPI).
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_EconomicsServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -77,6 +89,11 @@ def add_EconomicsServiceServicer_to_server(servicer, server):
                     servicer.Appraise,
                     request_deserializer=h2plan__api_dot_v1_dot_economics__pb2.AppraiseRequest.FromString,
                     response_serializer=h2plan__api_dot_v1_dot_economics__pb2.AppraiseResponse.SerializeToString,
+            ),
+            'ValueInformation': grpc.unary_unary_rpc_method_handler(
+                    servicer.ValueInformation,
+                    request_deserializer=h2plan__api_dot_v1_dot_economics__pb2.ValueInformationRequest.FromString,
+                    response_serializer=h2plan__api_dot_v1_dot_economics__pb2.ValueInformationResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -134,6 +151,33 @@ class EconomicsService:
             '/h2plan_api.v1.EconomicsService/Appraise',
             h2plan__api_dot_v1_dot_economics__pb2.AppraiseRequest.SerializeToString,
             h2plan__api_dot_v1_dot_economics__pb2.AppraiseResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ValueInformation(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/h2plan_api.v1.EconomicsService/ValueInformation',
+            h2plan__api_dot_v1_dot_economics__pb2.ValueInformationRequest.SerializeToString,
+            h2plan__api_dot_v1_dot_economics__pb2.ValueInformationResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -37,6 +37,8 @@ class EconomicsServiceStub:
     """Turns each capacity's investment and upkeep into a yearly cost."""
     Appraise: _grpc.UnaryUnaryMultiCallable[_economics_pb2.AppraiseRequest, _economics_pb2.AppraiseResponse]
     """Prices a plan: its present cost, and what a MWh and a kg cost."""
+    ValueInformation: _grpc.UnaryUnaryMultiCallable[_economics_pb2.ValueInformationRequest, _economics_pb2.ValueInformationResponse]
+    """The value of the stochastic solution (VSS) and of perfect information (EVPI)."""
 
 @_typing.type_check_only
 class EconomicsServiceAsyncStub(EconomicsServiceStub):
@@ -47,6 +49,8 @@ class EconomicsServiceAsyncStub(EconomicsServiceStub):
     """Turns each capacity's investment and upkeep into a yearly cost."""
     Appraise: _aio.UnaryUnaryMultiCallable[_economics_pb2.AppraiseRequest, _economics_pb2.AppraiseResponse]  # type: ignore[assignment]
     """Prices a plan: its present cost, and what a MWh and a kg cost."""
+    ValueInformation: _aio.UnaryUnaryMultiCallable[_economics_pb2.ValueInformationRequest, _economics_pb2.ValueInformationResponse]  # type: ignore[assignment]
+    """The value of the stochastic solution (VSS) and of perfect information (EVPI)."""
 
 class EconomicsServiceServicer(metaclass=_abc_1.ABCMeta):
     """Annuities, present cost and levelised costs. Stateless."""
@@ -66,5 +70,13 @@ class EconomicsServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_economics_pb2.AppraiseResponse, _abc.Awaitable[_economics_pb2.AppraiseResponse]]:
         """Prices a plan: its present cost, and what a MWh and a kg cost."""
+
+    @_abc_1.abstractmethod
+    def ValueInformation(
+        self,
+        request: _economics_pb2.ValueInformationRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_economics_pb2.ValueInformationResponse, _abc.Awaitable[_economics_pb2.ValueInformationResponse]]:
+        """The value of the stochastic solution (VSS) and of perfect information (EVPI)."""
 
 def add_EconomicsServiceServicer_to_server(servicer: EconomicsServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

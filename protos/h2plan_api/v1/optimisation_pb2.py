@@ -28,7 +28,7 @@ from h2plan_api.v1 import plan_pb2 as h2plan__api_dot_v1_dot_plan__pb2
 from h2plan_api.v1 import rules_pb2 as h2plan__api_dot_v1_dot_rules__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n h2plan_api/v1/optimisation.proto\x12\rh2plan_api.v1\x1a\x18h2plan_api/v1/case.proto\x1a$h2plan_api/v1/grid_constraints.proto\x1a\x18h2plan_api/v1/plan.proto\x1a\x19h2plan_api/v1/rules.proto\"\xd6\x01\n\x0bSizeRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\x12\x37\n\x11\x61nnual_unit_costs\x18\x02 \x03(\x0b\x32\x1c.h2plan_api.v1.CapacityValue\x12\x38\n\x10grid_constraints\x18\x03 \x01(\x0b\x32\x1e.h2plan_api.v1.GridConstraints\x12)\n\x0c\x65\x61rlier_plan\x18\x04 \x01(\x0b\x32\x13.h2plan_api.v1.Plan\"i\n\x0cSizeResponse\x12+\n\x08progress\x18\x01 \x01(\x0b\x32\x17.h2plan_api.v1.ProgressH\x00\x12#\n\x04part\x18\x02 \x01(\x0b\x32\x13.h2plan_api.v1.PlanH\x00\x42\x07\n\x05\x65vent\"x\n\x12\x45xportModelRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\x12\x37\n\x11\x61nnual_unit_costs\x18\x02 \x03(\x0b\x32\x1c.h2plan_api.v1.CapacityValue\"\"\n\x13\x45xportModelResponse\x12\x0b\n\x03mps\x18\x01 \x01(\x0c\x32\xb0\x01\n\x13OptimisationService\x12\x41\n\x04Size\x12\x1a.h2plan_api.v1.SizeRequest\x1a\x1b.h2plan_api.v1.SizeResponse0\x01\x12V\n\x0b\x45xportModel\x12!.h2plan_api.v1.ExportModelRequest\x1a\".h2plan_api.v1.ExportModelResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n h2plan_api/v1/optimisation.proto\x12\rh2plan_api.v1\x1a\x18h2plan_api/v1/case.proto\x1a$h2plan_api/v1/grid_constraints.proto\x1a\x18h2plan_api/v1/plan.proto\x1a\x19h2plan_api/v1/rules.proto\"\xd6\x01\n\x0bSizeRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\x12\x37\n\x11\x61nnual_unit_costs\x18\x02 \x03(\x0b\x32\x1c.h2plan_api.v1.CapacityValue\x12\x38\n\x10grid_constraints\x18\x03 \x01(\x0b\x32\x1e.h2plan_api.v1.GridConstraints\x12)\n\x0c\x65\x61rlier_plan\x18\x04 \x01(\x0b\x32\x13.h2plan_api.v1.Plan\"i\n\x0cSizeResponse\x12+\n\x08progress\x18\x01 \x01(\x0b\x32\x17.h2plan_api.v1.ProgressH\x00\x12#\n\x04part\x18\x02 \x01(\x0b\x32\x13.h2plan_api.v1.PlanH\x00\x42\x07\n\x05\x65vent\"{\n\x15\x43ompareDesignsRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\x12\x37\n\x11\x61nnual_unit_costs\x18\x02 \x03(\x0b\x32\x1c.h2plan_api.v1.CapacityValue\"\x85\x01\n\x16\x43ompareDesignsResponse\x12+\n\x08progress\x18\x01 \x01(\x0b\x32\x17.h2plan_api.v1.ProgressH\x00\x12\x35\n\ncomparison\x18\x02 \x01(\x0b\x32\x1f.h2plan_api.v1.DesignComparisonH\x00\x42\x07\n\x05\x65vent\"\x8f\x01\n\x10\x44\x65signComparison\x12\x32\n\x0e\x65xpected_value\x18\x01 \x01(\x0b\x32\x1a.h2plan_api.v1.PolicyCosts\x12\x35\n\x11perfect_foresight\x18\x02 \x01(\x0b\x32\x1a.h2plan_api.v1.PolicyCosts\x12\x10\n\x08warnings\x18\x03 \x03(\t\"x\n\x12\x45xportModelRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\x12\x37\n\x11\x61nnual_unit_costs\x18\x02 \x03(\x0b\x32\x1c.h2plan_api.v1.CapacityValue\"\"\n\x13\x45xportModelResponse\x12\x0b\n\x03mps\x18\x01 \x01(\x0c\x32\x91\x02\n\x13OptimisationService\x12\x41\n\x04Size\x12\x1a.h2plan_api.v1.SizeRequest\x1a\x1b.h2plan_api.v1.SizeResponse0\x01\x12_\n\x0e\x43ompareDesigns\x12$.h2plan_api.v1.CompareDesignsRequest\x1a%.h2plan_api.v1.CompareDesignsResponse0\x01\x12V\n\x0b\x45xportModel\x12!.h2plan_api.v1.ExportModelRequest\x1a\".h2plan_api.v1.ExportModelResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,16 +37,24 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_SIZEREQUEST'].fields_by_name['case']._loaded_options = None
   _globals['_SIZEREQUEST'].fields_by_name['case']._serialized_options = b'\212\265\030\002\010\001'
+  _globals['_COMPAREDESIGNSREQUEST'].fields_by_name['case']._loaded_options = None
+  _globals['_COMPAREDESIGNSREQUEST'].fields_by_name['case']._serialized_options = b'\212\265\030\002\010\001'
   _globals['_EXPORTMODELREQUEST'].fields_by_name['case']._loaded_options = None
   _globals['_EXPORTMODELREQUEST'].fields_by_name['case']._serialized_options = b'\212\265\030\002\010\001'
   _globals['_SIZEREQUEST']._serialized_start=169
   _globals['_SIZEREQUEST']._serialized_end=383
   _globals['_SIZERESPONSE']._serialized_start=385
   _globals['_SIZERESPONSE']._serialized_end=490
-  _globals['_EXPORTMODELREQUEST']._serialized_start=492
-  _globals['_EXPORTMODELREQUEST']._serialized_end=612
-  _globals['_EXPORTMODELRESPONSE']._serialized_start=614
-  _globals['_EXPORTMODELRESPONSE']._serialized_end=648
-  _globals['_OPTIMISATIONSERVICE']._serialized_start=651
-  _globals['_OPTIMISATIONSERVICE']._serialized_end=827
+  _globals['_COMPAREDESIGNSREQUEST']._serialized_start=492
+  _globals['_COMPAREDESIGNSREQUEST']._serialized_end=615
+  _globals['_COMPAREDESIGNSRESPONSE']._serialized_start=618
+  _globals['_COMPAREDESIGNSRESPONSE']._serialized_end=751
+  _globals['_DESIGNCOMPARISON']._serialized_start=754
+  _globals['_DESIGNCOMPARISON']._serialized_end=897
+  _globals['_EXPORTMODELREQUEST']._serialized_start=899
+  _globals['_EXPORTMODELREQUEST']._serialized_end=1019
+  _globals['_EXPORTMODELRESPONSE']._serialized_start=1021
+  _globals['_EXPORTMODELRESPONSE']._serialized_end=1055
+  _globals['_OPTIMISATIONSERVICE']._serialized_start=1058
+  _globals['_OPTIMISATIONSERVICE']._serialized_end=1331
 # @@protoc_insertion_point(module_scope)

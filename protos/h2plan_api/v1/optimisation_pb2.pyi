@@ -33,7 +33,7 @@ class SizeRequest(_message.Message):
     EARLIER_PLAN_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def case(self) -> _case_pb2.Case:
-        """The system. Its network is not used; `grid_constraints` stands for it."""
+        """The system, with series in place of its weather models. Its network is not used; `grid_constraints` stands for it."""
 
     @_builtins.property
     def annual_unit_costs(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.CapacityValue]:
@@ -96,6 +96,104 @@ class SizeResponse(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType_event) -> _WhichOneofReturnType_event | None: ...
 
 Global___SizeResponse: _TypeAlias = SizeResponse  # noqa: Y015
+
+@_typing.final
+class CompareDesignsRequest(_message.Message):
+    """Weather years to compare designs on."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CASE_FIELD_NUMBER: _builtins.int
+    ANNUAL_UNIT_COSTS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def case(self) -> _case_pb2.Case:
+        """The system. Its network is not used."""
+
+    @_builtins.property
+    def annual_unit_costs(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.CapacityValue]:
+        """As in `SizeRequest`."""
+
+    def __init__(
+        self,
+        *,
+        case: _case_pb2.Case | None = ...,
+        annual_unit_costs: _abc.Iterable[_plan_pb2.CapacityValue] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_unit_costs", b"annual_unit_costs", "case", b"case"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CompareDesignsRequest: _TypeAlias = CompareDesignsRequest  # noqa: Y015
+
+@_typing.final
+class CompareDesignsResponse(_message.Message):
+    """Progress, then the comparison."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    COMPARISON_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def progress(self) -> _plan_pb2.Progress:
+        """Sent after each round."""
+
+    @_builtins.property
+    def comparison(self) -> Global___DesignComparison:
+        """Sent last."""
+
+    def __init__(
+        self,
+        *,
+        progress: _plan_pb2.Progress | None = ...,
+        comparison: Global___DesignComparison | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["comparison", b"comparison", "event", b"event", "progress", b"progress"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["comparison", b"comparison", "event", b"event", "progress", b"progress"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_event: _TypeAlias = _typing.Literal["progress", "comparison"]  # noqa: Y015
+    _WhichOneofArgType_event: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_event) -> _WhichOneofReturnType_event | None: ...
+
+Global___CompareDesignsResponse: _TypeAlias = CompareDesignsResponse  # noqa: Y015
+
+@_typing.final
+class DesignComparison(_message.Message):
+    """The yardsticks of VSS and EVPI."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EXPECTED_VALUE_FIELD_NUMBER: _builtins.int
+    PERFECT_FORESIGHT_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def expected_value(self) -> _plan_pb2.PolicyCosts:
+        """The design for the step-by-step mean of the years, run in each year."""
+
+    @_builtins.property
+    def perfect_foresight(self) -> _plan_pb2.PolicyCosts:
+        """Each year with a design of its own."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Why either is absent or infinite."""
+
+    def __init__(
+        self,
+        *,
+        expected_value: _plan_pb2.PolicyCosts | None = ...,
+        perfect_foresight: _plan_pb2.PolicyCosts | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["expected_value", b"expected_value", "perfect_foresight", b"perfect_foresight"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["expected_value", b"expected_value", "perfect_foresight", b"perfect_foresight", "warnings", b"warnings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DesignComparison: _TypeAlias = DesignComparison  # noqa: Y015
 
 @_typing.final
 class ExportModelRequest(_message.Message):

@@ -40,6 +40,11 @@ class OptimisationServiceStub:
                 request_serializer=h2plan__api_dot_v1_dot_optimisation__pb2.SizeRequest.SerializeToString,
                 response_deserializer=h2plan__api_dot_v1_dot_optimisation__pb2.SizeResponse.FromString,
                 _registered_method=True)
+        self.CompareDesigns = channel.unary_stream(
+                '/h2plan_api.v1.OptimisationService/CompareDesigns',
+                request_serializer=h2plan__api_dot_v1_dot_optimisation__pb2.CompareDesignsRequest.SerializeToString,
+                response_deserializer=h2plan__api_dot_v1_dot_optimisation__pb2.CompareDesignsResponse.FromString,
+                _registered_method=True)
         self.ExportModel = channel.unary_stream(
                 '/h2plan_api.v1.OptimisationService/ExportModel',
                 request_serializer=h2plan__api_dot_v1_dot_optimisation__pb2.ExportModelRequest.SerializeToString,
@@ -53,6 +58,13 @@ class OptimisationServiceServicer:
 
     def Size(self, request, context):
         """Finds the cheapest capacities and their dispatch.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CompareDesigns(self, request, context):
+        """For a case with weather years: what sizing for the mean year costs in each, and what sizing for each alone does.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -72,6 +84,11 @@ def add_OptimisationServiceServicer_to_server(servicer, server):
                     servicer.Size,
                     request_deserializer=h2plan__api_dot_v1_dot_optimisation__pb2.SizeRequest.FromString,
                     response_serializer=h2plan__api_dot_v1_dot_optimisation__pb2.SizeResponse.SerializeToString,
+            ),
+            'CompareDesigns': grpc.unary_stream_rpc_method_handler(
+                    servicer.CompareDesigns,
+                    request_deserializer=h2plan__api_dot_v1_dot_optimisation__pb2.CompareDesignsRequest.FromString,
+                    response_serializer=h2plan__api_dot_v1_dot_optimisation__pb2.CompareDesignsResponse.SerializeToString,
             ),
             'ExportModel': grpc.unary_stream_rpc_method_handler(
                     servicer.ExportModel,
@@ -107,6 +124,33 @@ class OptimisationService:
             '/h2plan_api.v1.OptimisationService/Size',
             h2plan__api_dot_v1_dot_optimisation__pb2.SizeRequest.SerializeToString,
             h2plan__api_dot_v1_dot_optimisation__pb2.SizeResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CompareDesigns(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/h2plan_api.v1.OptimisationService/CompareDesigns',
+            h2plan__api_dot_v1_dot_optimisation__pb2.CompareDesignsRequest.SerializeToString,
+            h2plan__api_dot_v1_dot_optimisation__pb2.CompareDesignsResponse.FromString,
             options,
             channel_credentials,
             insecure,

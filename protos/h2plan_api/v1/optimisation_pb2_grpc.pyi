@@ -35,6 +35,8 @@ class OptimisationServiceStub:
     def __new__(cls, channel: _aio.Channel) -> OptimisationServiceAsyncStub: ...
     Size: _grpc.UnaryStreamMultiCallable[_optimisation_pb2.SizeRequest, _optimisation_pb2.SizeResponse]
     """Finds the cheapest capacities and their dispatch."""
+    CompareDesigns: _grpc.UnaryStreamMultiCallable[_optimisation_pb2.CompareDesignsRequest, _optimisation_pb2.CompareDesignsResponse]
+    """For a case with weather years: what sizing for the mean year costs in each, and what sizing for each alone does."""
     ExportModel: _grpc.UnaryStreamMultiCallable[_optimisation_pb2.ExportModelRequest, _optimisation_pb2.ExportModelResponse]
     """Writes the whole model in MPS format, for another solver."""
 
@@ -45,6 +47,8 @@ class OptimisationServiceAsyncStub(OptimisationServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     Size: _aio.UnaryStreamMultiCallable[_optimisation_pb2.SizeRequest, _optimisation_pb2.SizeResponse]  # type: ignore[assignment]
     """Finds the cheapest capacities and their dispatch."""
+    CompareDesigns: _aio.UnaryStreamMultiCallable[_optimisation_pb2.CompareDesignsRequest, _optimisation_pb2.CompareDesignsResponse]  # type: ignore[assignment]
+    """For a case with weather years: what sizing for the mean year costs in each, and what sizing for each alone does."""
     ExportModel: _aio.UnaryStreamMultiCallable[_optimisation_pb2.ExportModelRequest, _optimisation_pb2.ExportModelResponse]  # type: ignore[assignment]
     """Writes the whole model in MPS format, for another solver."""
 
@@ -58,6 +62,14 @@ class OptimisationServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_optimisation_pb2.SizeResponse], _abc.AsyncIterator[_optimisation_pb2.SizeResponse]]:
         """Finds the cheapest capacities and their dispatch."""
+
+    @_abc_1.abstractmethod
+    def CompareDesigns(
+        self,
+        request: _optimisation_pb2.CompareDesignsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_optimisation_pb2.CompareDesignsResponse], _abc.AsyncIterator[_optimisation_pb2.CompareDesignsResponse]]:
+        """For a case with weather years: what sizing for the mean year costs in each, and what sizing for each alone does."""
 
     @_abc_1.abstractmethod
     def ExportModel(

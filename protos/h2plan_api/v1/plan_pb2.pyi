@@ -124,12 +124,15 @@ class Plan(_message.Message):
     SOLVE_SECONDS_FIELD_NUMBER: _builtins.int
     VERSIONS_FIELD_NUMBER: _builtins.int
     DISPATCH_FIELD_NUMBER: _builtins.int
+    YEARS_FIELD_NUMBER: _builtins.int
+    RISK_ADJUSTED_ANNUAL_COST_FIELD_NUMBER: _builtins.int
+    MATCHED_SHARE_FIELD_NUMBER: _builtins.int
     status: Global___Status.ValueType
     """How the solve ended. Only with `OPTIMAL` or `TIME_LIMIT` can there be assets."""
     message: _builtins.str
     """Why, in words, when the status is not `OPTIMAL`."""
     annual_cost: _builtins.float
-    """Fixed and operating cost of one year, less revenue."""
+    """Fixed and operating cost of one year, less what export earns. Years count by their `weight`."""
     gap: _builtins.float
     """Proven bound on how far that cost is above the optimum, as a share of it. Absent when there is no bound yet."""
     steps_beyond_constraints: _builtins.int
@@ -138,6 +141,10 @@ class Plan(_message.Message):
     """Dispatch solves that it took."""
     solve_seconds: _builtins.float
     """Wall time of building and solving."""
+    risk_adjusted_annual_cost: _builtins.float
+    """With a CVaR weight: the mix of expected cost and CVaR that was minimised. The gap is then that of this figure."""
+    matched_share: _builtins.float
+    """The share of electrolysis that is matched or exempt, where the case has `matching` and there is any."""
     @_builtins.property
     def assets(self) -> _containers.RepeatedCompositeFieldContainer[Global___AssetPlan]:
         """Each enabled asset."""
@@ -168,6 +175,10 @@ class Plan(_message.Message):
         its step.
         """
 
+    @_builtins.property
+    def years(self) -> _containers.RepeatedCompositeFieldContainer[Global___PlanYear]:
+        """Each calendar year, if the period is two or more whole ones."""
+
     def __init__(
         self,
         *,
@@ -185,21 +196,62 @@ class Plan(_message.Message):
         solve_seconds: _builtins.float = ...,
         versions: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
         dispatch: _abc.Iterable[_series_pb2.NamedSeries] | None = ...,
+        years: _abc.Iterable[Global___PlanYear] | None = ...,
+        risk_adjusted_annual_cost: _builtins.float | None = ...,
+        matched_share: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "annual_cost", b"annual_cost", "gap", b"gap"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "_matched_share", b"_matched_share", "_risk_adjusted_annual_cost", b"_risk_adjusted_annual_cost", "annual_cost", b"annual_cost", "gap", b"gap", "matched_share", b"matched_share", "risk_adjusted_annual_cost", b"risk_adjusted_annual_cost"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "annual_cost", b"annual_cost", "assets", b"assets", "charged_losses_mw", b"charged_losses_mw", "dispatch", b"dispatch", "gap", b"gap", "message", b"message", "rounds", b"rounds", "shortfalls", b"shortfalls", "solve_seconds", b"solve_seconds", "status", b"status", "steps_beyond_constraints", b"steps_beyond_constraints", "unbounded_assets", b"unbounded_assets", "versions", b"versions", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "_matched_share", b"_matched_share", "_risk_adjusted_annual_cost", b"_risk_adjusted_annual_cost", "annual_cost", b"annual_cost", "assets", b"assets", "charged_losses_mw", b"charged_losses_mw", "dispatch", b"dispatch", "gap", b"gap", "matched_share", b"matched_share", "message", b"message", "risk_adjusted_annual_cost", b"risk_adjusted_annual_cost", "rounds", b"rounds", "shortfalls", b"shortfalls", "solve_seconds", b"solve_seconds", "status", b"status", "steps_beyond_constraints", b"steps_beyond_constraints", "unbounded_assets", b"unbounded_assets", "versions", b"versions", "warnings", b"warnings", "years", b"years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__annual_cost: _TypeAlias = _typing.Literal["annual_cost"]  # noqa: Y015
     _WhichOneofArgType__annual_cost: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost"]  # noqa: Y015
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015
+    _WhichOneofReturnType__matched_share: _TypeAlias = _typing.Literal["matched_share"]  # noqa: Y015
+    _WhichOneofArgType__matched_share: _TypeAlias = _typing.Literal["_matched_share", b"_matched_share"]  # noqa: Y015
+    _WhichOneofReturnType__risk_adjusted_annual_cost: _TypeAlias = _typing.Literal["risk_adjusted_annual_cost"]  # noqa: Y015
+    _WhichOneofArgType__risk_adjusted_annual_cost: _TypeAlias = _typing.Literal["_risk_adjusted_annual_cost", b"_risk_adjusted_annual_cost"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__annual_cost) -> _WhichOneofReturnType__annual_cost | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__gap) -> _WhichOneofReturnType__gap | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__matched_share) -> _WhichOneofReturnType__matched_share | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__risk_adjusted_annual_cost) -> _WhichOneofReturnType__risk_adjusted_annual_cost | None: ...
 
 Global___Plan: _TypeAlias = Plan  # noqa: Y015
+
+@_typing.final
+class PlanYear(_message.Message):
+    """One calendar year of a plan."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    YEAR_FIELD_NUMBER: _builtins.int
+    WEIGHT_FIELD_NUMBER: _builtins.int
+    ANNUAL_COST_FIELD_NUMBER: _builtins.int
+    year: _builtins.int
+    """Its number, such as 2019."""
+    weight: _builtins.float
+    """Its part in the annual cost, by discounting or by probability. The weights sum to 1."""
+    annual_cost: _builtins.float
+    """The capacities' annual cost plus this year's operating cost."""
+    def __init__(
+        self,
+        *,
+        year: _builtins.int = ...,
+        weight: _builtins.float = ...,
+        annual_cost: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_cost", b"annual_cost", "weight", b"weight", "year", b"year"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PlanYear: _TypeAlias = PlanYear  # noqa: Y015
 
 @_typing.final
 class AssetPlan(_message.Message):
@@ -254,6 +306,12 @@ class AssetPlan(_message.Message):
     CAPACITIES_FIELD_NUMBER: _builtins.int
     ANNUAL_OPERATING_COSTS_FIELD_NUMBER: _builtins.int
     ANNUAL_TOTALS_FIELD_NUMBER: _builtins.int
+    ANNUAL_SALES_FIELD_NUMBER: _builtins.int
+    YEARS_FIELD_NUMBER: _builtins.int
+    FROM_NODE_FIELD_NUMBER: _builtins.int
+    TO_NODE_FIELD_NUMBER: _builtins.int
+    SERVES_FIELD_NUMBER: _builtins.int
+    VOLUME_M3_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Its name in the case."""
     kind: _builtins.str
@@ -262,6 +320,14 @@ class AssetPlan(_message.Message):
     """Its part in the electricity balance."""
     hydrogen_role: Global___Role.ValueType
     """Its part in the hydrogen balance."""
+    annual_sales: _builtins.float
+    """What a demand pays in a year, if it has a price. Years count by their weight."""
+    from_node: _builtins.str
+    """The hydrogen node that it draws from, if any."""
+    to_node: _builtins.str
+    """The hydrogen node that it feeds, if any."""
+    volume_m3: _builtins.float
+    """A hydrogen store's volume, if its pressure is known."""
     @_builtins.property
     def capacities(self) -> _containers.RepeatedCompositeFieldContainer[Global___SizedCapacity]:
         """Its sizes."""
@@ -274,6 +340,14 @@ class AssetPlan(_message.Message):
     def annual_totals(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """Yearly sums, such as `output_mwh`, `input_mwh`, `output_kg`, `input_kg` and `curtailed_mwh`."""
 
+    @_builtins.property
+    def years(self) -> _containers.RepeatedCompositeFieldContainer[Global___AssetYear]:
+        """One for each of the plan's `years`."""
+
+    @_builtins.property
+    def serves(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The demands that bear a fixed cost. Empty for all."""
+
     def __init__(
         self,
         *,
@@ -284,14 +358,79 @@ class AssetPlan(_message.Message):
         capacities: _abc.Iterable[Global___SizedCapacity] | None = ...,
         annual_operating_costs: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         annual_totals: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        annual_sales: _builtins.float | None = ...,
+        years: _abc.Iterable[Global___AssetYear] | None = ...,
+        from_node: _builtins.str = ...,
+        to_node: _builtins.str = ...,
+        serves: _abc.Iterable[_builtins.str] | None = ...,
+        volume_m3: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_sales", b"_annual_sales", "_volume_m3", b"_volume_m3", "annual_sales", b"annual_sales", "volume_m3", b"volume_m3"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_sales", b"_annual_sales", "_volume_m3", b"_volume_m3", "annual_operating_costs", b"annual_operating_costs", "annual_sales", b"annual_sales", "annual_totals", b"annual_totals", "capacities", b"capacities", "electric_role", b"electric_role", "from_node", b"from_node", "hydrogen_role", b"hydrogen_role", "kind", b"kind", "name", b"name", "serves", b"serves", "to_node", b"to_node", "volume_m3", b"volume_m3", "years", b"years"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__annual_sales: _TypeAlias = _typing.Literal["annual_sales"]  # noqa: Y015
+    _WhichOneofArgType__annual_sales: _TypeAlias = _typing.Literal["_annual_sales", b"_annual_sales"]  # noqa: Y015
+    _WhichOneofReturnType__volume_m3: _TypeAlias = _typing.Literal["volume_m3"]  # noqa: Y015
+    _WhichOneofArgType__volume_m3: _TypeAlias = _typing.Literal["_volume_m3", b"_volume_m3"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__annual_sales) -> _WhichOneofReturnType__annual_sales | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__volume_m3) -> _WhichOneofReturnType__volume_m3 | None: ...
+
+Global___AssetPlan: _TypeAlias = AssetPlan  # noqa: Y015
+
+@_typing.final
+class AssetYear(_message.Message):
+    """One asset in one calendar year."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class TotalsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    OPERATING_COST_FIELD_NUMBER: _builtins.int
+    TOTALS_FIELD_NUMBER: _builtins.int
+    SALES_FIELD_NUMBER: _builtins.int
+    operating_cost: _builtins.float
+    """Its operating cost, less what export earns."""
+    sales: _builtins.float
+    """What a demand pays."""
+    @_builtins.property
+    def totals(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """As `annual_totals`."""
+
+    def __init__(
+        self,
+        *,
+        operating_cost: _builtins.float = ...,
+        totals: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        sales: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_operating_costs", b"annual_operating_costs", "annual_totals", b"annual_totals", "capacities", b"capacities", "electric_role", b"electric_role", "hydrogen_role", b"hydrogen_role", "kind", b"kind", "name", b"name"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["operating_cost", b"operating_cost", "sales", b"sales", "totals", b"totals"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___AssetPlan: _TypeAlias = AssetPlan  # noqa: Y015
+Global___AssetYear: _TypeAlias = AssetYear  # noqa: Y015
 
 @_typing.final
 class SizedCapacity(_message.Message):
@@ -303,6 +442,7 @@ class SizedCapacity(_message.Message):
     SIZE_FIELD_NUMBER: _builtins.int
     ANNUAL_COST_FIELD_NUMBER: _builtins.int
     IS_SIZED_FIELD_NUMBER: _builtins.int
+    UNITS_FIELD_NUMBER: _builtins.int
     quantity: _builtins.str
     """The field of the asset, which names the unit, such as `power_mw`."""
     size: _builtins.float
@@ -311,6 +451,8 @@ class SizedCapacity(_message.Message):
     """Yearly cost of the whole size."""
     is_sized: _builtins.bool
     """True if the study chose it."""
+    units: _builtins.int
+    """How many units that is, where it has a `unit_size`."""
     def __init__(
         self,
         *,
@@ -318,12 +460,15 @@ class SizedCapacity(_message.Message):
         size: _builtins.float = ...,
         annual_cost: _builtins.float = ...,
         is_sized: _builtins.bool = ...,
+        units: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_units", b"_units", "units", b"units"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_cost", b"annual_cost", "is_sized", b"is_sized", "quantity", b"quantity", "size", b"size"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_units", b"_units", "annual_cost", b"annual_cost", "is_sized", b"is_sized", "quantity", b"quantity", "size", b"size", "units", b"units"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__units: _TypeAlias = _typing.Literal["units"]  # noqa: Y015
+    _WhichOneofArgType__units: _TypeAlias = _typing.Literal["_units", b"_units"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__units) -> _WhichOneofReturnType__units | None: ...
 
 Global___SizedCapacity: _TypeAlias = SizedCapacity  # noqa: Y015
 
@@ -370,7 +515,7 @@ class Shortfall(_message.Message):
     UNIT_FIELD_NUMBER: _builtins.int
     STEP_COUNT_FIELD_NUMBER: _builtins.int
     asset: _builtins.str
-    """The asset whose demand or minimum is not met."""
+    """The asset whose demand or minimum is not met, or the rule that is not kept, such as `emissions.max_kg_per_mwh`."""
     first_step: _builtins.int
     """The first step that falls short, counted from 0. Absent for a yearly minimum."""
     first_amount: _builtins.float
@@ -378,7 +523,7 @@ class Shortfall(_message.Message):
     total_amount: _builtins.float
     """What is missing over the studied period, or in a year for a yearly minimum."""
     unit: _builtins.str
-    """Unit of both amounts: `MWh` or `kg`."""
+    """Unit of both amounts: `MWh`, `kg` or `t`."""
     step_count: _builtins.int
     """How many steps fall short."""
     def __init__(
@@ -449,3 +594,31 @@ class Progress(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__gap) -> _WhichOneofReturnType__gap | None: ...
 
 Global___Progress: _TypeAlias = Progress  # noqa: Y015
+
+@_typing.final
+class PolicyCosts(_message.Message):
+    """What one way of deciding costs in each scenario."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COSTS_FIELD_NUMBER: _builtins.int
+    UNPROVEN_COST_FIELD_NUMBER: _builtins.int
+    unproven_cost: _builtins.float
+    """How far solver gaps may have left their risk-adjusted mean above its optimum."""
+    @_builtins.property
+    def costs(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """By scenario. Infinite where it cannot serve the demand."""
+
+    def __init__(
+        self,
+        *,
+        costs: _abc.Iterable[_builtins.float] | None = ...,
+        unproven_cost: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["costs", b"costs", "unproven_cost", b"unproven_cost"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PolicyCosts: _TypeAlias = PolicyCosts  # noqa: Y015

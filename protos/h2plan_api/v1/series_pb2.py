@@ -26,7 +26,7 @@ from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__
 from h2plan_api.v1 import rules_pb2 as h2plan__api_dot_v1_dot_rules__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ah2plan_api/v1/series.proto\x12\rh2plan_api.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19h2plan_api/v1/rules.proto\"\xc6\x01\n\x08TimeAxis\x12\x31\n\x05start\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x06\x8a\xb5\x18\x02\x08\x01\x12/\n\x03\x65nd\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x06\x8a\xb5\x18\x02\x08\x01\x12,\n\x0cstep_minutes\x18\x03 \x01(\x05\x42\x11\x8a\xb5\x18\r\x11\x00\x00\x00\x00\x00\x00\x00\x00*\x02\x36\x30H\x00\x88\x01\x01\x12\x17\n\x04zone\x18\x04 \x01(\tB\t\x8a\xb5\x18\x05*\x03UTCB\x0f\n\r_step_minutes\"\x9b\x02\n\x06Series\x12\x30\n\x08\x63onstant\x18\x01 \x01(\x01\x42\x19\x8a\xb5\x18\x15J\x06valuesJ\x05\x64\x61ilyJ\x04\x66ileH\x00\x88\x01\x01\x12!\n\x06values\x18\x02 \x03(\x01\x42\x11\x8a\xb5\x18\rJ\x05\x64\x61ilyJ\x04\x66ile\x12\x19\n\x05\x64\x61ily\x18\x03 \x03(\x01\x42\n\x8a\xb5\x18\x06J\x04\x66ile\x12\x14\n\x04\x66ile\x18\x04 \x01(\tB\x06\x8a\xb5\x18\x02P\x01\x12\x1c\n\x06\x63olumn\x18\x05 \x01(\tB\x0c\x8a\xb5\x18\x08\x42\x04\x66ileP\x01\x12\x1a\n\x04zone\x18\x06 \x01(\tB\x0c\x8a\xb5\x18\x08\x42\x04\x66ileP\x01\x12\x1e\n\x05scale\x18\x07 \x01(\x01\x42\n\x8a\xb5\x18\x06J\x04meanH\x01\x88\x01\x01\x12\x11\n\x04mean\x18\x08 \x01(\x01H\x02\x88\x01\x01\x42\x0b\n\t_constantB\x08\n\x06_scaleB\x07\n\x05_mean\"+\n\x0bNamedSeries\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06values\x18\x02 \x03(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1ah2plan_api/v1/series.proto\x12\rh2plan_api.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x19h2plan_api/v1/rules.proto\"\xc6\x01\n\x08TimeAxis\x12\x31\n\x05start\x18\x01 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x06\x8a\xb5\x18\x02\x08\x01\x12/\n\x03\x65nd\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.TimestampB\x06\x8a\xb5\x18\x02\x08\x01\x12,\n\x0cstep_minutes\x18\x03 \x01(\x05\x42\x11\x8a\xb5\x18\r\x11\x00\x00\x00\x00\x00\x00\x00\x00*\x02\x36\x30H\x00\x88\x01\x01\x12\x17\n\x04zone\x18\x04 \x01(\tB\t\x8a\xb5\x18\x05*\x03UTCB\x0f\n\r_step_minutes\"\xf1\x03\n\x06Series\x12\x30\n\x08\x63onstant\x18\x01 \x01(\x01\x42\x19\x8a\xb5\x18\x15J\x06valuesJ\x05\x64\x61ilyJ\x04\x66ileH\x00\x88\x01\x01\x12!\n\x06values\x18\x02 \x03(\x01\x42\x11\x8a\xb5\x18\rJ\x05\x64\x61ilyJ\x04\x66ile\x12\x19\n\x05\x64\x61ily\x18\x03 \x03(\x01\x42\n\x8a\xb5\x18\x06J\x04\x66ile\x12\x14\n\x04\x66ile\x18\x04 \x03(\tB\x06\x8a\xb5\x18\x02P\x01\x12\x1c\n\x06\x63olumn\x18\x05 \x01(\tB\x0c\x8a\xb5\x18\x08\x42\x04\x66ileP\x01\x12\x1a\n\x04zone\x18\x06 \x01(\tB\x0c\x8a\xb5\x18\x08\x42\x04\x66ileP\x01\x12\x1e\n\x05scale\x18\x07 \x01(\x01\x42\n\x8a\xb5\x18\x06J\x04meanH\x01\x88\x01\x01\x12\x11\n\x04mean\x18\x08 \x01(\x01H\x02\x88\x01\x01\x12/\n\x04\x66ill\x18\t \x01(\x0e\x32\x13.h2plan_api.v1.FillB\x0c\x8a\xb5\x18\x08\x42\x04\x66ileP\x01\x12\x31\n\rmax_gap_hours\x18\n \x01(\x01\x42\x15\x8a\xb5\x18\x11\x11\x00\x00\x00\x00\x00\x00\x00\x00\x42\x04\x66illP\x01H\x03\x88\x01\x01\x12\x33\n\x06repeat\x18\x0b \x01(\x0e\x32\x15.h2plan_api.v1.RepeatB\x0c\x8a\xb5\x18\x08\x42\x04\x66ileP\x01\x12)\n\x07periods\x18\x0c \x03(\x0b\x32\x18.h2plan_api.v1.TimeOfUseB\x0b\n\t_constantB\x08\n\x06_scaleB\x07\n\x05_meanB\x10\n\x0e_max_gap_hours\"\x82\x02\n\tTimeOfUse\x12\x1a\n\x05value\x18\x01 \x01(\x01\x42\x06\x8a\xb5\x18\x02\x08\x01H\x00\x88\x01\x01\x12\x31\n\tfrom_hour\x18\x02 \x01(\x01\x42\x19\x8a\xb5\x18\x15\x19\x00\x00\x00\x00\x00\x00\x00\x00!\x00\x00\x00\x00\x00\x00\x38@*\x01\x30H\x01\x88\x01\x01\x12\x30\n\x07to_hour\x18\x03 \x01(\x01\x42\x1a\x8a\xb5\x18\x16\x19\x00\x00\x00\x00\x00\x00\x00\x00!\x00\x00\x00\x00\x00\x00\x38@*\x02\x32\x34H\x02\x88\x01\x01\x12(\n\x08weekdays\x18\x04 \x03(\x05\x42\x16\x8a\xb5\x18\x12\x19\x00\x00\x00\x00\x00\x00\xf0?!\x00\x00\x00\x00\x00\x00\x1c@\x12&\n\x06months\x18\x05 \x03(\x05\x42\x16\x8a\xb5\x18\x12\x19\x00\x00\x00\x00\x00\x00\xf0?!\x00\x00\x00\x00\x00\x00(@B\x08\n\x06_valueB\x0c\n\n_from_hourB\n\n\x08_to_hour\"+\n\x0bNamedSeries\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06values\x18\x02 \x03(\x01*T\n\x04\x46ill\x12\x14\n\x10\x46ILL_UNSPECIFIED\x10\x00\x12\x14\n\x10\x46ILL_INTERPOLATE\x10\x01\x12\x11\n\rFILL_PREVIOUS\x10\x02\x12\r\n\tFILL_ZERO\x10\x03*K\n\x06Repeat\x12\x16\n\x12REPEAT_UNSPECIFIED\x10\x00\x12\x12\n\x0eREPEAT_BY_DATE\x10\x01\x12\x15\n\x11REPEAT_BY_WEEKDAY\x10\x02\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -55,10 +55,32 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SERIES'].fields_by_name['zone']._serialized_options = b'\212\265\030\010B\004fileP\001'
   _globals['_SERIES'].fields_by_name['scale']._loaded_options = None
   _globals['_SERIES'].fields_by_name['scale']._serialized_options = b'\212\265\030\006J\004mean'
+  _globals['_SERIES'].fields_by_name['fill']._loaded_options = None
+  _globals['_SERIES'].fields_by_name['fill']._serialized_options = b'\212\265\030\010B\004fileP\001'
+  _globals['_SERIES'].fields_by_name['max_gap_hours']._loaded_options = None
+  _globals['_SERIES'].fields_by_name['max_gap_hours']._serialized_options = b'\212\265\030\021\021\000\000\000\000\000\000\000\000B\004fillP\001'
+  _globals['_SERIES'].fields_by_name['repeat']._loaded_options = None
+  _globals['_SERIES'].fields_by_name['repeat']._serialized_options = b'\212\265\030\010B\004fileP\001'
+  _globals['_TIMEOFUSE'].fields_by_name['value']._loaded_options = None
+  _globals['_TIMEOFUSE'].fields_by_name['value']._serialized_options = b'\212\265\030\002\010\001'
+  _globals['_TIMEOFUSE'].fields_by_name['from_hour']._loaded_options = None
+  _globals['_TIMEOFUSE'].fields_by_name['from_hour']._serialized_options = b'\212\265\030\025\031\000\000\000\000\000\000\000\000!\000\000\000\000\000\0008@*\0010'
+  _globals['_TIMEOFUSE'].fields_by_name['to_hour']._loaded_options = None
+  _globals['_TIMEOFUSE'].fields_by_name['to_hour']._serialized_options = b'\212\265\030\026\031\000\000\000\000\000\000\000\000!\000\000\000\000\000\0008@*\00224'
+  _globals['_TIMEOFUSE'].fields_by_name['weekdays']._loaded_options = None
+  _globals['_TIMEOFUSE'].fields_by_name['weekdays']._serialized_options = b'\212\265\030\022\031\000\000\000\000\000\000\360?!\000\000\000\000\000\000\034@'
+  _globals['_TIMEOFUSE'].fields_by_name['months']._loaded_options = None
+  _globals['_TIMEOFUSE'].fields_by_name['months']._serialized_options = b'\212\265\030\022\031\000\000\000\000\000\000\360?!\000\000\000\000\000\000(@'
+  _globals['_FILL']._serialized_start=1112
+  _globals['_FILL']._serialized_end=1196
+  _globals['_REPEAT']._serialized_start=1198
+  _globals['_REPEAT']._serialized_end=1273
   _globals['_TIMEAXIS']._serialized_start=106
   _globals['_TIMEAXIS']._serialized_end=304
   _globals['_SERIES']._serialized_start=307
-  _globals['_SERIES']._serialized_end=590
-  _globals['_NAMEDSERIES']._serialized_start=592
-  _globals['_NAMEDSERIES']._serialized_end=635
+  _globals['_SERIES']._serialized_end=804
+  _globals['_TIMEOFUSE']._serialized_start=807
+  _globals['_TIMEOFUSE']._serialized_end=1065
+  _globals['_NAMEDSERIES']._serialized_start=1067
+  _globals['_NAMEDSERIES']._serialized_end=1110
 # @@protoc_insertion_point(module_scope)

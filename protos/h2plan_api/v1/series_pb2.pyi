@@ -8,6 +8,7 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -18,6 +19,58 @@ else:
     from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
+
+class _Fill:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _FillEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Fill.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    FILL_UNSPECIFIED: _Fill.ValueType  # 0
+    """Left out."""
+    FILL_INTERPOLATE: _Fill.ValueType  # 1
+    """A straight line between the values on either side."""
+    FILL_PREVIOUS: _Fill.ValueType  # 2
+    """The last value before it."""
+    FILL_ZERO: _Fill.ValueType  # 3
+    """Zero."""
+
+class Fill(_Fill, metaclass=_FillEnumTypeWrapper):
+    """How a gap in a file is filled."""
+
+FILL_UNSPECIFIED: Fill.ValueType  # 0
+"""Left out."""
+FILL_INTERPOLATE: Fill.ValueType  # 1
+"""A straight line between the values on either side."""
+FILL_PREVIOUS: Fill.ValueType  # 2
+"""The last value before it."""
+FILL_ZERO: Fill.ValueType  # 3
+"""Zero."""
+Global___Fill: _TypeAlias = Fill  # noqa: Y015
+
+class _Repeat:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _RepeatEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Repeat.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    REPEAT_UNSPECIFIED: _Repeat.ValueType  # 0
+    """Left out."""
+    REPEAT_BY_DATE: _Repeat.ValueType  # 1
+    """The same date. 28 February stands in for a missing 29th."""
+    REPEAT_BY_WEEKDAY: _Repeat.ValueType  # 2
+    """The nearest date with the same weekday."""
+
+class Repeat(_Repeat, metaclass=_RepeatEnumTypeWrapper):
+    """How one year is laid over others. Clock times are kept, in the case's zone."""
+
+REPEAT_UNSPECIFIED: Repeat.ValueType  # 0
+"""Left out."""
+REPEAT_BY_DATE: Repeat.ValueType  # 1
+"""The same date. 28 February stands in for a missing 29th."""
+REPEAT_BY_WEEKDAY: Repeat.ValueType  # 2
+"""The nearest date with the same weekday."""
+Global___Repeat: _TypeAlias = Repeat  # noqa: Y015
 
 @_typing.final
 class TimeAxis(_message.Message):
@@ -73,10 +126,12 @@ class Series(_message.Message):
     ZONE_FIELD_NUMBER: _builtins.int
     SCALE_FIELD_NUMBER: _builtins.int
     MEAN_FIELD_NUMBER: _builtins.int
+    FILL_FIELD_NUMBER: _builtins.int
+    MAX_GAP_HOURS_FIELD_NUMBER: _builtins.int
+    REPEAT_FIELD_NUMBER: _builtins.int
+    PERIODS_FIELD_NUMBER: _builtins.int
     constant: _builtins.float
     """The same value in every step."""
-    file: _builtins.str
-    """A CSV file with time stamps, relative to the case file that names it."""
     column: _builtins.str
     """The file's column. Needed when it has more than one column of numbers."""
     zone: _builtins.str
@@ -85,6 +140,12 @@ class Series(_message.Message):
     """Multiplies every value."""
     mean: _builtins.float
     """Rescales the studied period to this mean."""
+    fill: Global___Fill.ValueType
+    """What to put where the file has no value. Without it, that is an error."""
+    max_gap_hours: _builtins.float
+    """A longer gap is an error even with `fill`."""
+    repeat: Global___Repeat.ValueType
+    """The file holds one year, which stands for every year of the case."""
     @_builtins.property
     def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """One value for each step."""
@@ -93,24 +154,38 @@ class Series(_message.Message):
     def daily(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """24 values, one for each clock hour in the case's zone."""
 
+    @_builtins.property
+    def file(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """A file with time stamps, relative to the case file that names it, or a list of files that follow each other."""
+
+    @_builtins.property
+    def periods(self) -> _containers.RepeatedCompositeFieldContainer[Global___TimeOfUse]:
+        """Times at which another value holds, as in a time-of-use tariff. The last one that fits wins."""
+
     def __init__(
         self,
         *,
         constant: _builtins.float | None = ...,
         values: _abc.Iterable[_builtins.float] | None = ...,
         daily: _abc.Iterable[_builtins.float] | None = ...,
-        file: _builtins.str = ...,
+        file: _abc.Iterable[_builtins.str] | None = ...,
         column: _builtins.str = ...,
         zone: _builtins.str = ...,
         scale: _builtins.float | None = ...,
         mean: _builtins.float | None = ...,
+        fill: Global___Fill.ValueType = ...,
+        max_gap_hours: _builtins.float | None = ...,
+        repeat: Global___Repeat.ValueType = ...,
+        periods: _abc.Iterable[Global___TimeOfUse] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_constant", b"_constant", "_mean", b"_mean", "_scale", b"_scale", "constant", b"constant", "mean", b"mean", "scale", b"scale"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_constant", b"_constant", "_max_gap_hours", b"_max_gap_hours", "_mean", b"_mean", "_scale", b"_scale", "constant", b"constant", "max_gap_hours", b"max_gap_hours", "mean", b"mean", "scale", b"scale"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_constant", b"_constant", "_mean", b"_mean", "_scale", b"_scale", "column", b"column", "constant", b"constant", "daily", b"daily", "file", b"file", "mean", b"mean", "scale", b"scale", "values", b"values", "zone", b"zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_constant", b"_constant", "_max_gap_hours", b"_max_gap_hours", "_mean", b"_mean", "_scale", b"_scale", "column", b"column", "constant", b"constant", "daily", b"daily", "file", b"file", "fill", b"fill", "max_gap_hours", b"max_gap_hours", "mean", b"mean", "periods", b"periods", "repeat", b"repeat", "scale", b"scale", "values", b"values", "zone", b"zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__constant: _TypeAlias = _typing.Literal["constant"]  # noqa: Y015
     _WhichOneofArgType__constant: _TypeAlias = _typing.Literal["_constant", b"_constant"]  # noqa: Y015
+    _WhichOneofReturnType__max_gap_hours: _TypeAlias = _typing.Literal["max_gap_hours"]  # noqa: Y015
+    _WhichOneofArgType__max_gap_hours: _TypeAlias = _typing.Literal["_max_gap_hours", b"_max_gap_hours"]  # noqa: Y015
     _WhichOneofReturnType__mean: _TypeAlias = _typing.Literal["mean"]  # noqa: Y015
     _WhichOneofArgType__mean: _TypeAlias = _typing.Literal["_mean", b"_mean"]  # noqa: Y015
     _WhichOneofReturnType__scale: _TypeAlias = _typing.Literal["scale"]  # noqa: Y015
@@ -118,11 +193,66 @@ class Series(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__constant) -> _WhichOneofReturnType__constant | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_gap_hours) -> _WhichOneofReturnType__max_gap_hours | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__mean) -> _WhichOneofReturnType__mean | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__scale) -> _WhichOneofReturnType__scale | None: ...
 
 Global___Series: _TypeAlias = Series  # noqa: Y015
+
+@_typing.final
+class TimeOfUse(_message.Message):
+    """Recurring times, by the clock and calendar of the case's zone."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VALUE_FIELD_NUMBER: _builtins.int
+    FROM_HOUR_FIELD_NUMBER: _builtins.int
+    TO_HOUR_FIELD_NUMBER: _builtins.int
+    WEEKDAYS_FIELD_NUMBER: _builtins.int
+    MONTHS_FIELD_NUMBER: _builtins.int
+    value: _builtins.float
+    """The value at those times."""
+    from_hour: _builtins.float
+    """The hour at which it starts. 7.5 is 07:30."""
+    to_hour: _builtins.float
+    """The hour at which it ends. One before `from_hour` runs over midnight."""
+    @_builtins.property
+    def weekdays(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Monday is 1. All days if left out."""
+
+    @_builtins.property
+    def months(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """January is 1. All months if left out."""
+
+    def __init__(
+        self,
+        *,
+        value: _builtins.float | None = ...,
+        from_hour: _builtins.float | None = ...,
+        to_hour: _builtins.float | None = ...,
+        weekdays: _abc.Iterable[_builtins.int] | None = ...,
+        months: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_from_hour", b"_from_hour", "_to_hour", b"_to_hour", "_value", b"_value", "from_hour", b"from_hour", "to_hour", b"to_hour", "value", b"value"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_from_hour", b"_from_hour", "_to_hour", b"_to_hour", "_value", b"_value", "from_hour", b"from_hour", "months", b"months", "to_hour", b"to_hour", "value", b"value", "weekdays", b"weekdays"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__from_hour: _TypeAlias = _typing.Literal["from_hour"]  # noqa: Y015
+    _WhichOneofArgType__from_hour: _TypeAlias = _typing.Literal["_from_hour", b"_from_hour"]  # noqa: Y015
+    _WhichOneofReturnType__to_hour: _TypeAlias = _typing.Literal["to_hour"]  # noqa: Y015
+    _WhichOneofArgType__to_hour: _TypeAlias = _typing.Literal["_to_hour", b"_to_hour"]  # noqa: Y015
+    _WhichOneofReturnType__value: _TypeAlias = _typing.Literal["value"]  # noqa: Y015
+    _WhichOneofArgType__value: _TypeAlias = _typing.Literal["_value", b"_value"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__from_hour) -> _WhichOneofReturnType__from_hour | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__to_hour) -> _WhichOneofReturnType__to_hour | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__value) -> _WhichOneofReturnType__value | None: ...
+
+Global___TimeOfUse: _TypeAlias = TimeOfUse  # noqa: Y015
 
 @_typing.final
 class NamedSeries(_message.Message):

@@ -257,6 +257,7 @@ class StudyResult(_message.Message):
     INPUTS_SHA256_FIELD_NUMBER: _builtins.int
     VERSIONS_FIELD_NUMBER: _builtins.int
     SEED_FIELD_NUMBER: _builtins.int
+    VALUE_OF_INFORMATION_FIELD_NUMBER: _builtins.int
     status: _plan_pb2.Status.ValueType
     """How it ended."""
     message: _builtins.str
@@ -305,6 +306,10 @@ class StudyResult(_message.Message):
     def versions(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
         """Versions of h2plan and of the libraries that computed."""
 
+    @_builtins.property
+    def value_of_information(self) -> _economics_pb2.ValueOfInformation:
+        """VSS and EVPI of the weather years, without grid constraints."""
+
     def __init__(
         self,
         *,
@@ -323,10 +328,11 @@ class StudyResult(_message.Message):
         inputs_sha256: _builtins.str = ...,
         versions: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
         seed: _builtins.int = ...,
+        value_of_information: _economics_pb2.ValueOfInformation | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["economics", b"economics", "first_grid_check", b"first_grid_check", "grid_check", b"grid_check", "limits", b"limits", "plan", b"plan", "time", b"time"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["economics", b"economics", "first_grid_check", b"first_grid_check", "grid_check", b"grid_check", "limits", b"limits", "plan", b"plan", "time", b"time", "value_of_information", b"value_of_information"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["currency", b"currency", "economics", b"economics", "first_grid_check", b"first_grid_check", "grid_check", b"grid_check", "grid_rounds", b"grid_rounds", "inputs_sha256", b"inputs_sha256", "limits", b"limits", "message", b"message", "name", b"name", "plan", b"plan", "seed", b"seed", "status", b"status", "time", b"time", "versions", b"versions", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["currency", b"currency", "economics", b"economics", "first_grid_check", b"first_grid_check", "grid_check", b"grid_check", "grid_rounds", b"grid_rounds", "inputs_sha256", b"inputs_sha256", "limits", b"limits", "message", b"message", "name", b"name", "plan", b"plan", "seed", b"seed", "status", b"status", "time", b"time", "value_of_information", b"value_of_information", "versions", b"versions", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -1,20 +1,28 @@
 """Lays a case's numbers over its compiled structure."""
 
+import math
+
 import numpy as np
 
-from h2plan_api.series import Floats
+from h2plan_api import clock
+from h2plan_api.series import Floats, Ints
 from h2plan_api.timeline import HOURS_PER_YEAR
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.terms import Size
-from h2plan_optimisation.solving.problem import NONE, Columns, RowSet, Sizes, SizingProblem
+from h2plan_optimisation.solving.problem import NONE, Columns, Risk, RowSet, Sizes, SizingProblem
 
 TYPICAL_MWH_PER_KG = 0.05
 TYPICAL_BATTERY_HOURS = 4
 TYPICAL_TANK_HOURS = 48
+# Simplex steps are several times as quick on a month of hours as on a year, and the search takes hardly more rounds.
+STRETCH_STEPS = 700
+HOURS_PER_MONTH = HOURS_PER_YEAR / 12
+SHORTEST_STRETCH_HOURS = 10 * 24
 
 
-def assemble(formulation: Formulation) -> SizingProblem:
-    ledger = formulation.ledger
+def assemble(formulation: Formulation, coarseness: int = 1) -> SizingProblem:
+    """A formulation with steps `coarseness` times as long as its case's is cut where that of the case would be."""
+    ledger, stretches = formulation.ledger, _stretches(formulation, coarseness)
     matrix = ledger.compiled()
     rows = RowSet(
         matrix=matrix[:, : ledger.column_count],
@@ -22,15 +30,44 @@ def assemble(formulation: Formulation) -> SizingProblem:
         lower=np.concatenate([rows.lower for rows in ledger.rows]),
         upper=np.concatenate([rows.upper for rows in ledger.rows]),
         lazy_group=np.concatenate([np.where(rows.is_lazy, np.arange(len(rows.lower)), NONE) for rows in ledger.rows]),
+        stretch=np.concatenate([_stretch_of_windows(rows.window_of_step, stretches) for rows in ledger.rows]),
     )
-    return SizingProblem(_columns(formulation), _sizes(formulation), rows)
+    years, terms = formulation.years, formulation.case.weather_years
+    risk = Risk(years.weights, terms.cvar_weight, terms.cvar_level) if years.are_scenarios else Risk(np.ones(1))
+    return SizingProblem(_columns(formulation, stretches), _sizes(formulation), rows, risk)
 
 
-def _columns(formulation: Formulation) -> Columns:
-    columns = Columns.free(formulation.ledger.column_count)
+def _stretches(formulation: Formulation, coarseness: int) -> Ints:
+    """The stretch of each step. Cuts fall where months start, so that they cross no window of matching."""
+    timeline, years = formulation.timeline, formulation.years
+    edges = years.edges if years.are_scenarios else years.edges[[0, -1]]
+    opens = np.isin(np.arange(timeline.count), edges[1:])
+    if timeline.count * coarseness > 2 * STRETCH_STEPS:
+        months_each = math.ceil(STRETCH_STEPS * timeline.step_hours / coarseness / HOURS_PER_MONTH)
+        cuts = np.flatnonzero(np.diff(clock.months_since_1970(timeline.local_quarters_s[:, 0]) // months_each)) + 1
+        hours_to_edge = np.abs(cuts[:, None] - edges).min(axis=1) * timeline.step_hours
+        opens[cuts[hours_to_edge >= SHORTEST_STRETCH_HOURS]] = True
+    return np.cumsum(opens)
+
+
+def _stretch_of_windows(window_of_step: Ints, stretches: Ints) -> Ints:
+    windows = np.arange(window_of_step[-1] + 1)
+    first, last = (
+        stretches[window_of_step.searchsorted(windows)],
+        stretches[window_of_step.searchsorted(windows + 1) - 1],
+    )
+    return np.where(first == last, first, NONE)
+
+
+def _columns(formulation: Formulation, stretches: Ints) -> Columns:
+    columns, years = Columns.free(formulation.ledger.column_count), formulation.years
+    # Scenarios get their weights while solving, as those depend on which are worst.
+    hours = years.hours_per_step * (1 if years.are_scenarios else years.weights[years.of_step])
     for variable in formulation.ledger.variables:
         at = variable.columns
         columns.upper[at] = variable.upper
+        columns.stretch[variable.columns_now] = stretches
+        columns.scenario[variable.columns_now] = years.of_step * years.are_scenarios
         # A shortfall weighs a little less the later it falls, so the first one is the first that cannot be avoided.
         columns.shortfall_weight[at] = variable.shortfall_weight * np.linspace(1, 0.99, len(at))
         if variable.avoided_with:
@@ -40,7 +77,7 @@ def _columns(formulation: Formulation) -> Columns:
             columns.limit_factor[at] = variable.limit_factor
     for block in formulation.blocks:
         for cost in block.costs:
-            columns.cost[cost.variable.columns] += cost.yearly_per_unit
+            columns.cost[cost.variable.columns] += cost.price * hours
     return columns
 
 
@@ -84,5 +121,7 @@ def _typical_sizes(formulation: Formulation) -> Floats:
         "mw": power_mw,
         "mwh": TYPICAL_BATTERY_HOURS * power_mw,
         "kg": TYPICAL_TANK_HOURS * hydrogen_kg_per_h,
+        "h": hydrogen_kg_per_h,
+        "items": 1.0,
     }
     return np.array([by_unit[size.quantity.rpartition("_")[2]] for size in ledger.sizes])

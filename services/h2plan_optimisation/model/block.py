@@ -1,4 +1,4 @@
-"""What one asset adds to the formulation."""
+"""What one asset, or one rule of the case, adds to the formulation."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -6,27 +6,32 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from h2plan_api.problems import InvalidInputError, Problem
-from h2plan_api.series import Floats, resolve
+from h2plan_api.series import Flags, Floats, Ints, resolve
 from h2plan_api.v1.assets_pb2 import Capacity
-from h2plan_api.v1.plan_pb2 import ROLE_UNSPECIFIED, Role
+from h2plan_api.v1.case_pb2 import Case
+from h2plan_api.v1.plan_pb2 import ROLE_UNSPECIFIED, AssetPlan, Role
 from h2plan_api.v1.series_pb2 import Series
 from h2plan_optimisation.model.ledger import Ledger
 from h2plan_optimisation.model.terms import Expression, Flow, Size, Term, Variable
+from h2plan_optimisation.solving.problem import FLOW_TOLERANCE
 
 # A kg weighs less than the power that would make it, so loads are served before hydrogen is.
-SHORTFALL_WEIGHTS = {"MWh": 1.0, "kg": 0.02}
+SHORTFALL_WEIGHTS = {"MWh": 1.0, "kg": 0.02, "t": 1.0}
+# A rule is blamed before the demand that it displaces.
+RULE_WEIGHT = 0.1
 
 
 class Cost(NamedTuple):
     cause: str
     variable: Variable
-    yearly_per_unit: Floats
+    price: Floats  # of one unit of the variable held for an hour
 
 
 class Need(NamedTuple):
     shortfall: Variable
     unit: str
-    is_yearly: bool
+    fault: str  # what is wrong with the block where there is a shortfall, with a place for the amount
+    is_yearly: bool = False
     yearly_amount: float = 0.0
 
 
@@ -39,14 +44,10 @@ class Opposed(NamedTuple):
 
 
 class Block:
-    def __init__(self, ledger: Ledger, kind: str, asset: Any, annual_unit_costs: Mapping[str, float]) -> None:
-        self._ledger = ledger
-        self._annual_unit_costs = annual_unit_costs
-        self._asset = asset
-        self.kind = kind
-        self.name: str = asset.name
-        self.hydrogen_node: str = getattr(asset, "hydrogen_node", "")
-        self.timeline = ledger.timeline
+    def __init__(self, ledger: Ledger, case: Case, kind: str, name: str, unit_costs: Mapping[str, float]) -> None:
+        self._ledger, self._annual_unit_costs = ledger, unit_costs
+        self.case, self.kind, self.name = case, kind, name
+        self.timeline, self.years = ledger.timeline, ledger.years
         self.sizes: dict[str, Size] = {}
         self.costs: list[Cost] = []
         self.needs: list[Need] = []
@@ -55,9 +56,22 @@ class Block:
         self.electric_role: Role.ValueType = ROLE_UNSPECIFIED
         self.hydrogen_role: Role.ValueType = ROLE_UNSPECIFIED
         self.power_mw: Flow | None = None
-        self.hydrogen_kg_per_h: Flow | None = None
+        self.hydrogen_kg_per_h: dict[str, Flow] = {}  # by node
+        # What it feeds in, and the tonnes of CO2 for each MWh of that.
+        self.emission: tuple[Variable, Floats] | None = None
+        self.sales_per_h: Flow | None = None
         # Further series to report, from the values of all columns and of all sizes.
         self.reports: dict[str, Callable[[Floats, Floats], Floats]] = {}
+        # The same, of which only the yearly sums are reported.
+        self.tallies: dict[str, Callable[[Floats, Floats], Floats]] = {}
+        # Each takes the values and sizes of a plan, and gives a warning or nothing.
+        self.doubts: list[Callable[[Floats, Floats], str]] = []
+        # Adds what only this kind of asset knows to its part of the plan.
+        self.describe: Callable[[AssetPlan], None] = lambda _: None
+
+    @property
+    def asset(self) -> Any:
+        return next(one for one in getattr(self.case, self.kind) if one.name == self.name)
 
     @property
     def main_variable(self) -> Variable:
@@ -68,7 +82,7 @@ class Block:
         return resolve(series, self.timeline)
 
     def size(self, quantity: str) -> Size:
-        terms: Capacity = getattr(self._asset, quantity)
+        terms: Capacity = getattr(self.asset, quantity)
         cost = self._annual_unit_costs.get(quantity)
         if cost is None and terms.HasField("capex"):
             fault = "has a capex but no entry in annual_unit_costs; EconomicsService.AnnualiseCosts gives them"
@@ -85,41 +99,74 @@ class Block:
         variable.limit, variable.limit_factor = limit, factor
         return variable
 
-    def cost(self, cause: str, variable: Variable, price: Floats) -> None:
-        """The price is for one unit of the variable held for an hour."""
-        self.costs.append(Cost(cause, variable, price * self.timeline.yearly_hours_per_step))
+    def weighted(self, symbol: Expression, weights: Floats) -> Expression:
+        return self._ledger.weighted(symbol, weights)
 
-    def constrain(self, body: Expression, lower: float = -np.inf, upper: float = np.inf) -> None:
-        """One row for each step. Inequalities are added lazily."""
-        count = self.timeline.count
-        self._ledger.add_rows(body, np.full(count, lower), np.full(count, upper), is_lazy=lower != upper)
+    def cost(self, cause: str, variable: Variable, price: Floats) -> None:
+        self.costs.append(Cost(cause, variable, price))
+
+    def constrain(
+        self,
+        body: Expression | Flow,
+        lower: float = -np.inf,
+        upper: float = np.inf,
+        windows: Ints | None = None,
+        seldom_binds: bool = False,
+    ) -> None:
+        """One row for each step, or for the sum over each window. Those that seldom bind are added lazily."""
+        self._ledger.add_rows(body, lower, upper, windows, is_lazy=seldom_binds)
+
+    def shortfall(self, name: str, unit: str, fault: str, weight: float = RULE_WEIGHT) -> Variable:
+        """A value for each step that must be zero in a plan."""
+        variable = self.variable(name)
+        variable.shortfall_weight = weight * SHORTFALL_WEIGHTS[unit]
+        self.needs.append(Need(variable, unit, fault))
+        return variable
 
     def unserved(self, name: str, demand: Floats, unit: str, price: Series | None) -> Variable:
         """What is left unserved of a demand: shed at its price, or else a shortfall."""
-        variable = self.variable(name, demand)
         if price is None:
-            variable.shortfall_weight = SHORTFALL_WEIGHTS[unit]
-            self.needs.append(Need(variable, unit, is_yearly=False))
+            variable = self.shortfall(name, unit, "is first short at {time}, by {amount}", weight=1)
+            variable.upper = demand
         else:
+            variable = self.variable(name, demand)
             self.cost("shedding", variable, self.series(price))
             self.report(name, variable)
         return variable
 
+    def yearly_limit(self, flow: Flow, amount: float, unit: str, fault: str, in_each_year: bool = True) -> None:
+        """The flow sums to at most `amount` in each year, or else in the mean year."""
+        windows = self.years.of_step * (in_each_year or self.years.are_scenarios)
+        years_per_window = len(self.years.weights) // (windows[-1] + 1)
+        # It stands for one step's rate in each year, as a demand's shortfall does, and so takes the same weight.
+        excess = self._ledger.add_variable(self.name, f"beyond_yearly_limit_{len(self.needs)}", windows=windows)
+        excess.shortfall_weight = RULE_WEIGHT * SHORTFALL_WEIGHTS[unit]
+        self.needs.append(Need(excess, unit, fault, is_yearly=True, yearly_amount=max(-amount, 0)))
+        hours = self.years.hours_per_step
+        relief = Flow(Term(excess, -hours / np.bincount(windows)[windows]))
+        self._ledger.add_rows(Flow.total([flow.times(hours / years_per_window), relief]), upper=amount, windows=windows)
+
     def yearly_minimum(self, flow: Flow, amount: float, unit: str) -> None:
-        """The flow sums to at least `amount` in a year."""
-        steps, hours = self.timeline.count, self.timeline.yearly_hours_per_step
-        shortfall = self._ledger.add_variable(self.name, "below_yearly_minimum", is_single=True)
-        # Lighter than a demand's, so that a minimum is blamed before the demand that it displaces.
-        shortfall.shortfall_weight = SHORTFALL_WEIGHTS[unit] / 10
-        self.needs.append(Need(shortfall, unit, is_yearly=True, yearly_amount=amount))
-        lower = amount / hours - np.broadcast_to(flow.constant, steps).sum()
-        self._ledger.add_rows(flow.expression + shortfall.now / steps, np.array([lower]), np.array([np.inf]))
+        self.yearly_limit(flow.times(-1), -amount, unit, "falls {amount} short of its yearly minimum")
 
     def inject_power(self, role: Role.ValueType, flow_mw: Flow) -> None:
         self.electric_role, self.power_mw = role, flow_mw
 
-    def inject_hydrogen(self, role: Role.ValueType, flow_kg_per_h: Flow) -> None:
-        self.hydrogen_role, self.hydrogen_kg_per_h = role, flow_kg_per_h
+    def inject_hydrogen(self, role: Role.ValueType, flow_kg_per_h: Flow, node: str | None = None) -> None:
+        self.hydrogen_role = role
+        self.hydrogen_kg_per_h[self.asset.hydrogen_node if node is None else node] = flow_kg_per_h
 
-    def report(self, name: str, variable: Variable, factor: float = 1.0) -> None:
+    def emit(self, supply_mw: Variable, tonnes_per_mwh: Floats | float, price: Series | None = None) -> None:
+        """Without a price of its own, the case's holds."""
+        self.emission = supply_mw, np.broadcast_to(tonnes_per_mwh, self.timeline.count)
+        self.cost("co2", supply_mw, self.series(price or self.case.emissions.price_per_tonne) * tonnes_per_mwh)
+        self.report("co2_tonnes_per_h", supply_mw, tonnes_per_mwh)
+
+    def count_running_hours(self, load_mw: Flow) -> None:
+        self.tallies["running_hours"] = lambda values, _: (load_mw.evaluate(values) > FLOW_TOLERANCE).astype(np.float64)
+
+    def report(self, name: str, variable: Variable, factor: Floats | float = 1.0) -> None:
         self.reports[name] = lambda values, _: Flow(Term(variable, factor)).evaluate(values)
+
+    def when(self, steps: Flags) -> str:
+        return f"in {steps.sum():,} step(s), first at {self.timeline.stamp(int(steps.argmax()))}"

@@ -5,10 +5,19 @@ import numpy as np
 from h2plan_api.series import Floats, by_name
 from h2plan_api.v1.plan_pb2 import Plan
 from h2plan_optimisation.model.formulation import Formulation
-from h2plan_optimisation.solving.problem import FLOW_TOLERANCE
+from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, Start
 
 
-def earlier_sizes(formulation: Formulation, earlier: Plan) -> Floats:
+def earlier_start(formulation: Formulation, earlier: Plan) -> Start:
+    values, dispatch = np.zeros(formulation.ledger.column_count), by_name(earlier.dispatch)
+    for variable in formulation.ledger.variables:
+        reported = dispatch.get(f"{variable.asset}.{variable.name}")
+        if reported is not None and len(reported) == len(variable.columns):
+            values[variable.columns] = np.nan_to_num(reported, posinf=0, neginf=0)
+    return Start(_earlier_sizes(formulation, earlier), values=values)
+
+
+def _earlier_sizes(formulation: Formulation, earlier: Plan) -> Floats:
     given = {(asset.name, one.quantity): one.size for asset in earlier.assets for one in asset.capacities}
     return np.nan_to_num([given.get((size.asset, size.quantity), 0.0) for size in formulation.ledger.sizes], posinf=0)
 
@@ -20,13 +29,15 @@ def leanings(formulation: Formulation, earlier: Plan) -> Floats:
     that its linear rows describe badly.
     """
     leaning = np.zeros(formulation.ledger.column_count)
-    sizes = earlier_sizes(formulation, earlier)
+    sizes = _earlier_sizes(formulation, earlier)
     dispatch = by_name(earlier.dispatch)
     for block in formulation.blocks:
         power_mw = dispatch.get(f"{block.name}.power_mw")
         if block.power_mw is None or power_mw is None or len(power_mw) != formulation.timeline.count:
             continue
         for variable, factor, _ in block.power_mw.terms:
+            if not np.all(factor):
+                continue
             value = (power_mw - block.power_mw.constant) / factor
             upper = variable.limit_factor * sizes[variable.limit.index] if variable.limit else variable.upper
             leaning[variable.columns] = np.select([value < FLOW_TOLERANCE, value > upper - FLOW_TOLERANCE], [-1, 1])

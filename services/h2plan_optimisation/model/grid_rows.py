@@ -26,6 +26,9 @@ def with_grid_rows(problem: SizingProblem, formulation: Formulation, constraints
     first_excess = len(problem.columns.cost)
     excess = Columns.free(formulation.timeline.count)
     excess.shortfall_weight[:] = EXCESS_WEIGHT
+    # Every step has a column of the first variable.
+    steps = formulation.ledger.variables[0].columns
+    excess.scenario[:], excess.stretch[:] = problem.columns.scenario[steps], problem.columns.stretch[steps]
     problem = problem.with_columns(excess)
     return problem.with_rows(*(_rows(problem, formulation, limit, first_excess) for limit in constraints.limits))
 
@@ -53,6 +56,7 @@ def _rows(problem: SizingProblem, formulation: Formulation, limit: LinearLimit, 
         lower=np.where(list(limit.is_equality) or False, upper, -np.inf),
         upper=upper,
         lazy_group=steps,
+        stretch=problem.columns.stretch[first_excess + steps],
     )
 
 

@@ -8,34 +8,62 @@ from scipy import sparse
 from h2plan_api.series import Floats, Ints
 from h2plan_api.timeline import Timeline
 from h2plan_api.v1.assets_pb2 import Capacity
-from h2plan_optimisation.model.terms import Expression, Rows, Size, Variable
+from h2plan_api.years import Years
+from h2plan_optimisation.model.terms import Expression, Flow, Rows, Size, Variable
 
 
 class Ledger:
-    def __init__(self, timeline: Timeline) -> None:
-        self.timeline = timeline
+    """Windows are given as the window of each step, counted from 0. Without them, each step is one."""
+
+    def __init__(self, timeline: Timeline, years: Years) -> None:
+        self.timeline, self.years = timeline, years
         self.sizes: list[Size] = []
         self.variables: list[Variable] = []
         self.rows: list[Rows] = []
         self.column_count = 0
+        self._steps = np.arange(timeline.count)
         self._model = ConcreteModel()
         self._model.symbols = VarList()
         self._model.rows = ConstraintList(starting_index=0)
+        # For each symbol: what it stands for in each step, and its weight there.
+        self._meanings: dict[int, tuple[Ints | int, Floats | float]] = {}
 
     def add_size(self, asset: str, quantity: str, terms: Capacity, annual_unit_cost: float) -> Size:
-        self.sizes.append(Size(asset, quantity, len(self.sizes), terms, annual_unit_cost, self._model.symbols.add()))
+        index = len(self.sizes)
+        self.sizes.append(Size(asset, quantity, index, terms, annual_unit_cost, self._symbol(index)))
         return self.sizes[-1]
 
-    def add_variable(self, asset: str, name: str, upper: Floats | float = np.inf, is_single: bool = False) -> Variable:
-        count = 1 if is_single else self.timeline.count
-        columns = np.arange(self.column_count, self.column_count + count)
-        self.column_count += count
-        now, before = self._model.symbols.add(), self._model.symbols.add()
-        self.variables.append(Variable(asset, name, columns, np.broadcast_to(upper, count), now, before))
+    def add_variable(
+        self, asset: str, name: str, upper: Floats | float = np.inf, windows: Ints | None = None
+    ) -> Variable:
+        windows = self._steps if windows is None else windows
+        columns = self.column_count + np.arange(windows[-1] + 1)
+        self.column_count += len(columns)
+        now, before = columns[windows], columns[windows[self.years.step_before]]
+        uppers = np.broadcast_to(upper, len(columns))
+        self.variables.append(
+            Variable(asset, name, columns, uppers, now, before, self._symbol(now), self._symbol(before))
+        )
         return self.variables[-1]
 
-    def add_rows(self, body: Expression, lower: Floats, upper: Floats, is_lazy: bool = False) -> None:
-        self.rows.append(Rows(body, lower, upper, is_lazy))
+    def weighted(self, symbol: Expression, weights: Floats | float) -> Expression:
+        """A variable's or a size's symbol, times a number for each step."""
+        return self._symbol(self._meanings[id(symbol)][0], weights) if np.ndim(weights) else float(weights) * symbol
+
+    def add_rows(
+        self,
+        body: Expression | Flow,
+        lower: Floats | float = -np.inf,
+        upper: Floats | float = np.inf,
+        windows: Ints | None = None,
+        is_lazy: bool = False,
+    ) -> None:
+        windows = self._steps if windows is None else windows
+        constant = np.zeros(windows[-1] + 1)
+        if isinstance(body, Flow):
+            constant = np.bincount(windows, np.broadcast_to(body.constant, len(windows))).astype(np.float64)
+            body = sum(self.weighted(term.symbol, term.factor) for term in body.terms)
+        self.rows.append(Rows(windows, lower - constant, upper - constant, is_lazy))
         # The true bounds are set on the solver; 0 only makes the body a constraint.
         self._model.rows.add((None, body, 0))
 
@@ -43,20 +71,24 @@ class Ledger:
         """Pyomo compiles one step, and each of its coefficients is repeated over all. The sizes' columns come last."""
         form = LinearStandardFormCompiler().write(self._model, format=StandardFormFormat.MIXED_STANDARD_FORM)
         assert not np.any(form.rhs), "a constant belongs in a bound"
-        steps = np.arange(self.timeline.count)
-        columns_of: dict[int, Ints] = {
-            id(size.symbol): np.array([self.column_count + size.index]) for size in self.sizes
-        }
-        for variable in self.variables:
-            columns_of |= {id(variable.now): variable.columns, id(variable.before): np.roll(variable.columns, 1)}
         starts = np.cumsum([0, *(len(rows.lower) for rows in self.rows)])
-        rows_of = [starts[index] + steps % len(rows.lower) for index, rows in enumerate(self.rows)]
-
-        step = form.A.tocoo()
-        rows = np.concatenate([rows_of[form.rows[row].constraint.index()] for row in step.row])
-        columns = np.concatenate([np.broadcast_to(columns_of[id(form.columns[at])], len(steps)) for at in step.col])
+        step, rows, columns, values = form.A.tocoo(), [], [], []
+        for row, column, value in zip(step.row, step.col, step.data, strict=True):
+            index = form.rows[row].constraint.index()
+            meaning, weights = self._meanings[id(form.columns[column])]
+            rows.append(starts[index] + self.rows[index].window_of_step)
+            columns.append(
+                np.full_like(self._steps, self.column_count + meaning) if isinstance(meaning, int) else meaning
+            )
+            values.append(np.broadcast_to(value * weights, len(self._steps)))
         shape = starts[-1], self.column_count + len(self.sizes)
-        # Entries that fall on one place add up, which is what sums a body over the steps.
-        matrix = sparse.csr_array((np.repeat(step.data, len(steps)), (rows, columns)), shape)
+        # Entries that fall on one place add up, which is what sums a body over a window.
+        matrix = sparse.csr_array((np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))), shape)
         matrix.eliminate_zeros()
         return matrix
+
+    def _symbol(self, meaning: Ints | int, weights: Floats | float = 1.0) -> Expression:
+        """Takes a column for each step, or a size's index."""
+        symbol = self._model.symbols.add()
+        self._meanings[id(symbol)] = meaning, weights
+        return symbol

@@ -1,13 +1,12 @@
 """Reads a solution back into a `Plan`."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from h2plan_api.series import Flags, Floats, named
-from h2plan_api.v1.plan_pb2 import AssetPlan, Plan, Shortfall
-from h2plan_optimisation.model.block import Block
+from h2plan_api.series import Floats, named
+from h2plan_api.v1.plan_pb2 import ROLE_SINK, ROLE_SOURCE, AssetPlan, Plan, Shortfall
+from h2plan_optimisation.model.block import Block, Need
 from h2plan_optimisation.model.formulation import Formulation
+from h2plan_optimisation.model.terms import Flow
 from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, Solution
 
 # A rate's unit, and that of its yearly sum.
@@ -22,34 +21,42 @@ def add_assets(plan: Plan, formulation: Formulation, solution: Solution) -> None
         plan.assets.append(_asset_plan(block, solution, dispatch))
         plan.dispatch.extend(named(f"{block.name}.{quantity}", series) for quantity, series in dispatch.items())
         plan.warnings.extend(block.warnings)
-    plan.warnings.extend(_waste_warnings(formulation, solution.values))
+        plan.warnings.extend(filter(None, (doubt(solution.values, solution.sizes) for doubt in block.doubts)))
+    for maker, burner in formulation.round_trips():
+        made, burnt = (solution.values[block.main_variable.columns] for block in (maker, burner))
+        if (both := np.minimum(made, burnt) > FLOW_TOLERANCE).any():
+            plan.warnings.append(f"{maker.name} and {burner.name} run at once {maker.when(both)}, which burns energy.")
     if formulation.losses_mw:
         plan.charged_losses_mw.extend(solution.values[formulation.losses_mw.columns].tolist())
+    if formulation.matching and (share := formulation.matching.matched_share(solution.values)) is not None:
+        plan.matched_share = share
     excess_mw = solution.values[formulation.ledger.column_count :]
     plan.steps_beyond_constraints = int((excess_mw > FLOW_TOLERANCE).sum())
+    _add_costs(plan, formulation, solution)
 
 
 def add_shortfalls(plan: Plan, formulation: Formulation, values: Floats) -> None:
-    timeline, sentences = formulation.timeline, []
-    for block in formulation.blocks:
+    sentences = []
+    for block in [*formulation.blocks, *formulation.rule_blocks]:
         for need in block.needs:
-            missing = values[need.shortfall.columns]
-            if not (steps := np.flatnonzero(missing > FLOW_TOLERANCE)).size:
-                continue
-            amounts = missing * (timeline.yearly_hours_per_step if need.is_yearly else timeline.step_hours)
-            shortfall = Shortfall(asset=block.name, total_amount=amounts.sum(), unit=need.unit)
-            total = f"{shortfall.total_amount:,.6g} {need.unit}"
-            if need.is_yearly:
-                sentences.append(f"{block.name} falls {total} short of its yearly minimum.")
-            else:
-                shortfall.first_step, shortfall.first_amount = int(steps[0]), amounts[steps[0]]
-                shortfall.step_count = len(steps)
-                sentences.append(
-                    f"{block.name} is first short at {timeline.stamp(shortfall.first_step)}, by "
-                    f"{shortfall.first_amount:,.6g} {need.unit}; the shortfall is {total} over {len(steps):,} step(s)."
-                )
-            plan.shortfalls.append(shortfall)
-    plan.message = " ".join(["No plan serves all demand.", *sentences])
+            if (missing := values[need.shortfall.columns]).max() > FLOW_TOLERANCE:
+                sentences.append(_describe_shortfall(plan.shortfalls.add(asset=block.name), block, need, missing))
+    is_ruled = formulation.case.emissions.ListFields() or formulation.matching
+    plan.message = " ".join([f"No plan serves all demand{' within the rules' if is_ruled else ''}.", *sentences])
+
+
+def _describe_shortfall(shortfall: Shortfall, block: Block, need: Need, missing: Floats) -> str:
+    """Fills the message, and says the same in words."""
+    shortfall.unit = need.unit
+    if need.is_yearly:
+        shortfall.total_amount = missing.max() * block.years.hours_per_step
+        year = f" in {block.years.numbers[missing.argmax()]}" if len(missing) > 1 else ""
+        return f"{block.name} {need.fault.format(amount=f'{shortfall.total_amount:,.6g} {need.unit}')}{year}."
+    amounts, steps = missing * block.timeline.step_hours, np.flatnonzero(missing > FLOW_TOLERANCE)
+    shortfall.first_step, shortfall.first_amount = int(steps[0]), amounts[steps[0]]
+    shortfall.total_amount, shortfall.step_count = amounts.sum(), len(steps)
+    first = need.fault.format(time=block.timeline.stamp(steps[0]), amount=f"{amounts[steps[0]]:,.6g} {need.unit}")
+    return f"{block.name} {first}; the shortfall is {amounts.sum():,.6g} {need.unit} over {len(steps):,} step(s)."
 
 
 def add_unbounded(plan: Plan, formulation: Formulation, direction: Solution) -> None:
@@ -66,7 +73,7 @@ def add_unbounded(plan: Plan, formulation: Formulation, direction: Solution) -> 
         fields = [
             (block.name, "")
             for block in formulation.blocks
-            if any(cost.yearly_per_unit @ direction.values[cost.variable.columns] for cost in block.costs)
+            if any(cost.price @ direction.values[cost.variable.columns] for cost in block.costs)
         ]
         remedy = "Limit the import or the export."
     plan.unbounded_assets.extend(dict.fromkeys(name for name, _ in fields))
@@ -74,7 +81,9 @@ def add_unbounded(plan: Plan, formulation: Formulation, direction: Solution) -> 
 
 
 def _dispatch(block: Block, solution: Solution) -> dict[str, Floats]:
-    flows = {"power_mw": block.power_mw, "hydrogen_kg_per_h": block.hydrogen_kg_per_h}
+    # What moves between nodes is reported as such, and has no net injection.
+    hydrogen = Flow.total(block.hydrogen_kg_per_h.values()) if len(block.hydrogen_kg_per_h) == 1 else None
+    flows = {"power_mw": block.power_mw, "hydrogen_kg_per_h": hydrogen}
     dispatch = {name: flow.evaluate(solution.values) for name, flow in flows.items() if flow}
     dispatch |= {name: read(solution.values, solution.sizes) for name, read in block.reports.items()}
     return {name: _tidy(series) for name, series in dispatch.items()}
@@ -84,43 +93,60 @@ def _asset_plan(block: Block, solution: Solution, dispatch: dict[str, Floats]) -
     plan = AssetPlan(
         name=block.name, kind=block.kind, electric_role=block.electric_role, hydrogen_role=block.hydrogen_role
     )
-    values, hours = solution.values, block.timeline.yearly_hours_per_step
+    if nodes := list(block.hydrogen_kg_per_h):
+        plan.from_node = nodes[0] if block.hydrogen_role != ROLE_SOURCE else ""
+        plan.to_node = nodes[-1] if block.hydrogen_role != ROLE_SINK else ""
     for quantity, size in block.sizes.items():
-        chosen = float(_tidy(solution.sizes[size.index : size.index + 1])[0])
+        chosen, unit = float(_tidy(solution.sizes[size.index : size.index + 1])[0]), size.terms.unit_size
         plan.capacities.add(
-            quantity=quantity, size=chosen, annual_cost=chosen * size.annual_unit_cost, is_sized=size.is_sized
+            quantity=quantity,
+            size=chosen,
+            annual_cost=chosen * size.annual_unit_cost,
+            is_sized=size.is_sized,
+            units=round(chosen / unit) if unit else None,
         )
-    for cause, variable, yearly_per_unit in block.costs:
-        if cost := float(yearly_per_unit @ values[variable.columns]):
-            plan.annual_operating_costs[cause] = cost
+    years, values = block.years, solution.values
+    costs, sales = np.zeros((2, len(years.weights)))
+    for cause, variable, price in block.costs:
+        if (own := years.sums(price * values[variable.columns])).any():
+            plan.annual_operating_costs[cause] += float(years.weights @ own)
+            costs += own
+    if block.sales_per_h:
+        sales = years.sums(block.sales_per_h.evaluate(values))
+        plan.annual_sales = float(years.weights @ sales)
+    totals = {name: years.sums(rates) for name, rates in _rates(block, solution, dispatch).items()}
+    plan.annual_totals.update({name: float(years.shares @ sums) for name, sums in totals.items()})
+    for year in range(len(years.numbers)):
+        own_totals = {name: sums[year] for name, sums in totals.items()}
+        plan.years.add(operating_cost=costs[year], sales=sales[year], totals=own_totals)
+    block.describe(plan)
+    return plan
+
+
+def _rates(block: Block, solution: Solution, dispatch: dict[str, Floats]) -> dict[str, Floats]:
+    """By the name of their yearly sum."""
+    rates = {name: read(solution.values, solution.sizes) for name, read in block.tallies.items()}
     for name, series in dispatch.items():
         if unit := INJECTED_UNITS.get(name):
-            plan.annual_totals[f"output_{unit}"] = hours * series.clip(min=0).sum()
-            plan.annual_totals[f"input_{unit}"] = hours * np.abs(series.clip(max=0)).sum()
-            continue
-        for rate, amount in SUMMED_UNITS.items():
-            if name.endswith(rate):
-                plan.annual_totals[name.removesuffix(rate) + amount] = hours * series.sum()
-    return plan
+            rates |= {f"output_{unit}": series.clip(min=0), f"input_{unit}": np.abs(series.clip(max=0))}
+        else:
+            rates |= {
+                name.removesuffix(rate) + unit: series for rate, unit in SUMMED_UNITS.items() if name.endswith(rate)
+            }
+    return rates
+
+
+def _add_costs(plan: Plan, formulation: Formulation, solution: Solution) -> None:
+    years = formulation.years
+    capacity_cost = sum(capacity.annual_cost for asset in plan.assets for capacity in asset.capacities)
+    for index, (number, weight) in enumerate(zip(years.numbers, years.weights, strict=False)):
+        operating_cost = sum(asset.years[index].operating_cost for asset in plan.assets)
+        plan.years.add(year=number, weight=weight, annual_cost=capacity_cost + operating_cost)
+    plan.annual_cost = solution.cost
+    if formulation.case.weather_years.cvar_weight:
+        plan.risk_adjusted_annual_cost = solution.cost
+        plan.annual_cost = sum(year.weight * year.annual_cost for year in plan.years)
 
 
 def _tidy(values: Floats) -> Floats:
     return np.where(np.abs(values) < NOISE, 0.0, values)
-
-
-def _waste_warnings(formulation: Formulation, values: Floats) -> Iterator[str]:
-    def when(steps: Flags) -> str:
-        return f"in {steps.sum():,} step(s), first at {formulation.timeline.stamp(int(steps.argmax()))}"
-
-    for block in formulation.blocks:
-        for first, second, _ in block.opposed:
-            both = np.minimum(values[first.columns], values[second.columns]) > FLOW_TOLERANCE
-            if both.any():
-                yield (
-                    f"{block.name} charges and discharges at once {when(both)}. That burns energy, which a real "
-                    "battery cannot do; set `forbid_simultaneous: true` on it."
-                )
-    for maker, burner in formulation.round_trips():
-        both = np.minimum(values[maker.main_variable.columns], values[burner.main_variable.columns]) > FLOW_TOLERANCE
-        if both.any():
-            yield f"{maker.name} and {burner.name} run at once {when(both)}, which burns energy."

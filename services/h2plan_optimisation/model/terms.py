@@ -1,9 +1,10 @@
 """The pieces that an asset's equations are written in.
 
-An equation is a Pyomo expression for one step, in terms of `now` and `before`. Series enter only as bounds and costs,
-so the same expression holds for every step and is compiled once.
+An equation is a Pyomo expression for one step, in terms of `now` and `before`. Series enter as bounds, costs and
+weighted symbols, so the same expression holds for every step and is compiled once.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -34,14 +35,16 @@ class Size:
 
 @dataclass(eq=False)
 class Variable:
-    """A non-negative value for each step, or one for the whole period."""
+    """A non-negative value for each step, or for each window of steps."""
 
     asset: str
     name: str
     columns: Ints
     upper: Floats
+    # For each step: its column, and that of the step before.
+    columns_now: Ints
+    columns_before: Ints
     now: Expression
-    # In the step before. That of the first step is the last, which makes stores cyclic.
     before: Expression
     # With a limit, each value is at most `limit_factor` times that size.
     limit: Size | None = None
@@ -54,12 +57,16 @@ class Variable:
 
 class Term(NamedTuple):
     variable: Variable
-    factor: float = 1.0
+    factor: Floats | float = 1.0
     is_before: bool = False
 
     @property
     def columns(self) -> Ints:
-        return np.roll(self.variable.columns, int(self.is_before))
+        return self.variable.columns_before if self.is_before else self.variable.columns_now
+
+    @property
+    def symbol(self) -> Expression:
+        return self.variable.before if self.is_before else self.variable.now
 
 
 class Flow:
@@ -69,10 +76,15 @@ class Flow:
         self.terms = terms
         self.constant = constant
 
-    @property
-    def expression(self) -> Expression:
-        """Leaves out the constant, which belongs in a bound."""
-        return sum(factor * (one.before if is_before else one.now) for one, factor, is_before in self.terms)
+    @classmethod
+    def total(cls, flows: Iterable["Flow"]) -> "Flow":
+        listed = list(flows)
+        return cls(*(term for flow in listed for term in flow.terms), constant=sum(flow.constant for flow in listed))
+
+    def times(self, factor: Floats | float) -> "Flow":
+        return Flow(
+            *(term._replace(factor=term.factor * factor) for term in self.terms), constant=self.constant * factor
+        )
 
     def evaluate(self, values: Floats) -> Floats:
         total: Floats = self.constant + np.sum([term.factor * values[term.columns] for term in self.terms], axis=0)
@@ -81,9 +93,9 @@ class Flow:
 
 @dataclass(frozen=True)
 class Rows:
-    """`lower <= body <= upper` in each step. With bounds of length one, the body is summed over the steps."""
+    """`lower <= body <= upper` in each window, with the body summed over the window's steps."""
 
-    body: Expression
+    window_of_step: Ints
     lower: Floats
     upper: Floats
     # Lazy rows seldom bind, so they are left out until a solution breaks them.

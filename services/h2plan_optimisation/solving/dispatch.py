@@ -1,17 +1,19 @@
-"""The dispatch for given sizes, re-solved from the last basis.
+"""One stretch's dispatch for given sizes, re-solved from the last basis.
 
 With the sizes fixed, `flow <= factor * size` is a plain bound, and the dense columns that make the whole model slow
 are gone.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import count
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from h2plan_api.series import Floats, Ints
 from h2plan_optimisation.solving import highs
-from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, NONE, TIE_BREAK_COST, Effort, SizingProblem
+from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, NONE, TIE_BREAK_COST, Effort, RowSet, SizingProblem
 
 ROW_TOLERANCE = 1e-7
 DEVEX_PRICING = 1
@@ -20,17 +22,10 @@ NARROW_ATTEMPTS = 4
 LEANING_COST = 0.3 * TIE_BREAK_COST
 
 
-@dataclass(frozen=True)
-class Trial:
-    sizes: Floats
-    values: Floats
-    cost: float  # of sizes, operation and penalties
-    slope: Floats  # a subgradient of that cost in the sizes
-
-
 class Dispatch:
-    def __init__(self, problem: SizingProblem, penalty: float, effort: Effort) -> None:
-        self._problem, self._effort = problem, effort
+    def __init__(self, problem: SizingProblem, budgets: sparse.csr_array, penalty: float, effort: Effort) -> None:
+        self._problem, self._budgets, self._effort = problem, budgets, effort
+        self._prices = np.zeros(budgets.shape[0])
         columns, rows = problem.columns, problem.rows
         self._cost = columns.penalised_cost(penalty)
         self._limited = columns.limited.astype(np.int32)
@@ -46,32 +41,33 @@ class Dispatch:
             (rows.lower[self._active], rows.upper[self._active]),
         )
         self._solver.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX_PRICING)
+        # Only the first solve could use it, and it keeps a copy of the model.
+        self._solver.setOptionValue("presolve", "off")
 
-    def solve(self, sizes: Floats) -> Trial:
-        shift = self._set_sizes(sizes)
-        while True:
-            highs.run(self._solver, self._effort)
-            solution = self._solver.getSolution()
-            values = np.array(solution.col_value)
-            if not self._add_broken_rows(values, shift):
-                break
+    def solve(self, sizes: Floats, prices: Floats) -> tuple[Floats, float, Floats]:
+        """The values, their cost with penalties, and a subgradient of that cost plus the priced budgets."""
+        self._set_prices(prices)
+        values, solution = self._run(sizes)
         # A negative reduced cost is what one more unit of that column's upper bound would save.
         savings = np.array(solution.col_dual)[self._limited].clip(max=0) * self._factor
-        slope = self._problem.sizes.cost + np.bincount(self._limit, savings, len(sizes))
+        slope = np.bincount(self._limit, savings, len(sizes)).astype(np.float64)
         if self._on_sizes.any():
             slope -= np.array(solution.row_dual) @ self._problem.rows.on_sizes[self._active]
-        return Trial(sizes, values, float(self._problem.sizes.cost @ sizes + self._cost @ values), slope)
+        return values, float(self._cost @ values), slope
 
-    def settle(self, trial: Trial) -> Floats:
-        """A dispatch as cheap as the trial's, with the least of its avoidable waste. This solver's last use."""
+    def settle(self, sizes: Floats, allowances: Floats, values: Floats | None) -> Floats:
         # A plan is in hand, so this short step may run past the limit.
         self._effort = replace(self._effort, deadline=np.inf)
+        if self._budgets.nnz:
+            self._ration(allowances)
         rivals = self._problem.columns.avoided_with
-        untaxed, values = np.flatnonzero(rivals != NONE).astype(np.int32), trial.values
+        untaxed = np.flatnonzero(rivals != NONE).astype(np.int32)
         cost = self._cost - LEANING_COST * self._problem.columns.leaning
         if self._problem.columns.leaning.any():
             self._solver.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
-            values = self.solve(trial.sizes).values
+            values = None
+        if values is None:
+            values = self._run(sizes)[0]
         for attempt in count():
             is_wasteful = np.minimum(values[untaxed], values[rivals[untaxed]]) > FLOW_TOLERANCE
             if not is_wasteful.any():
@@ -80,8 +76,34 @@ class Dispatch:
             is_wasteful |= attempt >= NARROW_ATTEMPTS
             taxed, untaxed = untaxed[is_wasteful], untaxed[~is_wasteful]
             self._solver.changeColsCost(len(taxed), taxed, cost[taxed] + TIE_BREAK_COST)
-            values = self.solve(trial.sizes).values
+            values = self._run(sizes)[0]
         return values.clip(min=0)
+
+    def _run(self, sizes: Floats) -> tuple[Floats, Any]:
+        shift = self._set_sizes(sizes)
+        while True:
+            highs.run(self._solver, self._effort)
+            solution = self._solver.getSolution()
+            values = np.array(solution.col_value)
+            if not self._add_broken_rows(values, shift):
+                return values, solution
+
+    def _set_prices(self, prices: Floats) -> None:
+        if (moved := np.flatnonzero((prices - self._prices) @ self._budgets).astype(np.int32)).size:
+            self._solver.changeColsCost(len(moved), moved, (self._cost + prices @ self._budgets)[moved])
+        self._prices = prices
+
+    def _ration(self, allowances: Floats) -> None:
+        """Puts rows in place of the prices."""
+        self._set_prices(0 * self._prices)
+        count = len(allowances)
+        on_sizes = sparse.csr_array((count, len(self._sizes)))
+        rations = RowSet(
+            self._budgets, on_sizes, np.full(count, -np.inf), allowances, np.arange(count), np.zeros(count, int)
+        )
+        self._problem = self._problem.with_rows(rations)
+        self._is_waiting = np.append(self._is_waiting, np.ones(count, dtype=bool))
+        self._on_sizes = np.append(self._on_sizes, np.zeros(count, dtype=bool))
 
     def _set_sizes(self, sizes: Floats) -> Floats:
         """Returns what the sizes add to each row."""

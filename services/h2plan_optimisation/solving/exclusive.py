@@ -17,11 +17,12 @@ from h2plan_optimisation.solving.problem import (
     OutOfTimeError,
     SizingProblem,
     Solution,
+    Start,
 )
 from h2plan_optimisation.solving.whole_model import Choices, solve_whole
 
 STAGE = "keeping charge and discharge apart"
-Solve = Callable[[SizingProblem, Floats | None], Solution]
+Solve = Callable[[SizingProblem, Start | None], Solution]
 
 
 class ExclusiveSearch:
@@ -31,7 +32,7 @@ class ExclusiveSearch:
         self._problem, self._first, self._second, self._solve, self._effort = problem, first, second, solve, effort
         self._has_offended = np.zeros(len(first), dtype=bool)
 
-    def run(self, start: Floats | None) -> Solution:
+    def run(self, start: Start | None) -> Solution:
         relaxed = self._solve(self._problem, start)
         if not self._offenders(relaxed).any():
             return relaxed
@@ -71,7 +72,7 @@ class ExclusiveSearch:
             factor[np.where(solution.values[first] < solution.values[second], first, second)] = 0
             closed = replace(self._problem, columns=replace(columns, limit_factor=factor))
             try:
-                solution = self._solve(closed, solution.sizes)
+                solution = self._solve(closed, solution.start)
             except InfeasibleError:
                 return None
         return solution
@@ -95,7 +96,7 @@ class ExclusiveSearch:
         lower = sizes.lower.copy()
         lower[index] = limit
         beyond = replace(self._problem, sizes=replace(sizes, lower=lower, unit=0 * sizes.unit))
-        return self._solve(beyond, best.sizes).lower_bound >= best.cost
+        return self._solve(beyond, best.start).lower_bound >= best.cost
 
     def _branch(self, largest_sizes: Floats, best: Solution | None) -> Solution:
         columns = self._problem.columns

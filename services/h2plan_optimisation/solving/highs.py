@@ -4,8 +4,8 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from h2plan_api.series import Flags, Floats
-from h2plan_optimisation.solving.problem import Effort, InfeasibleError, OutOfTimeError, UnboundedError
+from h2plan_api.series import Flags, Floats, Ints
+from h2plan_optimisation.solving.problem import Effort, InfeasibleError, OutOfTimeError, Risk, UnboundedError
 
 Status = highspy.HighsModelStatus
 TRUSTED = (Status.kOptimal, Status.kTimeLimit, Status.kUnbounded, Status.kModelEmpty)
@@ -41,6 +41,19 @@ def load(
     if status == highspy.HighsStatus.kError:
         raise ArithmeticError("HiGHS refused the model; some number in the case is far out of scale")
     return solver
+
+
+def add_cvar(solver: highspy.Highs, risk: Risk, columns: Ints, costs: Floats, scenarios: Ints) -> None:
+    """Rockafellar and Uryasev's form: a threshold, and how far each scenario's cost exceeds it."""
+    if not risk.cvar_weight:
+        return
+    threshold, no_entries = solver.getNumCol(), (0, np.empty(0, np.int32), np.empty(0))
+    solver.addCol(risk.cvar_weight, -np.inf, np.inf, *no_entries)
+    for scenario, probability in enumerate(risk.probabilities):
+        solver.addCol(risk.cvar_weight * probability / (1 - risk.cvar_level), 0, np.inf, *no_entries)
+        is_own = scenarios == scenario
+        row = np.append(columns[is_own], [threshold, threshold + 1 + scenario]).astype(np.int32)
+        solver.addRow(-np.inf, 0, len(row), row, np.append(costs[is_own], [-1, -1]))
 
 
 def run(solver: highspy.Highs, effort: Effort) -> None:

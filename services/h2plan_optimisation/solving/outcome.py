@@ -7,16 +7,19 @@ from functools import cache
 import numpy as np
 
 from h2plan_api.series import Flags, Floats
-from h2plan_optimisation.solving.cutting_planes import StalledError, search
-from h2plan_optimisation.solving.dispatch import Dispatch, Trial
+from h2plan_optimisation.solving.cutting_planes import search
 from h2plan_optimisation.solving.problem import (
     FLOW_TOLERANCE,
     Effort,
     InfeasibleError,
     SizingProblem,
     Solution,
+    StalledError,
+    Start,
     UnboundedError,
 )
+from h2plan_optimisation.solving.splitting import Split
+from h2plan_optimisation.solving.stretches import Stretches, Trial
 from h2plan_optimisation.solving.whole_model import least_shortfall, solve_whole
 
 PENALTY_STEP = 30
@@ -31,7 +34,7 @@ def first_penalty(problem: SizingProblem) -> float:
     return float(max(problem.sizes.cost.max(initial=1), 100 * np.abs(problem.columns.cost).max(initial=1)))
 
 
-def solve(problem: SizingProblem, effort: Effort, start: Floats | None, strict_columns: int) -> Solution:
+def solve(problem: SizingProblem, effort: Effort, start: Start | None, strict_columns: int) -> Solution:
     """A shortfall among the first `strict_columns` makes the case infeasible. Later ones are only kept small."""
     weights = problem.columns.shortfall_weight
     is_strict = np.arange(len(weights)) < strict_columns
@@ -40,12 +43,12 @@ def solve(problem: SizingProblem, effort: Effort, start: Floats | None, strict_c
     for _ in range(PENALTY_RAISES + 1):
         solution = _solve_penalised(problem, penalty, effort, start, hopeless.is_shown_by)
         is_short = (solution.values > FLOW_TOLERANCE) & (weights > 0)
-        if not is_short.any():
+        if solution.is_joined and not is_short.any():
             return solution
         excess = float(weights @ solution.values)
         is_ruinous = penalty * excess > RUINOUS * (problem.sizes.cost @ solution.sizes + abs(solution.cost))
-        penalty, start = penalty * PENALTY_STEP, solution.sizes
-        if not is_short[is_strict].any():
+        penalty, start = penalty * PENALTY_STEP, solution.start
+        if solution.is_joined and not is_short[is_strict].any():
             # An excess that a far higher penalty hardly shrinks cannot be avoided.
             if hopeless.is_proven or is_ruinous or excess > last_excess / 2:
                 return solution
@@ -81,12 +84,15 @@ class _Hopeless:
             served = replace(
                 columns, upper=np.where(self._is_strict & (columns.shortfall_weight > 0), 0, columns.upper)
             )
-            alone = SizingProblem(
-                served, self._problem.sizes, rows[np.flatnonzero(rows.matrix @ (is_worst * ~self._is_strict))]
-            )
+            worst_rows = rows[np.flatnonzero(rows.matrix @ (is_worst * ~self._is_strict))]
+            alone = replace(self._problem, columns=served, rows=worst_rows)
             least = least_shortfall(alone, replace(self._effort))
             self.is_proven = bool(least[~self._is_strict].max() > FLOW_TOLERANCE)
-        return self.is_proven and columns.largest_shortfall(trial.values * self._is_strict) <= FLOW_TOLERANCE
+        return (
+            self.is_proven
+            and trial.is_joined
+            and columns.largest_shortfall(trial.values * self._is_strict) <= FLOW_TOLERANCE
+        )
 
 
 def _with_weights(problem: SizingProblem, weights: Floats) -> SizingProblem:
@@ -94,7 +100,7 @@ def _with_weights(problem: SizingProblem, weights: Floats) -> SizingProblem:
 
 
 def _solve_penalised(
-    problem: SizingProblem, penalty: float, effort: Effort, start: Floats | None, is_hopeless: Callable[[Trial], bool]
+    problem: SizingProblem, penalty: float, effort: Effort, start: Start | None, is_hopeless: Callable[[Trial], bool]
 ) -> Solution:
     @cache
     def rule_out_unbounded() -> None:
@@ -119,9 +125,11 @@ def _solve_penalised(
         if error.direction is None:
             rule_out_unbounded()
         raise
-    dispatch = Dispatch(problem, penalty, replace(effort, deadline=np.inf))
-    values = dispatch.settle(dispatch.solve(solution.sizes))
-    return replace(solution, values=values, cost=problem.cost(solution.sizes, values))
+    split = Split(problem)
+    point = np.append(solution.sizes, solution.values[split.links])
+    takings = np.array([one.budgets[:, : len(one.columns)] @ solution.values[one.columns] for one in split.stretches])
+    values, is_joined = Stretches(split, penalty, effort).settle(split.allowed(point), takings, None)
+    return replace(solution, values=values, cost=problem.cost(solution.sizes, values), is_joined=is_joined)
 
 
 def _endless_gain(problem: SizingProblem, penalty: float, effort: Effort) -> Solution | None:
@@ -135,6 +143,7 @@ def _endless_gain(problem: SizingProblem, penalty: float, effort: Effort) -> Sol
         replace(columns, upper=far(columns.upper, 1e3 * sizes.typical.max(initial=1))),
         replace(sizes, lower=0 * sizes.lower, upper=far(sizes.upper, sizes.typical), unit=0 * sizes.unit),
         replace(rows, lower=far(rows.lower, -np.inf), upper=far(rows.upper, np.inf)),
+        problem.risk,
     )
     quiet = replace(effort, gap=1e-3, on_progress=lambda *_: None)
     try:

@@ -1,12 +1,13 @@
 """A sizing problem as arrays.
 
-minimise   sizes.cost s + columns.cost x
+minimise   sizes.cost s + the risk-weighted mean over scenarios of columns.cost x
 such that  rows.lower <= rows.matrix x + rows.on_sizes s <= rows.upper
            0 <= x[j] <= columns.limit_factor[j] s[columns.limit[j]], or columns.upper[j] where there is no limit
            sizes.lower <= s <= sizes.upper, in whole units where sizes.unit is above 0
            x[j] = 0 where columns.shortfall_weight[j] is above 0
 
-The last line is enforced by a penalty, so that any sizes have a dispatch and a failure shows where it lies.
+No row joins two scenarios. The last line is enforced by a penalty, so that any sizes have a dispatch and a failure
+shows where it lies.
 """
 
 import time
@@ -16,6 +17,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from scipy import sparse
 
+from h2plan_api.risk import risk_weights
 from h2plan_api.series import Floats, Ints
 
 # Below this a flow or a shortfall is solver noise.
@@ -34,6 +36,9 @@ class Columns:
     limit: Ints
     limit_factor: Floats
     shortfall_weight: Floats
+    scenario: Ints
+    # The stretch of time that it belongs to. Stretches are solved apart, and none spans two scenarios.
+    stretch: Ints
     # These two only choose among equally cheap dispatches. A leaning of 1 prefers the upper bound, and -1 zero.
     avoided_with: Ints
     leaning: Floats
@@ -46,6 +51,8 @@ class Columns:
             limit=np.full(count, NONE),
             limit_factor=np.zeros(count),
             shortfall_weight=np.zeros(count),
+            scenario=np.zeros(count, dtype=np.int64),
+            stretch=np.zeros(count, dtype=np.int64),
             avoided_with=np.full(count, NONE),
             leaning=np.zeros(count),
         )
@@ -53,6 +60,13 @@ class Columns:
     @property
     def limited(self) -> Ints:
         return np.flatnonzero(self.limit != NONE)
+
+    def __getitem__(self, chosen: Ints) -> "Columns":
+        """Takes rising indices."""
+        part = Columns(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        return replace(
+            part, avoided_with=np.where(part.avoided_with == NONE, NONE, chosen.searchsorted(part.avoided_with))
+        )
 
     def penalised_cost(self, penalty: float) -> Floats:
         return self.cost + penalty * self.shortfall_weight
@@ -88,9 +102,21 @@ class RowSet:
     upper: Floats
     # A row with a group is left out until a solution breaks it, and then only the worst of its group comes in.
     lazy_group: Ints
+    # NONE for a budget: a row with only an upper bound, on a sum over several stretches.
+    stretch: Ints
 
     def __getitem__(self, chosen: Ints) -> "RowSet":
         return RowSet(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+
+@dataclass(frozen=True)
+class Risk:
+    probabilities: Floats
+    cvar_weight: float = 0.0
+    cvar_level: float = 0.0
+
+    def weights(self, costs: Floats) -> Floats:
+        return risk_weights(costs, self.probabilities, self.cvar_weight, self.cvar_level)
 
 
 @dataclass(frozen=True)
@@ -98,6 +124,7 @@ class SizingProblem:
     columns: Columns
     sizes: Sizes
     rows: RowSet
+    risk: Risk
 
     def with_columns(self, extra: Columns) -> "SizingProblem":
         joined = {
@@ -106,7 +133,7 @@ class SizingProblem:
         }
         blank = sparse.csr_array((len(self.rows.lower), len(extra.cost)))
         rows = replace(self.rows, matrix=sparse.hstack([self.rows.matrix, blank], format="csr"))
-        return SizingProblem(Columns(**joined), self.sizes, rows)
+        return replace(self, columns=Columns(**joined), rows=rows)
 
     def with_rows(self, *extra: RowSet) -> "SizingProblem":
         sets = [self.rows, *extra]
@@ -116,11 +143,25 @@ class SizingProblem:
             lower=np.concatenate([one.lower for one in sets]),
             upper=np.concatenate([one.upper for one in sets]),
             lazy_group=np.concatenate([one.lazy_group for one in sets]),
+            stretch=np.concatenate([one.stretch for one in sets]),
         )
         return replace(self, rows=rows)
 
     def cost(self, sizes: Floats, values: Floats) -> float:
-        return float(self.sizes.cost @ sizes + self.columns.cost @ values)
+        costs = np.bincount(self.columns.scenario, self.columns.cost * values).astype(np.float64)
+        return float(self.sizes.cost @ sizes + self.risk.weights(costs) @ costs)
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where a search begins."""
+
+    sizes: Floats
+    # These two are those of an earlier search with the same stretches.
+    links: Floats | None = None
+    prices: Floats | None = None
+    # Of the columns, from which links are read if there are none.
+    values: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -130,6 +171,14 @@ class Solution:
     cost: float  # without penalties
     lower_bound: float = -np.inf
     timed_out: bool = False
+    # False if the stretches do not fit together: a store's level jumps, or a budget is broken.
+    is_joined: bool = True
+    links: Floats | None = None
+    prices: Floats | None = None
+
+    @property
+    def start(self) -> Start:
+        return Start(self.sizes, self.links, self.prices)
 
     @property
     def gap(self) -> float:
@@ -174,3 +223,7 @@ class UnboundedError(Exception):
     def __init__(self, direction: Solution | None = None) -> None:
         """Takes sizes and flows that pay at any scale, if they are known."""
         self.direction = direction
+
+
+class StalledError(Exception):
+    """The cuts no longer move the search, short of the gap."""

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from h2plan_api.series import Floats, Ints
 from h2plan_optimisation.solving import highs
-from h2plan_optimisation.solving.problem import Effort, OutOfTimeError, SizingProblem, Solution
+from h2plan_optimisation.solving.problem import Effort, OutOfTimeError, Risk, SizingProblem, Solution
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Choices:
 
 
 def load_whole(problem: SizingProblem, penalty: float, choices: Choices | None = None) -> highspy.Highs:
-    """Columns: the dispatch, the sizes (in units where they have one), then a switch for each choice."""
+    """Columns: the dispatch, the sizes (in units where they have one), a switch for each choice, then the CVaR's."""
     columns, sizes, rows = problem.columns, problem.sizes, problem.rows
     column_count, size_count = len(columns.cost), len(sizes.cost)
     scale = _scale(problem)
@@ -45,8 +45,10 @@ def load_whole(problem: SizingProblem, penalty: float, choices: Choices | None =
         ],
         format="csr",
     )
-    return highs.load(
-        np.concatenate([columns.penalised_cost(penalty), sizes.cost * scale, np.zeros(count)]),
+    cost, risk = columns.penalised_cost(penalty), problem.risk
+    expected_cost = cost * (1 - risk.cvar_weight) * risk.probabilities[columns.scenario]
+    solver = highs.load(
+        np.concatenate([expected_cost, sizes.cost * scale, np.zeros(count)]),
         (
             np.concatenate([np.zeros(column_count), sizes.lower / scale, np.zeros(count)]),
             np.concatenate([upper, sizes.upper / scale, np.ones(count)]),
@@ -58,6 +60,9 @@ def load_whole(problem: SizingProblem, penalty: float, choices: Choices | None =
         ),
         np.concatenate([np.zeros(column_count, dtype=bool), sizes.unit > 0, np.ones(count, dtype=bool)]),
     )
+    paid = np.flatnonzero(cost)
+    highs.add_cvar(solver, risk, paid, cost[paid], columns.scenario[paid])
+    return solver
 
 
 def solve_whole(
@@ -98,6 +103,8 @@ def least_shortfall(problem: SizingProblem, effort: Effort) -> Floats:
         replace(problem.columns, cost=np.zeros_like(problem.columns.cost)),
         replace(problem.sizes, cost=np.zeros_like(problem.sizes.cost)),
         problem.rows,
+        # Every scenario counts in full, however unlikely.
+        Risk(np.ones_like(problem.risk.probabilities)),
     )
     # Large enough that the slight preference for late shortfalls is above the solver's tolerance.
     solution = solve_whole(free, 1e4, effort)

@@ -6,10 +6,17 @@ level[t] = level[t-1] + h (charge_efficiency charge[t] - discharge[t] / discharg
 power[t] = discharge[t] - charge[t]
 """
 
+import numpy as np
+
+from h2plan_api.rules import is_enabled
+from h2plan_api.series import Floats
 from h2plan_api.v1.assets_pb2 import Battery
 from h2plan_api.v1.plan_pb2 import ROLE_BOTH
 from h2plan_optimisation.model.block import Block, Opposed
 from h2plan_optimisation.model.terms import Flow, Term
+from h2plan_optimisation.solving.problem import FLOW_TOLERANCE
+
+REMEDY = "`forbid_simultaneous: true` on it rules that out"
 
 
 def add(block: Block, battery: Battery) -> None:
@@ -27,8 +34,25 @@ def add(block: Block, battery: Battery) -> None:
 
     charge.avoided_with = discharge
     block.opposed.append(Opposed(charge, discharge, battery.forbid_simultaneous))
+    passes_import_on = any(
+        is_enabled(connection) and connection.may_not_serve for connection in block.case.grid_connections
+    )
+    # These hold for any plan that does one at a time, and leave less for the integer search to rule out.
     if battery.forbid_simultaneous:
-        # True of any plan that does one at a time. They leave less for the integer search to rule out.
-        block.constrain(charge.now + discharge.now - power_mw.symbol, upper=0)
-        block.constrain(level.before + stored * charge.now - energy_mwh.symbol, upper=0)
-        block.constrain(taken * discharge.now - level.before, upper=0)
+        block.constrain(charge.now + discharge.now - power_mw.symbol, upper=0, seldom_binds=True)
+    # Without these, a battery of no size could carry import to the loads that it may not serve.
+    if battery.forbid_simultaneous or passes_import_on:
+        block.constrain(
+            level.before + stored * charge.now - energy_mwh.symbol, upper=0, seldom_binds=not passes_import_on
+        )
+        block.constrain(taken * discharge.now - level.before, upper=0, seldom_binds=not passes_import_on)
+
+    def both_at_once(values: Floats, _: Floats) -> str:
+        if not (both := np.minimum(values[charge.columns], values[discharge.columns]) > FLOW_TOLERANCE).any():
+            return ""
+        what = "That burns energy, which a real battery cannot do"
+        if passes_import_on:
+            what = "That passes import on to loads that it may not serve directly, or burns energy"
+        return f"{block.name} charges and discharges at once {block.when(both)}. {what}; {REMEDY}."
+
+    block.doubts.append(both_at_once)

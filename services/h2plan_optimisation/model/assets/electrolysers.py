@@ -1,18 +1,62 @@
-"""An electrolyser at constant efficiency.
+"""An electrolyser. Its output is a concave, piecewise linear function of its input.
 
-0 <= -power[t] <= power_mw
-hydrogen[t] = -power[t] 1000 / kwh_per_kg
+0 <= input[k, t] <= width[k] power_mw
+power[t] = -sum over k of input[k, t]
+hydrogen[t] = sum over k of kg_per_mwh[k] input[k, t]
+
+The first segment runs from zero to the most efficient load. Below that load, some stacks stand still or all run for
+part of the step, so the efficiency stays at its best.
 """
 
+from itertools import pairwise
+
+import numpy as np
+
+from h2plan_api.series import Floats
 from h2plan_api.v1.assets_pb2 import Electrolyser
 from h2plan_api.v1.plan_pb2 import ROLE_SINK, ROLE_SOURCE
 from h2plan_optimisation.model.block import Block
 from h2plan_optimisation.model.terms import Flow, Term
 
+OFF_CURVE_KG_PER_H = 1e-4
+
 
 def add(block: Block, electrolyser: Electrolyser) -> None:
-    kg_per_mwh = 1000 / electrolyser.kwh_per_kg
-    input_mw = block.variable("input_mw", block.size("power_mw"))
-    block.cost("running", input_mw, kg_per_mwh * block.series(electrolyser.variable_cost_per_kg))
-    block.inject_power(ROLE_SINK, Flow(Term(input_mw, -1)))
-    block.inject_hydrogen(ROLE_SOURCE, Flow(Term(input_mw, kg_per_mwh)))
+    power_mw = block.size("power_mw")
+    points = [(point.load, 1000 * point.load / point.kwh_per_kg) for point in electrolyser.part_load]
+    curve = _upper_hull([(0.0, 0.0), *sorted(points), (1.0, 1000 / electrolyser.kwh_per_kg)])
+    price_per_kg, outputs = block.series(electrolyser.variable_cost_per_kg), []
+    for index, ((low, low_kg_per_h), (high, high_kg_per_h)) in enumerate(pairwise(curve)):
+        segment_mw = block.variable(f"input_{index + 1}_mw" if index else "input_mw", power_mw, high - low)
+        outputs.append(Term(segment_mw, (high_kg_per_h - low_kg_per_h) / (high - low)))
+        block.cost("running", segment_mw, outputs[-1].factor * price_per_kg)
+        # While power is free, nothing else makes the better segment run first.
+        segment_mw.avoided_with = segment_mw if index else None
+    input_mw, output_kg_per_h = Flow(*(Term(term.variable) for term in outputs)), Flow(*outputs)
+    block.inject_power(ROLE_SINK, input_mw.times(-1))
+    block.inject_hydrogen(ROLE_SOURCE, output_kg_per_h)
+    block.count_running_hours(input_mw)
+
+    def off_curve(values: Floats, sizes: Floats) -> str:
+        loads_mw, yields_kg_per_h = np.array(curve).T * sizes[power_mw.index]
+        lost = np.interp(input_mw.evaluate(values), loads_mw, yields_kg_per_h) - output_kg_per_h.evaluate(values)
+        if not (steps := lost > OFF_CURVE_KG_PER_H).any():
+            return ""
+        return f"{block.name} runs below its efficiency curve {block.when(steps)}, as burning power pays there."
+
+    block.doubts.append(off_curve)
+    if skipped := [f"{load:g}" for load, kg_per_h in points if kg_per_h < np.interp(load, *np.array(curve).T) - 1e-9]:
+        block.warnings.append(
+            f"{block.name} is taken to avoid its poor efficiency at a load of {', '.join(skipped)} by switching "
+            "stacks on and off."
+        )
+
+
+def _upper_hull(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Takes them by rising first value."""
+    hull = points[:1]
+    while hull[-1] != points[-1]:
+        x, y = hull[-1]
+        # Of equally steep points, the furthest.
+        hull.append(max((one for one in reversed(points) if one[0] > x), key=lambda one: (one[1] - y) / (one[0] - x)))
+    return hull

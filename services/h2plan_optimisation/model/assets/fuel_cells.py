@@ -14,4 +14,5 @@ def add(block: Block, fuel_cell: FuelCell) -> None:
     output_mw = block.variable("output_mw", block.size("power_mw"))
     block.cost("running", output_mw, block.series(fuel_cell.variable_cost_per_mwh))
     block.inject_power(ROLE_SOURCE, Flow(Term(output_mw)))
+    block.count_running_hours(Flow(Term(output_mw)))
     block.inject_hydrogen(ROLE_SINK, Flow(Term(output_mw, -1000 / fuel_cell.kwh_per_kg)))

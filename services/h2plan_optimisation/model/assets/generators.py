@@ -15,11 +15,11 @@ def add(block: Block, generator: Generator) -> None:
     output_mw = block.variable("output_mw", block.size("power_mw"))
     block.cost("running", output_mw, block.series(generator.variable_cost_per_mwh))
     if generator.HasField("efficiency"):
-        co2_tonnes_per_mwh = generator.co2_tonnes_per_mwh_fuel / generator.efficiency
         block.cost("fuel", output_mw, block.series(generator.fuel_cost_per_mwh) / generator.efficiency)
-        block.cost("co2", output_mw, block.series(generator.co2_price_per_tonne) * co2_tonnes_per_mwh)
-        if generator.HasField("co2_tonnes_per_mwh_fuel"):
-            block.report("co2_tonnes_per_h", output_mw, co2_tonnes_per_mwh)
+    if generator.HasField("co2_tonnes_per_mwh_fuel"):
+        own_price = generator.co2_price_per_tonne if generator.HasField("co2_price_per_tonne") else None
+        block.emit(output_mw, generator.co2_tonnes_per_mwh_fuel / generator.efficiency, own_price)
     block.inject_power(ROLE_SOURCE, Flow(Term(output_mw)))
+    block.count_running_hours(Flow(Term(output_mw)))
     if generator.HasField("min_output_mwh_per_year"):
         block.yearly_minimum(Flow(Term(output_mw)), generator.min_output_mwh_per_year, "MWh")

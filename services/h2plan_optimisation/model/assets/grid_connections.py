@@ -8,7 +8,7 @@ cost[t] = import_price[t] import[t] - export_price[t] export[t]
 
 import numpy as np
 
-from h2plan_api.case_checks import connection_prices
+from h2plan_api.cases import connection_prices
 from h2plan_api.v1.assets_pb2 import GridConnection
 from h2plan_api.v1.plan_pb2 import ROLE_BOTH
 from h2plan_optimisation.model.block import Block
@@ -26,6 +26,8 @@ def add(block: Block, connection: GridConnection) -> None:
         flow_mw = block.variable(quantity, np.inf if capacity.fixed == np.inf else block.size(quantity))
         block.cost(way, flow_mw, sign * price)
         terms.append(Term(flow_mw, sign))
+        if way == "import" and connection.HasField("co2_kg_per_mwh"):
+            block.emit(flow_mw, block.series(connection.co2_kg_per_mwh) / 1000)
     if len(terms) == 2:
         # With one price for both, buying and selling at once would cost nothing.
         terms[0].variable.avoided_with = terms[1].variable

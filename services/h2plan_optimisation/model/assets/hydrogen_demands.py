@@ -14,11 +14,12 @@ from h2plan_optimisation.model.terms import Flow, Term
 def add(block: Block, demand: HydrogenDemand) -> None:
     demand_kg_per_h = block.series(demand.demand_kg_per_h)
     price = demand.shed_cost_per_kg if demand.HasField("shed_cost_per_kg") else None
-    terms = [Term(block.unserved("shed_kg_per_h", demand_kg_per_h, "kg", price))]
+    delivered = Flow(Term(block.unserved("shed_kg_per_h", demand_kg_per_h, "kg", price), -1), constant=demand_kg_per_h)
     if demand.HasField("min_kg_per_year"):
         flexible_kg_per_h = block.variable("flexible_kg_per_h")
         flexible_kg_per_h.avoided_with = flexible_kg_per_h
-        terms.append(Term(flexible_kg_per_h, -1))
-        delivered = Flow(*(Term(term.variable, -term.factor) for term in terms), constant=demand_kg_per_h)
+        delivered = Flow.total([delivered, Flow(Term(flexible_kg_per_h))])
         block.yearly_minimum(delivered, demand.min_kg_per_year, "kg")
-    block.inject_hydrogen(ROLE_SINK, Flow(*terms, constant=-demand_kg_per_h))
+    block.inject_hydrogen(ROLE_SINK, delivered.times(-1))
+    if demand.HasField("price_per_kg"):
+        block.sales_per_h = delivered.times(block.series(demand.price_per_kg))

@@ -2,11 +2,14 @@
 
 0 <= level[t] <= capacity_kg
 hydrogen[t] = (level[t-1] - level[t]) / h, cyclic
+volume = capacity_kg / (density when full - density when empty)
 """
 
+from h2plan_api.cases import node_pressure_bar
 from h2plan_api.v1.assets_pb2 import HydrogenStore
-from h2plan_api.v1.plan_pb2 import ROLE_BOTH
+from h2plan_api.v1.plan_pb2 import ROLE_BOTH, AssetPlan
 from h2plan_optimisation.model.block import Block
+from h2plan_optimisation.model.gas import density_kg_per_m3
 from h2plan_optimisation.model.terms import Flow, Term
 
 
@@ -15,3 +18,13 @@ def add(block: Block, store: HydrogenStore) -> None:
     per_hour = 1 / block.timeline.step_hours
     block.inject_hydrogen(ROLE_BOTH, Flow(Term(level_kg, per_hour, is_before=True), Term(level_kg, -per_hour)))
     block.report("level_kg", level_kg)
+
+    def add_volume(plan: AssetPlan) -> None:
+        if full_bar := store.pressure_bar or node_pressure_bar(block.case, store.hydrogen_node):
+            full, empty = (
+                density_kg_per_m3(bar, store.temperature_c, store.compressibility)
+                for bar in (full_bar, store.min_pressure_bar)
+            )
+            plan.volume_m3 = plan.capacities[0].size / (full - empty)
+
+    block.describe = add_volume

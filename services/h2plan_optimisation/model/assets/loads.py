@@ -14,4 +14,7 @@ def add(block: Block, load: Load) -> None:
     demand_mw = block.series(load.demand_mw)
     price = load.shed_cost_per_mwh if load.HasField("shed_cost_per_mwh") else None
     shed_mw = block.unserved("shed_mw", demand_mw, "MWh", price)
-    block.inject_power(ROLE_SINK, Flow(Term(shed_mw), constant=-demand_mw))
+    served_mw = Flow(Term(shed_mw, -1), constant=demand_mw)
+    block.inject_power(ROLE_SINK, served_mw.times(-1))
+    if load.HasField("price_per_mwh"):
+        block.sales_per_h = served_mw.times(block.series(load.price_per_mwh))

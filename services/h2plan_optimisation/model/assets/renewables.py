@@ -1,6 +1,6 @@
 """Wind, sun and the like.
 
-0 <= power[t] <= availability[t] power_mw
+0 <= power[t] <= availability[t] power_mw, and equal to it where curtailment is forbidden
 yearly sum of power[t] >= min_output_mwh_per_year
 """
 
@@ -16,6 +16,11 @@ def add(block: Block, plant: Renewable) -> None:
     output_mw = block.variable("output_mw", power_mw, availability)
     block.cost("running", output_mw, block.series(plant.variable_cost_per_mwh))
     block.inject_power(ROLE_SOURCE, Flow(Term(output_mw)))
+    if plant.HasField("co2_kg_per_mwh"):
+        block.emit(output_mw, plant.co2_kg_per_mwh / 1000)
+    if plant.forbid_curtailment:
+        unused_mw = block.shortfall("unused_mw", "MWh", "may not be curtailed, but must be at {time}, by {amount}")
+        block.constrain(output_mw.now + unused_mw.now - block.weighted(power_mw.symbol, availability), 0, 0)
     if plant.HasField("min_output_mwh_per_year"):
         block.yearly_minimum(Flow(Term(output_mw)), plant.min_output_mwh_per_year, "MWh")
     block.reports["curtailed_mw"] = lambda values, sizes: (

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from h2plan._output.tables import csv_text
+from h2plan._examples.made_up import drifting, made_up_csv
 from h2plan_api.series import Floats
 from h2plan_api.timeline import HOURS_PER_YEAR, Timeline
 
@@ -17,13 +17,12 @@ HOURS = np.arange(HOURS_PER_YEAR)
 WINTER = np.cos(2 * np.pi * (HOURS / HOURS_PER_YEAR - 0.04))  # 1 in mid-January, -1 in mid-July
 
 
-def leka_series_csv() -> str:
-    # The legacy generator's numbers are the same in every NumPy release.
+def leka_files() -> dict[str, str]:
     random = np.random.RandomState(SEED)
     wind = _wind(random)
     daily = np.exp(-(((HOURS % 24 - 7) / 2) ** 2)) + np.exp(-(((HOURS % 24 - 19) / 2.5) ** 2))
-    load = 1 + 0.27 * WINTER + 0.16 * daily + 0.03 * _weather(random, 60)
-    price = 1 + 0.14 * WINTER + 0.1 * daily + 0.09 * _weather(random, 200) - 0.08 * wind
+    load = 1 + 0.27 * WINTER + 0.16 * daily + 0.03 * drifting(random, 60)
+    price = 1 + 0.14 * WINTER + 0.1 * daily + 0.09 * drifting(random, 200) - 0.08 * wind
     columns = {
         "wind": wind,
         "solar": _solar(random),
@@ -31,20 +30,11 @@ def leka_series_csv() -> str:
         "price_per_mwh": price * MEAN_PRICE / price.mean(),
     }
     year = Timeline(int(datetime(2019, 1, 1, tzinfo=UTC).timestamp()), 3600, HOURS_PER_YEAR, UTC)
-    note = f"# Made up by h2plan's generator with seed {SEED}. Not measurements.\n"
-    return note + csv_text({name: values.round(DIGITS) for name, values in columns.items()}, year)
-
-
-def _weather(random: np.random.RandomState, memory_hours: float) -> Floats:
-    """Noise of unit spread that changes over about `memory_hours`."""
-    kernel = np.exp(-HOURS / memory_hours)
-    noise = np.fft.irfft(np.fft.rfft(random.standard_normal(HOURS_PER_YEAR)) * np.fft.rfft(kernel))
-    scaled: Floats = (noise - noise.mean()) / noise.std()
-    return scaled
+    return {"series.csv": made_up_csv({name: values.round(DIGITS) for name, values in columns.items()}, year, SEED)}
 
 
 def _wind(random: np.random.RandomState) -> Floats:
-    speed = np.hypot(_weather(random, 30) + 0.6, _weather(random, 30)) * (1 + 0.2 * WINTER)
+    speed = np.hypot(drifting(random, 30) + 0.6, drifting(random, 30)) * (1 + 0.2 * WINTER)
     strengths = np.linspace(0.3, 2, 200)
     outputs = [0.99 * (1 - np.exp(-((strength * speed) ** 3))) for strength in strengths]
     closest: Floats = min(outputs, key=lambda output: abs(output.mean() - MEAN_WIND))
@@ -60,7 +50,7 @@ def _solar(random: np.random.RandomState) -> Floats:
         height += np.cos(latitude) * np.cos(declination) * np.cos(hour_angle)
         return height.clip(min=0)
 
-    clearness = 1 / (1 + np.exp(0.6 - 1.5 * _weather(random, 18)))
+    clearness = 1 / (1 + np.exp(0.6 - 1.5 * drifting(random, 18)))
     beam = sun_on(LATITUDE - PANEL_TILT) * np.sqrt(sun_on(LATITUDE)) * clearness
     output = beam + 0.2 * sun_on(LATITUDE)
     scaled: Floats = output * MEAN_SOLAR / output.mean()

@@ -1,0 +1,32 @@
+"""The Hoogeveen example on KNMI's measurements."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+
+import h2plan
+from h2plan._examples.writer import write_example
+from h2plan_api.series import by_name
+from h2plan_forecasting.building import build_series
+from h2plan_gateway.variants import series_request
+
+
+def real_case(folder: Path, reference_dir: Path) -> Path:
+    write_example("hoogeveen", folder)
+    for path in (reference_dir / "data" / "weather").glob("uurgeg_279_*.zip"):
+        shutil.copy(path, folder)
+    return folder / "real-weather.yaml"
+
+
+def end_after(years: int) -> str:
+    return f"{2011 + years}-01-01T00:00Z"
+
+
+def peer_series(path: Path, years: int) -> pd.DataFrame:
+    """The peer is handed ready series, so it is spared the reading and the weather models."""
+    case = h2plan.load_case(path, {"time.end": end_after(years)})
+    houses = case.series["loads.houses.demand_mw"]
+    return pd.DataFrame(by_name(build_series(series_request(case.to_proto())).series), houses.index).assign(
+        houses=houses
+    )

@@ -1,0 +1,119 @@
+"""Puts the values of a case's files and pandas series into its message."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import UTC
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from h2plan._errors import InputError
+from h2plan._reading.alignment import Stamped
+from h2plan._reading.gaps import filled
+from h2plan._reading.knmi import CONVERTED, KnmiTable
+from h2plan._reading.mapping import Mapper
+from h2plan._reading.repetition import check_one_year, stand_ins
+from h2plan._reading.series_file import Table, read_column, read_table
+from h2plan._reading.tree import Node
+from h2plan_api.cases import recipes
+from h2plan_api.problems import Problem, raise_any
+from h2plan_api.rules import Scope, all_series, fields_of, rule_of, rule_problems
+from h2plan_api.series import Floats
+from h2plan_api.timeline import Timeline
+from h2plan_api.v1.case_pb2 import Case
+from h2plan_api.v1.series_pb2 import REPEAT_BY_WEEKDAY, Series
+from h2plan_api.weather_checks import NEEDED_WEATHER, model_of, weather_of
+
+
+@dataclass
+class LoadedCase:
+    message: Case = field(default_factory=Case)
+    warnings: list[str] = field(default_factory=list)
+    # For each series that came from a file: which file and column.
+    sources: dict[str, str] = field(default_factory=dict)
+
+
+class SeriesReader:
+    def __init__(self, loaded: LoadedCase, mapper: Mapper) -> None:
+        self._loaded, self._mapper = loaded, mapper
+        self._table: Callable[[Path], Table | KnmiTable] = cache(read_table)
+
+    def read_all(self, timeline: Timeline) -> None:
+        self._spread_weather_files()
+        for path, series, steps in all_series(self._loaded.message, timeline):
+            here = Node(None, self._mapper.origin_of(f"{path}.file"))
+            is_stamped = path in self._mapper.stamped
+            if series.file and (series.HasField("constant") or series.values or series.daily or is_stamped):
+                here.fail(path, "has both a `file` and values; set the one that you do not want to null")
+            raise_any(_own_problems(series, path))
+            if not (series.file or is_stamped):
+                continue
+            files = [here.origin.folder / name for name in series.file]
+            try:
+                stamped = self._from_files(path, series, files) if files else _from_pandas(self._mapper.stamped[path])
+                series.values.extend(self._aligned(path, series, stamped, steps).tolist())
+            except InputError as error:
+                here.fail(path, str(error))
+            except ValueError as error:
+                here.fail(path, f"{' and '.join(map(str, files)) or 'the pandas series'}: {error}")
+            _clear_spent(series)
+
+    def _spread_weather_files(self) -> None:
+        """Turns a weather's `file` into a `file` for each of its series that some asset needs."""
+        case, origins = self._loaded.message, self._mapper.origins
+        for _, _, recipe in recipes(case):
+            if (weather := weather_of(recipe, case.weather)) is None or not weather.file:
+                continue
+            path = f"weather.{weather.name}"
+            for name in CONVERTED.keys() & NEEDED_WEATHER[model_of(recipe)[0]]:
+                if not weather.HasField(name):  # type: ignore[arg-type]
+                    given = {key.name: value for key, value in weather.ListFields() if rule_of(key).client_only}
+                    getattr(weather, name).CopyFrom(Series(column=name, **given))
+                    origins[f"{path}.{name}"] = origins[f"{path}.file"]
+        for weather in case.weather:
+            raise_any(_own_problems(weather, f"weather.{weather.name}"))
+            _clear_spent(weather)
+
+    def _from_files(self, path: str, series: Series, files: list[Path]) -> Stamped:
+        tables, may_assume_utc = list(map(self._table, files)), self._loaded.message.time.zone == "UTC"
+        stamped = Stamped.joined([read_column(table, series.column, series.zone, may_assume_utc) for table in tables])
+        if isinstance(tables[0], KnmiTable) and not (series.HasField("scale") or series.HasField("mean")):
+            for converted, (raw, _) in CONVERTED.items():
+                if stamped.name == raw:
+                    raise ValueError(f"{raw} is in KNMI's own unit; read the column {converted}, or give a `scale`")
+        self._loaded.sources[path] = f"{', '.join(file.name for file in files)}: {stamped.name}"
+        return stamped
+
+    def _aligned(self, path: str, series: Series, stamped: Stamped, timeline: Timeline) -> Floats:
+        notes, span_s = [stamped.warning], (timeline.start_s, timeline.end_s)
+        if series.repeat:
+            check_one_year(stamped)
+            span_s = int(stamped.stamps_s[0]), stamped.end_s
+        if series.fill:
+            stamped, note = filled(stamped, span_s, series.fill, series.max_gap_hours)
+            notes.append(note and f"{path}: {note}")
+        self._loaded.warnings.extend(note for note in notes if note and note not in self._loaded.warnings)
+        if series.repeat:
+            return stamped.on(timeline, partial(stand_ins, stamped, timeline.zone, series.repeat == REPEAT_BY_WEEKDAY))
+        return stamped.on(timeline)
+
+
+def _own_problems(message: Any, path: str) -> list[Problem]:
+    """Those of the keys that are spent here, and that no later check sees."""
+    spent = {f"{path}.{key.name}" for key in fields_of(message) if rule_of(key).client_only}
+    return [one for one in rule_problems(message, Scope(is_client=True), path) if one.field in spent]
+
+
+def _clear_spent(message: Any) -> None:
+    for key in fields_of(message):
+        if rule_of(key).client_only:
+            message.ClearField(key.name)
+
+
+def _from_pandas(series: Any) -> Stamped:
+    if series.index.tz is None:
+        raise ValueError("its index has no time zone; use tz_localize")
+    stamps_s = series.index.tz_convert(UTC).as_unit("s").asi8
+    return Stamped.of(stamps_s, np.asarray(series, dtype=np.float64), str(series.name))

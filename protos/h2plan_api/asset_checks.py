@@ -1,0 +1,108 @@
+"""Rules of one asset that span several fields."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from h2plan_api.cases import LOSSES_NAME, capacities, connection_prices, node_pressure_bar
+from h2plan_api.problems import Problem
+from h2plan_api.timeline import Timeline
+from h2plan_api.v1 import assets_pb2 as kinds
+from h2plan_api.v1.assets_pb2 import Capacity, GridConnection
+from h2plan_api.v1.case_pb2 import Case
+
+# Each of these kinds needs one of these fields.
+ONE_NEEDED = {
+    kinds.Renewable: ("availability", "pv", "wind"),
+    kinds.HydrogenDemand: ("demand_kg_per_h", "min_kg_per_year", "heating", "refuelling"),
+}
+COUNT_RUNNING_HOURS = (kinds.Electrolyser, kinds.FuelCell, kinds.Generator)
+
+
+def asset_problems(case: Case, asset: Any, timeline: Timeline, path: str) -> Iterator[Problem]:
+    if asset.name == LOSSES_NAME:
+        yield Problem(f"{path}.name", "this name is kept for the AC losses")
+    if case.hydrogen_nodes and getattr(asset, "hydrogen_node", None) == "":
+        yield Problem(f"{path}.hydrogen_node", "is missing; the case has several")
+    if (needed := ONE_NEEDED.get(type(asset))) and not any(map(asset.HasField, needed)):
+        yield Problem(path, f"needs {' or '.join(f'`{name}`' for name in needed)}")
+    for quantity, capacity in capacities(asset):
+        yield from _capacity_problems(case, asset, capacity, f"{path}.{quantity}")
+        yield from _life_problems(case, asset, capacity, f"{path}.{quantity}")
+    match asset:
+        case GridConnection():
+            yield from _connection_problems(asset, timeline, path)
+        case kinds.HydrogenDemand() if asset.HasField("shed_cost_per_kg"):
+            if not (asset.HasField("demand_kg_per_h") or asset.HasField("heating") or asset.HasField("refuelling")):
+                yield Problem(f"{path}.shed_cost_per_kg", "needs a demand for each step beside it")
+        case kinds.Electrolyser():
+            repeats = [load for load, count in Counter(point.load for point in asset.part_load).items() if count > 1]
+            yield from (Problem(f"{path}.part_load", f"has two points at a load of {load:g}") for load in repeats)
+        case kinds.HydrogenStore() if asset.min_pressure_bar:
+            if asset.min_pressure_bar >= (asset.pressure_bar or node_pressure_bar(case, asset.hydrogen_node)):
+                yield Problem(f"{path}.min_pressure_bar", "needs a higher `pressure_bar`, here or on its node")
+        case kinds.Compressor():
+            yield from _compressor_problems(case, asset, path)
+
+
+def _capacity_problems(case: Case, asset: Any, capacity: Capacity, path: str) -> Iterator[Problem]:
+    has_cost = capacity.HasField("annual_cost") or capacity.HasField("capex") or capacity.HasField("fixed_om")
+    largest = capacity.max if capacity.HasField("max") else np.inf
+    if not has_cost and not capacity.HasField("fixed"):
+        yield Problem(path, "needs a size, or a cost (`annual_cost` or `capex`) so that the study can size it")
+    if capacity.fixed == np.inf and (has_cost or not isinstance(asset, GridConnection | kinds.Compressor)):
+        yield Problem(path, "only a grid connection or a compressor with no capacity cost can be unlimited")
+    if capacity.HasField("capex") and not case.finance.HasField("discount_rate"):
+        yield Problem(f"{path}.capex", "needs `finance.discount_rate`")
+    if capacity.min > largest:
+        yield Problem(f"{path}.min", f"is above max, {largest:g}")
+    elif capacity.unit_size and np.ceil(capacity.min / capacity.unit_size - 1e-9) > largest / capacity.unit_size + 1e-9:
+        yield Problem(f"{path}.unit_size", "no whole number of units lies between min and max")
+
+
+def _life_problems(case: Case, asset: Any, capacity: Capacity, path: str) -> Iterator[Problem]:
+    part, project_years = capacity.replacement, case.finance.project_years
+    if not project_years:
+        given = [name for name in ("replacement", "salvage_value") if capacity.HasField(name)]
+        yield from (Problem(f"{path}.{name}", "needs `finance.project_years`") for name in given)
+        return
+    if capacity.salvage_value > capacity.capex:
+        yield Problem(f"{path}.salvage_value", f"is above the capex, {capacity.capex:g}")
+    if capacity.HasField("replacement") and not (part.years or part.every_years or part.running_hours):
+        yield Problem(f"{path}.replacement", "needs `years`, `every_years` or `running_hours`")
+    if max(part.years, default=0) > project_years:
+        yield Problem(f"{path}.replacement.years", f"are counted from 1, and the project ends in year {project_years}")
+    if part.running_hours and not isinstance(asset, COUNT_RUNNING_HOURS):
+        yield Problem(f"{path}.replacement.running_hours", "is for electrolysers, fuel cells and generators")
+
+
+def _compressor_problems(case: Case, compressor: kinds.Compressor, path: str) -> Iterator[Problem]:
+    ends = compressor.from_node, compressor.to_node
+    if ends[0] == ends[1]:
+        yield Problem(f"{path}.to_node", "is the same node as from_node")
+    elif not compressor.HasField("kwh_per_kg") and not all(node_pressure_bar(case, node) for node in ends):
+        yield Problem(path, "needs `kwh_per_kg`, or a `pressure_bar` on both of its nodes")
+
+
+def _connection_problems(connection: GridConnection, timeline: Timeline, path: str) -> Iterator[Problem]:
+    given = {field.name for field, _ in connection.ListFields()}
+    if not given & {"import_mw", "export_mw"}:
+        yield Problem(path, "needs `import_mw` or `export_mw`")
+    is_open = {
+        way: f"{way}_mw" in given and getattr(connection, f"{way}_mw") != Capacity(fixed=0)
+        for way in ("import", "export")
+    }
+    unpriced = [way for way in is_open if is_open[way] and not given & {"price_per_mwh", f"{way}_price_per_mwh"}]
+    yield from (Problem(path, f"needs `price_per_mwh` or `{way}_price_per_mwh`") for way in unpriced)
+    if all(is_open.values()) and not unpriced:
+        import_price, export_price = connection_prices(connection, timeline)
+        if (dearer := np.flatnonzero(export_price > import_price + 1e-9)).size:
+            step = int(dearer[0])
+            yield Problem(
+                path,
+                f"export earns {export_price[step]:g} at {timeline.stamp(step)}, above the import price of "
+                f"{import_price[step]:g}, so the plan would sell what it buys; give a plant's support as a negative "
+                "`variable_cost_per_mwh`",
+            )

@@ -1,0 +1,1 @@
+"""Power and demand from the weather and the calendar."""

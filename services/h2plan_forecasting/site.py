@@ -1,0 +1,25 @@
+"""One place's weather, as arrays."""
+
+from dataclasses import dataclass
+
+from h2plan_api.series import Floats, resolve
+from h2plan_api.timeline import Timeline
+from h2plan_api.v1.weather_pb2 import Weather
+
+
+@dataclass(frozen=True)
+class Site:
+    weather: Weather
+    timeline: Timeline  # in steps of an hour or less
+
+    @property
+    def wind_speed_m_per_s(self) -> Floats:
+        return resolve(self.weather.wind_speed_m_per_s, self.timeline)
+
+    @property
+    def temperature_c(self) -> Floats:
+        return resolve(self.weather.temperature_c, self.timeline)
+
+    @property
+    def irradiance_w_per_m2(self) -> Floats:
+        return resolve(self.weather.irradiance_w_per_m2, self.timeline)

@@ -1,0 +1,30 @@
+"""Loads that a grid connection may not serve. For any set of connections, and the loads that all of them bar:
+
+served demand[t] <= what plants, stores and the other connections feed in[t]
+"""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from h2plan_api.v1.plan_pb2 import ROLE_SINK
+from h2plan_optimisation.model.block import Block
+from h2plan_optimisation.model.terms import Flow
+
+
+def add(rule: Block, blocks: Sequence[Block]) -> None:
+    barred = {block: set(names) for block in blocks if (names := getattr(block.asset, "may_not_serve", None))}
+    for count in range(len(barred)):
+        for connections in combinations(barred, count + 1):
+            names = set.intersection(*(barred[connection] for connection in connections))
+            loads = [block.power_mw for block in blocks if block.name in names and block.power_mw]
+            feeds = [
+                term
+                for block in blocks
+                if block.power_mw and block.electric_role != ROLE_SINK and block not in connections
+                for term in block.power_mw.terms
+                if np.all(term.factor > 0)
+            ]
+            if loads:
+                rule.constrain(Flow.total([Flow(*feeds), *loads]), lower=0)

@@ -1,0 +1,88 @@
+"""Cuts a problem into stretches of time, because a simplex step costs more the longer the period is.
+
+Two things join the stretches. A column that another stretch's rows use, such as a store's last level, becomes a link,
+which the master chooses as it does the sizes. A budget row is taken out and priced.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from h2plan_api.series import Floats, Ints
+from h2plan_optimisation.solving.problem import NONE, Columns, RowSet, Sizes, SizingProblem
+
+# A jump of a typical store's whole content weighs as much as this many steps without power.
+JUMP_STEPS = 30
+
+
+@dataclass(frozen=True)
+class Stretch:
+    columns: Ints  # in the whole problem
+    scenario: int
+    # Its sizes are the whole problem's decisions. After `columns` it has two more for each link that it hands on.
+    problem: SizingProblem
+    budgets: sparse.csr_array  # what each of its columns takes from each budget
+
+
+class Split:
+    def __init__(self, problem: SizingProblem) -> None:
+        self.problem = problem
+        columns, rows, sizes = problem.columns, problem.rows, problem.sizes
+        self.budget_rows = rows[np.flatnonzero(rows.stretch == NONE)]
+        entries = rows.matrix.tocoo()
+        is_foreign = (rows.stretch[entries.row] != NONE) & (rows.stretch[entries.row] != columns.stretch[entries.col])
+        self.links = np.unique(entries.col[is_foreign]).astype(np.int64)
+        # The size that bounds each link.
+        self.link_limits = columns.limit[self.links]
+        assert np.all((self.link_limits != NONE) & (columns.limit_factor[self.links] == 1))
+        none = np.zeros(len(self.links))
+        self.decisions = Sizes(
+            cost=np.append(sizes.cost, none),
+            lower=np.append(sizes.lower, none),
+            upper=np.append(sizes.upper, sizes.upper[self.link_limits]),
+            unit=np.append(sizes.unit, none),
+            typical=np.append(sizes.typical, sizes.typical[self.link_limits]),
+        )
+        self.stretches = [self._stretch(index) for index in range(columns.stretch.max(initial=0) + 1)]
+        self.scenarios = np.array([stretch.scenario for stretch in self.stretches])
+        # Whether each stretch draws on each budget.
+        self.draws = np.array([np.diff(stretch.budgets.indptr) > 0 for stretch in self.stretches])
+        self.budget_scenarios = self.scenarios[self.draws.argmax(axis=0)]
+
+    def allowed(self, point: Floats) -> Floats:
+        """The nearest sizes and links that may be chosen."""
+        point, count = self.decisions.nearest(point), len(self.problem.sizes.cost)
+        point[count:] = point[count:].clip(max=point[self.link_limits])
+        return point
+
+    def _stretch(self, index: int) -> Stretch:
+        columns, sizes = self.problem.columns, self.problem.sizes
+        own = np.flatnonzero(columns.stretch == index)
+        rows = self.problem.rows[np.flatnonzero(self.problem.rows.stretch == index)]
+        is_handed_on = columns.stretch[self.links] == index
+        on_links = rows.matrix[:, self.links] @ sparse.diags_array(1.0 * ~is_handed_on)
+        rows = replace(
+            rows, matrix=rows.matrix[:, own], on_sizes=sparse.hstack([rows.on_sizes, on_links], format="csr")
+        )
+        problem = replace(self.problem, columns=columns[own], sizes=self.decisions, rows=rows)
+
+        handed_on = np.flatnonzero(is_handed_on)
+        count = len(handed_on)
+        jumps = Columns.free(2 * count)
+        typical = sizes.typical[self.link_limits[handed_on]]
+        jumps.shortfall_weight[:] = np.tile(JUMP_STEPS * sizes.typical.min(initial=1) / typical, 2).clip(max=1)
+        ends = sparse.eye_array(len(own), format="csr")[own.searchsorted(self.links[handed_on])]
+        joints = RowSet(
+            matrix=sparse.hstack([ends, sparse.eye_array(count), -sparse.eye_array(count)], format="csr"),
+            on_sizes=-sparse.eye_array(len(self.decisions.cost), format="csr")[len(sizes.cost) + handed_on],
+            lower=np.zeros(count),
+            upper=np.zeros(count),
+            lazy_group=np.full(count, NONE),
+            stretch=np.full(count, index),
+        )
+        budgets = self.budget_rows.matrix[:, own]
+        budgets.resize((budgets.shape[0], len(own) + 2 * count))
+        return Stretch(
+            own, int(columns.scenario[own].max(initial=0)), problem.with_columns(jumps).with_rows(joints), budgets
+        )

@@ -1,0 +1,74 @@
+"""The dispatch of all stretches, for given sizes, links and prices."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from h2plan_api.series import Floats, floats
+from h2plan_optimisation.solving.dispatch import Dispatch
+from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, Effort
+from h2plan_optimisation.solving.splitting import Split
+
+T = TypeVar("T")
+
+# HiGHS lets go of the interpreter while it solves.
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+THREADS = ThreadPoolExecutor(CORES)
+
+
+@dataclass(frozen=True)
+class Trial:
+    point: Floats  # sizes, then links
+    sizes: Floats
+    prices: Floats  # of the budgets
+    values: Floats
+    is_joined: bool
+    # One row for each stretch.
+    costs: Floats  # of operation and penalties
+    takings: Floats  # from each budget
+    slopes: Floats  # a subgradient, in the point, of the cost plus the priced takings
+
+
+class Stretches:
+    def __init__(self, split: Split, penalty: float, effort: Effort) -> None:
+        self._split = split
+        self._dispatches = [Dispatch(stretch.problem, stretch.budgets, penalty, effort) for stretch in split.stretches]
+
+    def solve(self, point: Floats, prices: Floats) -> Trial:
+        values, costs, slopes = zip(*self._each(lambda _, one: one.solve(point, prices)), strict=True)
+        takings = np.array([stretch.budgets @ own for stretch, own in zip(self._split.stretches, values, strict=True)])
+        sizes = point[: len(self._split.problem.sizes.cost)]
+        return Trial(point, sizes, prices, *self._joined(values), floats(costs), takings, np.array(slopes))
+
+    def settle(self, point: Floats, allowances: Floats, values: Floats | None) -> tuple[Floats, bool]:
+        """The cheapest dispatch in which no stretch takes more than its allowance, with the least avoidable waste.
+
+        `values` is such a dispatch but for the waste, if one is known. This is the last use of the solvers.
+        """
+
+        def settled(index: int, dispatch: Dispatch) -> Floats:
+            stretch, known = self._split.stretches[index], None
+            if values is not None and len(stretch.columns) == len(stretch.problem.columns.cost):
+                known = values[stretch.columns]
+            return dispatch.settle(point, allowances[index], known)
+
+        return self._joined(self._each(settled))
+
+    def _each(self, work: Callable[[int, Dispatch], T]) -> list[T]:
+        if len(self._dispatches) == 1:
+            return [work(0, self._dispatches[0])]
+        jobs = [THREADS.submit(work, index, one) for index, one in enumerate(self._dispatches)]
+        # All must have ended before a failure is raised, as the solvers are used again.
+        wait(jobs)
+        return [job.result() for job in jobs]
+
+    def _joined(self, parts: Iterable[Floats]) -> tuple[Floats, bool]:
+        values, jump = np.empty(len(self._split.problem.columns.cost)), 0.0
+        for stretch, own in zip(self._split.stretches, parts, strict=True):
+            values[stretch.columns] = own[: len(stretch.columns)]
+            jump = own[len(stretch.columns) :].max(initial=jump)
+        return values, bool(jump <= FLOW_TOLERANCE)
