@@ -2,6 +2,7 @@
 
 import shutil
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -23,9 +24,9 @@ def end_after(years: int) -> str:
     return f"{2011 + years}-01-01T00:00Z"
 
 
-def peer_series(path: Path, years: int) -> pd.DataFrame:
+def peer_series(path: Path, overrides: dict[str, Any]) -> pd.DataFrame:
     """The peer is handed ready series, so it is spared the reading and the weather models."""
-    case = h2plan.load_case(path, {"time.end": end_after(years)})
+    case = h2plan.load_case(path, overrides)
     houses = case.series["loads.houses.demand_mw"]
     return pd.DataFrame(by_name(build_series(series_request(case.to_proto())).series), houses.index).assign(
         houses=houses

@@ -1,7 +1,7 @@
 """Hoogeveen's full system in PyPSA, written from the thesis's figures with none of h2plan's code.
 
 Usage: python -m benchmarks.pypsa_hoogeveen SERIES_CSV [HIGHS_METHOD]
-The file has hours of whole years in UTC, and the columns wind, pv, houses, heating and mobility.
+The file has hours in UTC, of whole years or of less than one, and the columns wind, pv, houses, heating and mobility.
 """
 
 import json
@@ -32,7 +32,7 @@ def build(series: pd.DataFrame) -> Any:
     network.set_snapshots(series.index)
     year = np.asarray(times.year - times.year[0])
     weights = np.array([DISCOUNT[first :: year[-1] + 1].sum() for first in range(year[-1] + 1)]) / DISCOUNT.sum()
-    network.snapshot_weightings["objective"] = weights[year]
+    network.snapshot_weightings["objective"] = weights[year] * max(8760 / len(times), 1)
     network.add("Bus", ["own", "mixed", "cells", "outlet", "low", "high"])
 
     for name, cost in [("wind", yearly(1_400_000, 25_000)), ("pv", yearly(850_000, 17_000))]:
@@ -73,5 +73,5 @@ def annual_cost(series: pd.DataFrame, cap_kg_per_mwh: float = 162, **highs_optio
 
 
 if __name__ == "__main__":
-    options = {"solver": sys.argv[2]} if len(sys.argv) > 2 else {}
+    options: dict[str, Any] = {"solver": sys.argv[2]} if len(sys.argv) > 2 else {}
     print(json.dumps({"annual_cost": annual_cost(pd.read_csv(sys.argv[1], index_col=0, parse_dates=True), **options)}))

@@ -29,7 +29,7 @@ def main() -> None:
             cells = [f"{ours.seconds:.1f}", f"{ours.seconds / seconds[1]:.1f}", f"{ours.peak_megabytes:.0f}"]
             cells.append(f"{summary['gap']:.0e}")
             if years in PEER_YEARS:
-                peer_series(case, years).to_csv(folder / "peer.csv")
+                peer_series(case, {"time.end": end_after(years)}).to_csv(folder / "peer.csv")
                 cells += _peer_cells(folder / "peer.csv", ours.seconds, summary["annual_cost"])
             print(f"| {years} | {' | '.join(cells + [''] * (8 - len(cells)))} |", flush=True)
 

@@ -13,8 +13,9 @@ from h2plan_optimisation.solving.problem import Effort, InfeasibleError, Stalled
 from h2plan_optimisation.solving.splitting import Split
 from h2plan_optimisation.solving.stretches import Trial
 
-# A typical cost is a thousand units here, so the tolerances stay far below the gap.
-TOLERANCES = 1e-9, 1e-7
+TOLERANCE = 1e-9
+WHOLE_TOLERANCE = 1e-8
+MAX_BRANCHES = 5000
 # Smaller slopes are the dispatch solver's noise.
 LEAST_SLOPE = 1e-8
 # Sizes with no `max` get one of this many typical sizes, as HiGHS is not reliable on unbounded problems.
@@ -33,7 +34,6 @@ class Master:
     def __init__(self, split: Split, effort: Effort) -> None:
         self._split, self._effort = split, replace(effort, deadline=np.inf)
         decisions, risk = split.decisions, split.problem.risk
-        self._whole = np.flatnonzero(decisions.unit > 0).astype(np.int32)
         self._scale = np.where(decisions.unit > 0, decisions.unit, decisions.typical)
         self._cost_scale = max(float(decisions.cost @ decisions.typical) / 1000, 1.0)
         self._point = np.arange(len(self._scale), dtype=np.int32)
@@ -60,10 +60,8 @@ class Master:
         self._first_cut = self._solver.getNumRow()
         self._cut_prices: list[Floats] = []
         self._cut_norms: list[Floats] = []
-        self._solver.setOptionValue("primal_feasibility_tolerance", float(np.clip(effort.gap / 10, *TOLERANCES)))
+        self._solver.setOptionValue("primal_feasibility_tolerance", TOLERANCE)
         self._solver.setOptionValue("simplex_scale_strategy", 0)
-        for option in ("mip_rel_gap", "mip_abs_gap"):
-            self._solver.setOptionValue(option, TOLERANCES[0])
 
     def add_cuts(self, trial: Trial) -> None:
         """For each stretch: cost + prices share >= the same at the trial + slope (point - the trial's)."""
@@ -88,44 +86,61 @@ class Master:
         self._cut_norms.append(norms)
 
     def lowest(self, lower: Floats, upper: Floats) -> Proposal:
-        """The best point in a box."""
-        point, cost = self._solve(lower, upper, highspy.HighsVarType.kInteger)
-        if not self._draws.size:
-            return Proposal(point, cost, np.empty(0))
-        if self._whole.size:
-            # An integer problem has no duals.
-            is_whole = self._split.decisions.unit > 0
-            self._solve(
-                np.where(is_whole, point, lower), np.where(is_whole, point, upper), highspy.HighsVarType.kContinuous
-            )
-        duals = np.array(self._solver.getSolution().row_dual)[self._first_cut :].clip(min=0)
-        weights = (duals.reshape(len(self._cut_norms), -1) / self._cut_norms) @ self._draws
-        return Proposal(point, cost, (weights * self._cut_prices).sum(axis=0) / weights.sum(axis=0))
+        """The best point in a box.
+
+        Whole units are found by branching here: HiGHS's own search starts cold each time and gives no duals.
+        """
+        best: Proposal | None = None
+        boxes, units = [(lower / self._scale, upper / self._scale)], self._split.decisions.unit > 0
+        for _ in range(MAX_BRANCHES):
+            if not boxes:
+                break
+            lower, upper = boxes.pop()
+            if (cost := self._solve(lower, upper)) >= (best.cost if best else np.inf):
+                continue
+            solution = self._solver.getSolution()
+            point = np.array(solution.col_value)[self._point]
+            off_whole = np.abs(point - point.round()) * units
+            if off_whole.max(initial=0) <= WHOLE_TOLERANCE:
+                best = Proposal(self._split.allowed(point * self._scale), cost, self._prices(solution))
+                continue
+            is_split = self._point == off_whole.argmax()
+            halves = [
+                (lower, np.where(is_split, np.floor(point), upper)),
+                (np.where(is_split, np.ceil(point), lower), upper),
+            ]
+            boxes += halves if point[is_split] % 1 > 0.5 else halves[::-1]
+        if best is None or boxes:
+            raise StalledError
+        return best
 
     def lower_bound(self) -> float:
         decisions = self._split.decisions
-        far = FAR * np.maximum(self._scale, np.maximum(decisions.typical, decisions.lower))
+        far = self._scale * np.ceil(FAR * np.maximum(decisions.typical, decisions.lower) / self._scale)
         upper = np.where(np.isinf(decisions.upper), far, decisions.upper)
         try:
-            point, cost = self._solve(decisions.lower, upper, highspy.HighsVarType.kInteger)
+            point, cost, _ = self.lowest(decisions.lower, upper)
+            # What costs nothing may rest at the far bound. Otherwise that bound is all that holds the cost up.
+            if (is_far := np.isinf(decisions.upper) & (point > far / 2)).any():
+                nearer = self.lowest(decisions.lower, np.where(is_far, decisions.nearest(far / 4), upper)).cost
+                return cost if nearer - cost <= TOLERANCE * self._cost_scale else -np.inf
         except StalledError:
             return -np.inf
-        # What costs nothing may rest at the far bound. Otherwise that bound holds the cost up only where it is reached.
-        if (is_far := np.isinf(decisions.upper) & (point > far / 2)).any():
-            nearer = self._solve(decisions.lower, np.where(is_far, far / 4, upper), highspy.HighsVarType.kInteger)[1]
-            return cost if nearer - cost <= TOLERANCES[0] * self._cost_scale else -np.inf
         return cost
 
-    def _solve(self, lower: Floats, upper: Floats, kind: highspy.HighsVarType) -> tuple[Floats, float]:
-        if self._whole.size:
-            self._solver.changeColsIntegrality(
-                len(self._whole), self._whole, np.full(len(self._whole), int(kind), np.uint8)
-            )
-        self._solver.changeColsBounds(len(lower), self._point, lower / self._scale, upper / self._scale)
+    def _solve(self, lower: Floats, upper: Floats) -> float:
+        self._solver.changeColsBounds(len(lower), self._point, lower, upper)
         try:
             highs.run(self._solver, self._effort)
         except (ArithmeticError, InfeasibleError, UnboundedError):
             # It always has an optimum, so these are numerical failures.
             raise StalledError from None
-        scaled = np.array(self._solver.getSolution().col_value)[self._point]
-        return self._split.allowed(scaled * self._scale), self._solver.getObjectiveValue() * self._cost_scale
+        return self._solver.getObjectiveValue() * self._cost_scale
+
+    def _prices(self, solution: highspy.HighsSolution) -> Floats:
+        if not self._draws.size:
+            return np.empty(0)
+        duals = np.array(solution.row_dual)[self._first_cut :].clip(min=0)
+        weights = (duals.reshape(len(self._cut_norms), -1) / self._cut_norms) @ self._draws
+        prices: Floats = (weights * self._cut_prices).sum(axis=0) / weights.sum(axis=0)
+        return prices

@@ -56,6 +56,15 @@ class Split:
         point[count:] = point[count:].clip(max=point[self.link_limits])
         return point
 
+    def fines(self, penalty: float) -> Floats:
+        """The highest price of each budget: just under its shortfall's penalty, which would otherwise pay."""
+        columns, entries = self.problem.columns, self.budget_rows.matrix.tocoo()
+        weights = np.where(np.isinf(columns.upper), columns.shortfall_weight, 0)[entries.col]
+        is_relief = (weights > 0) & (entries.data < 0)
+        fines = np.full(len(self.budget_rows.upper), np.inf)
+        np.minimum.at(fines, entries.row[is_relief], 0.99 * penalty * weights[is_relief] / -entries.data[is_relief])
+        return np.where(np.isinf(fines), penalty, fines)
+
     def _stretch(self, index: int) -> Stretch:
         columns, sizes = self.problem.columns, self.problem.sizes
         own = np.flatnonzero(columns.stretch == index)
@@ -81,8 +90,8 @@ class Split:
             lazy_group=np.full(count, NONE),
             stretch=np.full(count, index),
         )
-        budgets = self.budget_rows.matrix[:, own]
-        budgets.resize((budgets.shape[0], len(own) + 2 * count))
+        no_takings = sparse.csr_array((len(self.budget_rows.upper), 2 * count))
+        budgets = sparse.hstack([self.budget_rows.matrix[:, own], no_takings], format="csr")
         return Stretch(
             own, int(columns.scenario[own].max(initial=0)), problem.with_columns(jumps).with_rows(joints), budgets
         )

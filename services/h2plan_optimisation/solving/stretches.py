@@ -10,10 +10,13 @@ import numpy as np
 
 from h2plan_api.series import Floats, floats
 from h2plan_optimisation.solving.dispatch import Dispatch
-from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, Effort
+from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, Effort, StalledError, UnboundedError
 from h2plan_optimisation.solving.splitting import Split
 
 T = TypeVar("T")
+
+# In tonnes, MWh or kg a year. It is the sum of the solver's tolerance over many stretches.
+BUDGET_TOLERANCE = 1e-4
 
 # HiGHS lets go of the interpreter while it solves.
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -39,16 +42,25 @@ class Stretches:
         self._dispatches = [Dispatch(stretch.problem, stretch.budgets, penalty, effort) for stretch in split.stretches]
 
     def solve(self, point: Floats, prices: Floats) -> Trial:
-        values, costs, slopes = zip(*self._each(lambda _, one: one.solve(point, prices)), strict=True)
+        try:
+            values, costs, slopes = zip(*self._each(lambda _, one: one.solve(point, prices)), strict=True)
+        except UnboundedError:
+            if prices.any():
+                # It may be the prices that pay without limit, and not the case.
+                raise StalledError from None
+            raise
         takings = np.array([stretch.budgets @ own for stretch, own in zip(self._split.stretches, values, strict=True)])
         sizes = point[: len(self._split.problem.sizes.cost)]
         return Trial(point, sizes, prices, *self._joined(values), floats(costs), takings, np.array(slopes))
 
-    def settle(self, point: Floats, allowances: Floats, values: Floats | None) -> tuple[Floats, bool]:
-        """The cheapest dispatch in which no stretch takes more than its allowance, with the least avoidable waste.
+    def settle(self, point: Floats, takings: Floats, values: Floats | None) -> tuple[Floats, bool]:
+        """The cheapest dispatch with the least avoidable waste, and whether its stretches fit together.
 
-        `values` is such a dispatch but for the waste, if one is known. This is the last use of the solvers.
+        Each stretch may take what is given from each budget, and a part of what that leaves. `values` is such a
+        dispatch but for the waste, if one is known. This is the last use of the solvers.
         """
+        budgets, draws = self._split.budget_rows, self._split.draws
+        allowances = takings + draws * (budgets.upper - takings.sum(axis=0)).clip(min=0) / draws.sum(axis=0).clip(min=1)
 
         def settled(index: int, dispatch: Dispatch) -> Floats:
             stretch, known = self._split.stretches[index], None
@@ -56,7 +68,8 @@ class Stretches:
                 known = values[stretch.columns]
             return dispatch.settle(point, allowances[index], known)
 
-        return self._joined(self._each(settled))
+        values, is_joined = self._joined(self._each(settled))
+        return values, is_joined and bool(np.all(budgets.matrix @ values <= budgets.upper + BUDGET_TOLERANCE))
 
     def _each(self, work: Callable[[int, Dispatch], T]) -> list[T]:
         if len(self._dispatches) == 1:
