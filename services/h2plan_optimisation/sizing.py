@@ -70,7 +70,7 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None]) -> Plan:
         if error.values is None:
             plan.message = "No plan serves all demand without charging and discharging a battery at once."
         else:
-            results.add_shortfalls(plan, formulation, error.values)
+            results.add_shortfalls(plan, formulation, error.values, error.least_cost)
     except UnboundedError as error:
         if error.direction is None:
             raise ArithmeticError("the solver calls the case unbounded, but no asset pays without limit") from None

@@ -13,7 +13,8 @@ from h2plan_api.cases import plan_objective
 from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL
 from h2plan_optimisation import sizing
 from h2plan_optimisation.model import assembly
-from tests.builders import columns, price, random_system, size_request, sizes, solve, years
+from h2plan_optimisation.solving import outcome
+from tests.builders import columns, period, price, random_system, size_request, sizes, solve, years
 
 SEEDS = st.integers(0, 10**6)
 
@@ -120,7 +121,15 @@ def test_a_cap_that_cannot_be_kept_is_named_however_the_period_is_cut(seed):
     case = with_rules(seed) | {"renewables": [], "matching": None, "emissions": {"max_kg_per_mwh": 100}}
     case["loads"] = [{"name": "load0", "demand_mw": 1}]
     with cut_in(3):
-        assert "emissions.max_kg_per_mwh is exceeded by" in solve(case).message
+        assert "within the rules. emissions.max_kg_per_mwh is exceeded by" in solve(case).message
+
+
+def test_where_proof_of_infeasibility_takes_too_long_a_bound_on_the_cost_is_given():
+    grid = {"name": "grid", "import_mw": 5, "price_per_mwh": 50, "co2_kg_per_mwh": 300}
+    case = {"time": period(6), "loads": [{"name": "town", "demand_mw": 1}], "grid_connections": [grid]}
+    with cut_in(3), patch.object(outcome, "PROOF_SECONDS", 0):
+        plan = solve(case | {"emissions": {"max_kg_per_mwh": 200}})
+    assert "dearer ones were not searched. emissions.max_kg_per_mwh is exceeded by 876 t" in plan.message
 
 
 @pytest.mark.parametrize("cap", [162, 70])

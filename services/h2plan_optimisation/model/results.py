@@ -35,14 +35,17 @@ def add_assets(plan: Plan, formulation: Formulation, solution: Solution) -> None
     _add_costs(plan, formulation, solution)
 
 
-def add_shortfalls(plan: Plan, formulation: Formulation, values: Floats) -> None:
+def add_shortfalls(plan: Plan, formulation: Formulation, values: Floats, least_cost: float) -> None:
     sentences = []
     for block in [*formulation.blocks, *formulation.rule_blocks]:
         for need in block.needs:
             if (missing := values[need.shortfall.columns]).max() > FLOW_TOLERANCE:
                 sentences.append(_describe_shortfall(plan.shortfalls.add(asset=block.name), block, need, missing))
     is_ruled = formulation.case.emissions.ListFields() or formulation.matching
-    plan.message = " ".join([f"No plan serves all demand{' within the rules' if is_ruled else ''}.", *sentences])
+    claim = "No plan serves all demand" + " within the rules" * bool(is_ruled)
+    if np.isfinite(least_cost):
+        claim += f" for less than {least_cost:,.0f} a year; dearer ones were not searched"
+    plan.message = " ".join([f"{claim}.", *sentences])
 
 
 def _describe_shortfall(shortfall: Shortfall, block: Block, need: Need, missing: Floats) -> str:

@@ -211,7 +211,9 @@ class _Search:
 
     def _give_up(self) -> Solution:
         """The best dispatch, with its shortfalls."""
-        return replace(self._finish(self._centre), lower_bound=self._bound - self._centre.penalties)
+        return replace(
+            self._finish(self._centre), lower_bound=self._bound - self._centre.penalties, strict_bound=self._bound
+        )
 
     def _finish(self, plan: Candidate, timed_out: bool = False) -> Solution:
         values, is_joined = self._stretches.settle(plan.point, plan.takings, plan.values)

@@ -9,6 +9,7 @@ from h2plan_optimisation.solving.problem import Effort, InfeasibleError, OutOfTi
 
 Status = highspy.HighsModelStatus
 TRUSTED = (Status.kOptimal, Status.kTimeLimit, Status.kUnbounded, Status.kModelEmpty)
+DECIDED = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 
 
 def load(
@@ -59,11 +60,12 @@ def add_cvar(solver: highspy.Highs, risk: Risk, columns: Ints, costs: Floats, sc
 def run(solver: highspy.Highs, effort: Effort) -> None:
     solver.setOptionValue("random_seed", effort.seed)
     status = _run_once(solver, effort)
-    if status not in TRUSTED:
-        # Presolve has been known to call a feasible model infeasible, and a stale basis can fail numerically.
-        solver.clearSolver()
-        solver.setOptionValue("presolve", "off")
-        status = _run_once(solver, effort)
+    # Presolve has been known to call a feasible model infeasible. A stale basis, or no presolve, can fail numerically.
+    for presolve in ("off", "on"):
+        if status not in TRUSTED and (presolve == "off" or status not in DECIDED):
+            solver.clearSolver()
+            solver.setOptionValue("presolve", presolve)
+            status = _run_once(solver, effort)
     if status == Status.kTimeLimit:
         raise OutOfTimeError
     if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):

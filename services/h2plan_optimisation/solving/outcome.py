@@ -1,5 +1,6 @@
 """Solves a problem by the chosen method, and tells a plan from an infeasible or an unbounded case."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
@@ -12,6 +13,7 @@ from h2plan_optimisation.solving.problem import (
     FLOW_TOLERANCE,
     Effort,
     InfeasibleError,
+    OutOfTimeError,
     SizingProblem,
     Solution,
     StalledError,
@@ -26,6 +28,10 @@ PENALTY_STEP = 30
 PENALTY_RAISES = 5
 # If penalties of this many times the real cost are the cheapest way, no plan without them is worth having.
 RUINOUS = 10
+SLIGHT = 0.1
+UNCHECKED_RAISES = 2
+# On many years the proof of infeasibility can take an hour. After this long, a bound on the cost stands in for it.
+PROOF_SECONDS = 20
 WORST_STEPS = 50
 
 
@@ -38,32 +44,52 @@ def solve(problem: SizingProblem, effort: Effort, start: Start | None, strict_co
     """A shortfall among the first `strict_columns` makes the case infeasible. Later ones are only kept small."""
     weights = problem.columns.shortfall_weight
     is_strict = np.arange(len(weights)) < strict_columns
-    penalty, is_feasible, last_excess = first_penalty(problem), False, np.inf
+    penalty, is_checked, last_excess = first_penalty(problem), False, np.inf
+    is_feasible = False
     hopeless = _Hopeless(problem, is_strict, effort)
-    for _ in range(PENALTY_RAISES + 1):
+    for raises in range(PENALTY_RAISES + 1):
         solution = _solve_penalised(problem, penalty, effort, start, hopeless.is_shown_by)
         is_short = (solution.values > FLOW_TOLERANCE) & (weights > 0)
         if solution.is_joined and not is_short.any():
             return solution
         excess = float(weights @ solution.values)
-        is_ruinous = penalty * excess > RUINOUS * (problem.sizes.cost @ solution.sizes + abs(solution.cost))
+        cost_scale = max(problem.sizes.cost @ solution.sizes + abs(solution.cost), 1)
+        penalty_share = penalty * excess / cost_scale
         penalty, start = penalty * PENALTY_STEP, solution.start
         if solution.is_joined and not is_short[is_strict].any():
             # An excess that a far higher penalty hardly shrinks cannot be avoided.
-            if hopeless.is_proven or is_ruinous or excess > last_excess / 2:
+            if hopeless.is_proven or penalty_share > RUINOUS or excess > last_excess / 2:
                 return solution
             last_excess = excess
             continue
-        if not is_feasible:
-            effort.report("looking for what falls short")
-            least = least_shortfall(_with_weights(problem, weights * is_strict), effort)
-            if np.any((least > FLOW_TOLERANCE) & (weights > 0) & is_strict):
-                raise InfeasibleError(least)
-            is_feasible = True
+        # Proving feasibility takes another solve, and a slight shortfall is more often a penalty that is too low.
+        if not is_checked and (penalty_share > SLIGHT or raises >= UNCHECKED_RAISES):
+            is_checked, is_feasible = True, _prove_feasible(problem, is_strict, effort)
+        is_ruinous = solution.strict_bound > RUINOUS * cost_scale
+        if is_checked and not is_feasible and solution.is_joined and is_ruinous:
+            raise InfeasibleError(solution.values, solution.strict_bound)
         # Only demand's penalty rises, so that it outgrows the other.
         weights, last_excess = np.where(is_strict, weights, weights / PENALTY_STEP), np.inf
         problem = _with_weights(problem, weights)
     raise ArithmeticError("demand can be served only at an extreme cost; check the case's units")
+
+
+def _prove_feasible(problem: SizingProblem, is_strict: Flags, effort: Effort) -> bool:
+    """False if that takes too long. Raises InfeasibleError if the opposite is proven."""
+    effort.report("looking for what falls short")
+    weights = problem.columns.shortfall_weight * is_strict
+    brief = (
+        effort
+        if effort.whole_model
+        else replace(effort, deadline=min(effort.deadline, time.monotonic() + PROOF_SECONDS))
+    )
+    try:
+        least = least_shortfall(_with_weights(problem, weights), brief)
+    except OutOfTimeError:
+        return False
+    if np.any((least > FLOW_TOLERANCE) & (weights > 0)):
+        raise InfeasibleError(least)
+    return True
 
 
 class _Hopeless:

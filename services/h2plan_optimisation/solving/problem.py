@@ -175,6 +175,8 @@ class Solution:
     is_joined: bool = True
     links: Floats | None = None
     prices: Floats | None = None
+    # Where this has shortfalls: the least that a plan without any can cost.
+    strict_bound: float = -np.inf
 
     @property
     def start(self) -> Start:
@@ -214,9 +216,9 @@ class OutOfTimeError(Exception):
 
 
 class InfeasibleError(Exception):
-    def __init__(self, values: Floats | None) -> None:
-        """Takes the dispatch that falls short least, if one is known."""
-        self.values = values
+    def __init__(self, values: Floats | None, least_cost: float = np.inf) -> None:
+        """Takes the dispatch that falls short least, if one is known, and the cost below which no plan exists."""
+        self.values, self.least_cost = values, least_cost
 
 
 class UnboundedError(Exception):

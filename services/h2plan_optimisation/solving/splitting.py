@@ -14,6 +14,8 @@ from h2plan_optimisation.solving.problem import NONE, Columns, RowSet, Sizes, Si
 
 # A jump of a typical store's whole content weighs as much as this many steps without power.
 JUMP_STEPS = 30
+# In tonnes, MWh or kg a year. It is the sum of the solver's tolerance over many stretches.
+BUDGET_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -58,12 +60,28 @@ class Split:
 
     def fines(self, penalty: float) -> Floats:
         """The highest price of each budget: just under its shortfall's penalty, which would otherwise pay."""
+        budgets, columns, reliefs = self._reliefs()
+        fines = np.full(len(self.budget_rows.upper), penalty)
+        fines[budgets] = 0.99 * penalty * self.problem.columns.shortfall_weight[columns] / reliefs
+        return fines
+
+    def with_excess(self, values: Floats) -> Floats:
+        """Books what is overspent of each budget as its shortfall."""
+        budgets, columns, reliefs = self._reliefs()
+        overspent = (self.budget_rows.matrix @ values - self.budget_rows.upper)[budgets]
+        booked = values.copy()
+        booked[columns] += np.where(overspent > BUDGET_TOLERANCE, overspent / reliefs, 0)
+        return booked
+
+    def _reliefs(self) -> tuple[Ints, Ints, Floats]:
+        """Budgets, each one's shortfall column, and how much a unit of that relieves it."""
         columns, entries = self.problem.columns, self.budget_rows.matrix.tocoo()
-        weights = np.where(np.isinf(columns.upper), columns.shortfall_weight, 0)[entries.col]
-        is_relief = (weights > 0) & (entries.data < 0)
-        fines = np.full(len(self.budget_rows.upper), np.inf)
-        np.minimum.at(fines, entries.row[is_relief], 0.99 * penalty * weights[is_relief] / -entries.data[is_relief])
-        return np.where(np.isinf(fines), penalty, fines)
+        is_relief = ((columns.shortfall_weight > 0) & np.isinf(columns.upper))[entries.col] & (entries.data < 0)
+        return (
+            entries.row[is_relief].astype(np.int64),
+            entries.col[is_relief].astype(np.int64),
+            -entries.data[is_relief],
+        )
 
     def _stretch(self, index: int) -> Stretch:
         columns, sizes = self.problem.columns, self.problem.sizes

@@ -11,12 +11,9 @@ import numpy as np
 from h2plan_api.series import Floats, floats
 from h2plan_optimisation.solving.dispatch import Dispatch
 from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, Effort, StalledError, UnboundedError
-from h2plan_optimisation.solving.splitting import Split
+from h2plan_optimisation.solving.splitting import BUDGET_TOLERANCE, Split
 
 T = TypeVar("T")
-
-# In tonnes, MWh or kg a year. It is the sum of the solver's tolerance over many stretches.
-BUDGET_TOLERANCE = 1e-4
 
 # HiGHS lets go of the interpreter while it solves.
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -69,6 +66,7 @@ class Stretches:
             return dispatch.settle(point, allowances[index], known)
 
         values, is_joined = self._joined(self._each(settled))
+        values = self._split.with_excess(values)
         return values, is_joined and bool(np.all(budgets.matrix @ values <= budgets.upper + BUDGET_TOLERANCE))
 
     def _each(self, work: Callable[[int, Dispatch], T]) -> list[T]:
