@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import h2plan
+from h2plan._examples.writer import write_example
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 HOSTILE = "<img src=x onerror=alert(1)></script>"
@@ -41,3 +42,19 @@ def test_the_report_draws_every_chart_from_one_file_and_keeps_text_as_text(brows
     legend = figures["Voltage range at each bus, with the limits"].locator(".legendtext")
     assert legend.all_text_contents() == ["before the loop", "after the loop"]
     assert (faults, requests) == ([], [(tmp_path / "report.html").as_uri()])
+
+
+def test_the_report_shows_years_shares_and_cash_flows(browser, tmp_path):
+    case = write_example("hoogeveen", tmp_path).with_name("business-case.yaml")
+    days = {"time.end": "2013-01-01T00:00Z", "time.step_minutes": 1440, "finance.incremental_lcoh": False}
+    economics = h2plan.run(h2plan.load_case(case, days), out=tmp_path).summary["economics"]
+    page = browser.new_page(offline=True)
+    page.goto((tmp_path / "report.html").as_uri())
+    assert f"{economics['npv']:,.0f} EUR" in page.inner_text("dl >> nth=0")
+    assert {"Year by year", "Cash flows"} <= set(page.locator("h2").all_inner_texts())
+    assert f"{economics['demands']['heating']['lcoh_per_kg']:.1f}" in page.inner_text(
+        "tr:has-text('heating') >> nth=-1"
+    )
+    legend = page.locator("figure:has-text('Money in') .legendtext")
+    legend.first.wait_for(state="attached")
+    assert {"investment", "replacement", "sales", "discounted sum"} <= set(legend.all_text_contents())
