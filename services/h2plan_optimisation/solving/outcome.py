@@ -53,7 +53,7 @@ def solve(problem: SizingProblem, effort: Effort, start: Start | None, strict_co
         if solution.is_joined and not is_short.any():
             return solution
         excess = float(weights @ solution.values)
-        cost_scale = max(problem.sizes.cost @ solution.sizes + abs(solution.cost), 1)
+        cost_scale = max(float(problem.sizes.cost @ solution.sizes) + abs(solution.cost), 1)
         penalty_share = penalty * excess / cost_scale
         penalty, start = penalty * PENALTY_STEP, solution.start
         if solution.is_joined and not is_short[is_strict].any():
