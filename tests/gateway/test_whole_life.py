@@ -131,6 +131,7 @@ def test_an_exported_model_with_weather_and_cvar_has_the_studys_cost(hoogeveen, 
         == 0
     )
     solver = highspy.Highs()
+    solver.setOptionValue("threads", 1)
     solver.readModel(str(tmp_path / "m.mps"))
     solver.run()
     summary = h2plan.run(h2plan.load_case(path, days)).summary

@@ -30,7 +30,7 @@ def test_cutting_planes_reach_the_whole_models_cost_and_their_gap_is_true(seed, 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_cost_is_pypsas(seed):
     case = random_system(seed, whole_units=seed >= 6)
-    assert solve(case).annual_cost == pytest.approx(Peer(case).solve(mip_rel_gap=1e-7), rel=2e-5)
+    assert solve(case).annual_cost == pytest.approx(Peer(case).solve(mip_rel_gap=1e-7, threads=1), rel=2e-5)
 
 
 @given(seeds, st.sampled_from(["cutting_planes", "whole_model"]))

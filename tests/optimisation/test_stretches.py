@@ -138,5 +138,5 @@ def test_ten_weeks_of_hoogeveens_full_system_cost_what_pypsa_finds(tmp_path, cap
     overrides = {"time.end": end, "finance.discount_by_year": False, "emissions.max_kg_per_mwh": cap}
     plan = sizing.size(size_request(case, overrides | {"sizing.gap": 1e-5}), lambda _: None)
     assert plan.annual_cost == pytest.approx(
-        pypsa_hoogeveen.annual_cost(hoogeveen.peer_series(case, overrides), cap), rel=2e-5
+        pypsa_hoogeveen.annual_cost(hoogeveen.peer_series(case, overrides), cap, threads=1), rel=2e-5
     )

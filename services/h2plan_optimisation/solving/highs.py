@@ -61,11 +61,12 @@ def run(solver: highspy.Highs, effort: Effort) -> None:
     solver.setOptionValue("random_seed", effort.seed)
     status = _run_once(solver, effort)
     # Presolve has been known to call a feasible model infeasible. A stale basis, or no presolve, can fail numerically.
-    for presolve in ("off", "on"):
-        if status not in TRUSTED and (presolve == "off" or status not in DECIDED):
-            solver.clearSolver()
-            solver.setOptionValue("presolve", presolve)
-            status = _run_once(solver, effort)
+    retries = ["off"] if status in DECIDED else ["off", "on"]
+    while retries and status not in TRUSTED:
+        solver.clearSolver()
+        solver.setOptionValue("presolve", retries.pop(0))
+        if (status := _run_once(solver, effort)) in DECIDED:
+            break
     if status == Status.kTimeLimit:
         raise OutOfTimeError
     if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
