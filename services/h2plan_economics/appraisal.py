@@ -57,7 +57,7 @@ def appraise(request: AppraiseRequest) -> Economics:
             setattr(demand, "lcoh_per_kg" if is_hydrogen else "cost_per_mwh", cost / delivered)
             if is_hydrogen and plan.name in without:
                 demand.incremental_lcoh_per_kg = (annual_cost - without[plan.name]) / delivered
-    if any("co2_tonnes" in plan.annual_totals for plan in request.assets):
+    if _are_emissions_known(request.assets):
         _add_footprint(economics, request.assets)
     if request.finance.project_years:
         add_cash_flows(economics, request)
@@ -71,6 +71,14 @@ def request_problems(request: AppraiseRequest) -> Iterator[Problem]:
     for index, flows in enumerate(request.unit_cash_flows):
         if {len(flows.investment), len(flows.replacement), len(flows.upkeep)} != {request.finance.project_years + 1}:
             yield Problem(f"unit_cash_flows[{index}]", "needs a value for year 0 and for each of `project_years`")
+
+
+def _are_emissions_known(plans: Sequence[AssetPlan]) -> bool:
+    """Fuel or import with no factor would pass for clean."""
+    unknown = [plan for plan in plans if "co2_tonnes" not in plan.annual_totals]
+    return len(unknown) < len(plans) and not any(
+        plan.kind in ("generators", "grid_connections") and _mean(plan, "output_mwh") > NEGLIGIBLE for plan in unknown
+    )
 
 
 def _add_footprint(economics: Economics, plans: Sequence[AssetPlan]) -> None:

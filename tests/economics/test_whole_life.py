@@ -188,3 +188,9 @@ def test_vss_and_evpi_with_the_range_that_gaps_leave():
     assert (value_information(request).vss.value, value_information(request).evpi.value) == (80, 10)
     request.expected_value.costs[0] = math.inf
     assert not value_information(request).HasField("vss")
+
+
+def test_no_footprint_is_given_while_import_has_no_emission_factor():
+    wind = {"name": "wind", "availability": 0.5, "power_mw": 1, "co2_kg_per_mwh": 20}
+    assert not price(venture(None, renewables=[wind]))[1].HasField("footprint")
+    assert price(venture(None, renewables=[wind | {"power_mw": 2}]))[1].footprint.kg_per_mwh == pytest.approx(20)

@@ -323,7 +323,7 @@ class Economics(_message.Message):
 
     @_builtins.property
     def footprint(self) -> Global___Footprint:
-        """Emissions, if any plant or import has them."""
+        """Emissions, if any are given, and for every generator and import that runs."""
 
     @_builtins.property
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
