@@ -10,13 +10,43 @@ from h2plan._errors import InputError, NoPlanError, StudyError, TimeLimitError
 
 if TYPE_CHECKING:
     from h2plan._case import Case, load_case
+    from h2plan._forecasting.model import Model, load_model
+    from h2plan._forecasting.prices import Prices, load_prices
+    from h2plan._forecasting.results import Backtest, Forecast
+    from h2plan._forecasting.wind import Wind, load_wind
     from h2plan._result import Result
     from h2plan._run import run
 
-__all__ = ["Case", "InputError", "NoPlanError", "Result", "StudyError", "TimeLimitError", "load_case", "run"]
+__all__ = [
+    "Backtest",
+    "Case",
+    "Forecast",
+    "InputError",
+    "Model",
+    "NoPlanError",
+    "Prices",
+    "Result",
+    "StudyError",
+    "TimeLimitError",
+    "Wind",
+    "load_case",
+    "load_model",
+    "load_prices",
+    "load_wind",
+    "run",
+]
 
 # Loaded on first use, so that `h2plan --help` needs no numerical library.
-_HOMES = {"Case": "_case", "load_case": "_case", "Result": "_result", "run": "_run"}
+_MODULES = {
+    "_case": ("Case", "load_case"),
+    "_forecasting.model": ("Model", "load_model"),
+    "_forecasting.prices": ("Prices", "load_prices"),
+    "_forecasting.results": ("Backtest", "Forecast"),
+    "_forecasting.wind": ("Wind", "load_wind"),
+    "_result": ("Result",),
+    "_run": ("run",),
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
 
 if not TYPE_CHECKING:
 

@@ -12,6 +12,8 @@ from typing import Annotated
 import typer
 
 from h2plan._errors import InputError, NoPlanError, StudyError
+from h2plan._forecasting.commands import backtest_app, forecast_app
+from h2plan._options import Server
 
 EXIT_FAILED, EXIT_BAD_INPUT, EXIT_NO_PLAN = 1, 2, 3
 
@@ -22,20 +24,20 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.add_typer(forecast_app, name="forecast")
+app.add_typer(backtest_app, name="backtest")
 
 CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A YAML case file.", show_default=False)]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="PATH=VALUE", help="Change a value, such as renewables.wind.power_mw.max=8."),
 ]
-Server = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="A gateway's HOST:PORT. Its token is read from H2PLAN_TOKEN.")
-]
 
 
 class Example(StrEnum):
     leka = "leka"
     hoogeveen = "hoogeveen"
+    forecast = "forecast"
 
 
 class ServiceName(StrEnum):
@@ -71,7 +73,7 @@ def run(
     """Run a study and print its answer."""
     from h2plan._case import load_with_settings
     from h2plan._output.folder import check_writable
-    from h2plan._output.terminal import live_progress, print_result
+    from h2plan._output.terminal import live_progress, print_result, print_where
     from h2plan._result import Result
     from h2plan._run import raise_unless_optimal, study
 
@@ -86,7 +88,7 @@ def run(
             result.write(out)
     finally:
         print_result(message)
-    print(f"Results are in {out}; open {out / 'report.html'}." if out else "Add --out DIR for the tables and a report.")
+    print_where(out)
     raise_unless_optimal(result)
 
 
@@ -105,7 +107,10 @@ def example(name: Example, folder: Annotated[Path, typer.Argument(metavar="DIR")
     from h2plan._examples.writer import write_example
 
     first = write_example(name.value, folder)
-    print(f"Wrote the {name.value} example. Try: h2plan run {first} --out {folder / 'results'}")
+    command = f"run {first}"
+    if name is Example.forecast:
+        command = f"forecast wind {first} {first.with_name('wind-future.csv')} --target west --wind west_u,west_v"
+    print(f"Wrote the {name.value} example. Try: h2plan {command} --out {folder / 'results'}")
 
 
 @app.command()

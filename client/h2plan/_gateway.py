@@ -3,10 +3,11 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, TypeVar
 
 import grpc
 from google.longrunning import operations_pb2, operations_pb2_grpc
+from google.protobuf.message import Message
 from google.rpc import code_pb2, error_details_pb2, status_pb2
 from grpc_status import rpc_status
 
@@ -15,8 +16,11 @@ from h2plan_api.channels import credentials, open_channel
 from h2plan_api.parts import merge
 from h2plan_api.v1 import study_pb2 as messages
 from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_NONE, Case
+from h2plan_api.v1.forecasting_pb2_grpc import ForecastingServiceStub
 from h2plan_api.v1.plan_pb2 import Progress
 from h2plan_api.v1.study_pb2_grpc import StudyServiceStub
+
+M = TypeVar("M", bound=Message)
 
 TOKEN_VARIABLE = "H2PLAN_TOKEN"
 CANCEL_TIMEOUT_S = 1
@@ -49,6 +53,19 @@ class Gateway:
         parts = self._studies.ExportStudyModel(messages.ExportStudyModelRequest(case=case), metadata=self._metadata)
         return b"".join(response.part.mps for response in parts)
 
+    def forecasting(self, method: str, request: Message, whole: M, on_progress: Callable[[Progress], None]) -> M:
+        """Calls the forecasting service, and merges its answer into `whole`."""
+        call = getattr(ForecastingServiceStub(self._channel), method)(request, metadata=self._metadata)
+        try:
+            for response in call:
+                if response.HasField("part"):
+                    whole.MergeFrom(response.part)
+                else:
+                    on_progress(response.progress)
+        finally:
+            call.cancel()
+        return whole
+
     def _watch(self, name: str, on_progress: Callable[[Progress], None]) -> Any:
         while True:
             try:
@@ -71,15 +88,16 @@ class Gateway:
 
 
 @contextmanager
-def gateway_for(case: Case, server: str | None) -> Iterator[Gateway]:
+def gateway_for(case: Case | None, server: str | None) -> Iterator[Gateway]:
+    """The case tells an embedded stack what to load ahead."""
     if server:
         address, token = server, os.environ.get(TOKEN_VARIABLE, "")
     else:
         from h2plan._stack import embedded
 
-        stack = embedded()
+        stack = embedded(expects_solve=case is not None)
         address, token = stack.running["gateway"].address, stack.token
-        if case.sizing.grid_check != GRID_CHECK_MODE_NONE:
+        if case is not None and case.sizing.grid_check != GRID_CHECK_MODE_NONE:
             stack.expect_grid_check()
     with open_channel(address) as channel:
         try:

@@ -48,9 +48,11 @@ class Embedded(Stack):
         super().__init__("127.0.0.1", secrets.token_urlsafe())
         self._folder = Path(tempfile.mkdtemp(prefix="h2plan-"))
 
-    def start(self) -> None:
-        # The solver's process loads its libraries on one core while this one loads the rest.
-        self.start_service("optimisation", 0).warm_up()
+    def start(self, expects_solve: bool) -> None:
+        optimisation = self.start_service("optimisation", 0)
+        if expects_solve:
+            # The solver's process loads its libraries on one core while this one loads the rest.
+            optimisation.warm_up()
         for name in SERVICES[1:]:
             self.start_service(name, 0)
         self.start_gateway(0, {}, str(self._folder / "studies.sqlite"), "embedded")
@@ -69,13 +71,13 @@ _embedded: list[Embedded] = []
 _lock = threading.Lock()
 
 
-def embedded() -> Embedded:
+def embedded(expects_solve: bool) -> Embedded:
     with _lock:
         if not _embedded:
             _embedded.append(Embedded())
             atexit.register(_close_at_exit)
             try:
-                _embedded[0].start()
+                _embedded[0].start(expects_solve)
             except BaseException:
                 stop_embedded()
                 raise

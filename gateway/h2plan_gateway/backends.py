@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import grpc
+
 from h2plan_api.channels import Metadata, credentials, open_channel
 from h2plan_api.v1.economics_pb2_grpc import EconomicsServiceStub
 from h2plan_api.v1.forecasting_pb2_grpc import ForecastingServiceStub
@@ -15,6 +17,7 @@ class Backends:
     powerflow: PowerFlowServiceStub
     economics: EconomicsServiceStub
     forecasting: ForecastingServiceStub
+    forecasting_channel: grpc.Channel
     metadata: Metadata
 
 
@@ -23,12 +26,14 @@ _current: list[Backends] = []
 
 
 def connect(addresses: dict[str, str], token: str) -> None:
+    forecasting = open_channel(addresses["forecasting"])
     _current[:] = [
         Backends(
             OptimisationServiceStub(open_channel(addresses["optimisation"])),
             PowerFlowServiceStub(open_channel(addresses["powerflow"])),
             EconomicsServiceStub(open_channel(addresses["economics"])),
-            ForecastingServiceStub(open_channel(addresses["forecasting"])),
+            ForecastingServiceStub(forecasting),
+            forecasting,
             credentials(token),
         )
     ]

@@ -59,6 +59,11 @@ def enum_words(descriptor: FieldDescriptor) -> dict[str, int]:
     return {value.name.removeprefix(prefix).lower(): value.number for value in values}
 
 
+def word_for(message: Any, field: str) -> str:
+    words = {number: word for word, number in enum_words(message.DESCRIPTOR.fields_by_name[field]).items()}
+    return words.get(getattr(message, field), "unknown")
+
+
 def item_path(path: str, index: int, name: str) -> str:
     return f"{path}.{name}" if name else f"{path}[{index}]"
 
@@ -135,9 +140,10 @@ def _value_faults(descriptor: FieldDescriptor, value: Any, scope: Scope) -> Iter
     if isinstance(value, Series):
         yield from _series_faults(value, rule, scope.timeline)
     elif is_map(descriptor):
-        for key, number in value.items():
+        for key, item in value.items():
             yield from _text_faults(key, rule, scope)
-            yield from (f"{key} {fault}" for _, fault in _number_faults(floats([number]), rule))
+            if not isinstance(item, str):
+                yield from (f"{key} {fault}" for _, fault in _number_faults(floats([item]), rule))
     elif descriptor.type == FieldDescriptor.TYPE_STRING:
         for text in value if descriptor.is_repeated else [value]:
             yield from _text_faults(text, rule, scope)
@@ -164,6 +170,8 @@ def _series_faults(series: Series, rule: rules_pb2.Rule, timeline: Timeline | No
 def _number_faults(values: Floats, rule: rules_pb2.Rule) -> Iterator[tuple[int, str]]:
     """The first value that breaks the rule, if any does."""
     unusable = ~(np.abs(values) <= MAX_MAGNITUDE) & ~((values == np.inf) & rule.may_be_infinite)
+    if rule.may_be_missing:
+        unusable &= ~np.isnan(values)
     tests = [(unusable, f"a number no larger than {MAX_MAGNITUDE:g}")]
     if rule.HasField("above"):
         tests.append((values <= rule.above, f"above {rule.above:g}"))

@@ -1,22 +1,62 @@
-"""The forecasting service's gRPC front."""
+"""The forecasting service's gRPC front.
+
+Fits and backtests run in workers, where they can be cancelled. A forecast takes less time than the trip there.
+"""
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import grpc
+from google.protobuf.message import Message
 
 from h2plan_api.parts import split
-from h2plan_api.v1.forecasting_pb2 import BuildSeriesRequest, BuildSeriesResponse
+from h2plan_api.v1 import forecasting_pb2 as messages
 from h2plan_api.v1.forecasting_pb2_grpc import ForecastingServiceServicer, add_ForecastingServiceServicer_to_server
 from h2plan_forecasting.building import build_series
 from h2plan_runtime.serving import Service
+from h2plan_runtime.workers import WorkerPool
 
 
 class _Servicer(ForecastingServiceServicer):
-    def BuildSeries(self, request: BuildSeriesRequest, context: grpc.ServicerContext) -> Iterator[BuildSeriesResponse]:
+    def __init__(self, workers: WorkerPool) -> None:
+        self._workers = workers
+
+    def BuildSeries(self, request: messages.BuildSeriesRequest, context: grpc.ServicerContext) -> Iterator[Any]:
         return split(build_series(request))
+
+    def FitWind(self, request: messages.FitWindRequest, context: grpc.ServicerContext) -> Iterator[Any]:
+        return self._in_worker("fit_wind", request, messages.FitWindResponse, context)
+
+    def UpdateWind(self, request: messages.UpdateWindRequest, context: grpc.ServicerContext) -> Iterator[Any]:
+        return self._in_worker("update_wind", request, messages.UpdateWindResponse, context)
+
+    def ForecastWind(self, request: messages.ForecastWindRequest, context: grpc.ServicerContext) -> Iterator[Any]:
+        from h2plan_forecasting.wind_power.forecasting import forecast_wind
+
+        return (messages.ForecastWindResponse(part=part) for part in split(forecast_wind(request)))
+
+    def BacktestWind(self, request: messages.BacktestWindRequest, context: grpc.ServicerContext) -> Iterator[Any]:
+        return self._in_worker("backtest_wind", request, messages.BacktestWindResponse, context)
+
+    def FitPrices(self, request: messages.FitPricesRequest, context: grpc.ServicerContext) -> Iterator[Any]:
+        return self._in_worker("fit_prices", request, messages.FitPricesResponse, context)
+
+    def ForecastPrices(self, request: messages.ForecastPricesRequest, context: grpc.ServicerContext) -> Iterator[Any]:
+        from h2plan_forecasting.prices.forecasting import forecast_prices
+
+        return (messages.ForecastPricesResponse(part=part) for part in split(forecast_prices(request)))
+
+    def BacktestPrices(self, request: messages.BacktestPricesRequest, context: grpc.ServicerContext) -> Iterator[Any]:
+        return self._in_worker("backtest_prices", request, messages.BacktestPricesResponse, context)
+
+    def _in_worker(
+        self, job: str, request: Message, response_type: Any, context: grpc.ServicerContext
+    ) -> Iterator[Any]:
+        return map(response_type.FromString, self._workers.stream(job, request.SerializeToString(), context))
 
 
 def create() -> Service:
-    add_to = partial(add_ForecastingServiceServicer_to_server, _Servicer())
-    return Service(("h2plan_api.v1.ForecastingService",), add_to)
+    workers = WorkerPool("h2plan_forecasting.jobs")
+    add_to = partial(add_ForecastingServiceServicer_to_server, _Servicer(workers))
+    return Service(("h2plan_api.v1.ForecastingService",), add_to, close=workers.close)

@@ -14,6 +14,7 @@ from contextlib import suppress
 import grpc
 from google.rpc import code_pb2, status_pb2
 
+from h2plan_runtime.cores import CORES
 from h2plan_runtime.errors import StatusError
 from h2plan_runtime.frames import DONE, FAILED, read_frame, write_frame
 
@@ -25,8 +26,7 @@ class WorkerPool:
 
     def __init__(self, module: str) -> None:
         self._module = module
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self._slots = threading.Semaphore(cores or 1)
+        self._slots = threading.Semaphore(CORES)
         self._lock = threading.Lock()
         self._idle: list[subprocess.Popen[bytes]] = []
         self._busy: dict[object, subprocess.Popen[bytes]] = {}

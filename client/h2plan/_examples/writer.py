@@ -4,16 +4,18 @@ from importlib.resources import files
 from pathlib import Path
 
 from h2plan._errors import InputError
+from h2plan._examples.forecast_files import forecast_files
 from h2plan._examples.hoogeveen_files import hoogeveen_files
 from h2plan._examples.leka_files import leka_files
 
-GENERATED = {"leka": leka_files, "hoogeveen": hoogeveen_files}
-FIRST_CASE = "case.yaml"
+GENERATED = {"leka": leka_files, "hoogeveen": hoogeveen_files, "forecast": forecast_files}
+FIRST_FILES = {"forecast": "wind-history.csv"}
 
 
 def write_example(name: str, folder: Path) -> Path:
-    """Returns the case to try first."""
-    contents = {file.name: file.read_text("utf-8") for file in files(__package__).joinpath(name).iterdir()}
+    """Returns the file to try first."""
+    cases = files(__package__).joinpath(name)
+    contents = {file.name: file.read_text("utf-8") for file in cases.iterdir()} if cases.is_dir() else {}
     contents |= GENERATED[name]()
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is not a folder")
@@ -23,4 +25,4 @@ def write_example(name: str, folder: Path) -> Path:
     for file, text in contents.items():
         (folder / file).parent.mkdir(parents=True, exist_ok=True)
         (folder / file).write_bytes(text.encode())
-    return folder / FIRST_CASE
+    return folder / FIRST_FILES.get(name, "case.yaml")

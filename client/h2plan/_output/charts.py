@@ -1,37 +1,22 @@
-"""The report's charts, as Plotly's JSON. Plotly's Python objects are not used, as checking their data takes seconds."""
+"""The charts of a sizing report."""
 
-import base64
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from h2plan._output.plotting import COLOURS, INK, MAX_POINTS, Chart, Json, axes, date_text, packed, plain
 from h2plan._output.tables import dispatch_columns
 from h2plan_api.series import Floats, by_name
 from h2plan_api.timeline import Timeline
 from h2plan_api.v1.powerflow_pb2 import GridCheck
 from h2plan_api.v1.study_pb2 import StudyResult
 
-Json = dict[str, Any]
-
-COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#6a51a3", "#8c6d31", "#555555", "#b5bd22"]
-BEFORE, AFTER, LIMIT = "#d55e00", "#0072b2", "#444444"
-# More points than this are averaged, to keep the page quick. dispatch.csv has every step.
-MAX_POINTS = 18_000
+BEFORE, AFTER = "#d55e00", "#0072b2"
 CURVE_POINTS = 500
 MAX_ELEMENTS = 40
 FIRST_VIEW_S = 14 * 86400
 LEAST_SHOWN = 1e-6
 CASH_CAUSES = ("investment", "replacement", "sales", "upkeep", "salvage", "operation")
-
-
-@dataclass(frozen=True)
-class Chart:
-    section: str
-    title: str
-    data: list[Json]
-    layout: Json
 
 
 def charts_of(result: StudyResult) -> list[Chart]:
@@ -44,14 +29,6 @@ def charts_of(result: StudyResult) -> list[Chart]:
         *(_grid(result) if result.grid_check.voltages_pu else []),
     ]
     return [chart for chart in charts if chart.data]
-
-
-def _packed(values: Floats) -> Json:
-    return {"dtype": "f4", "bdata": base64.b64encode(values.astype("<f4").tobytes()).decode()}
-
-
-def _axes(x: str, y: str, **more: Any) -> Json:
-    return {"xaxis": {"title": {"text": x}}, "yaxis": {"title": {"text": y}}, **more}
 
 
 def _costs(result: StudyResult) -> Iterator[Chart]:
@@ -69,7 +46,7 @@ def _costs(result: StudyResult) -> Iterator[Chart]:
             "totals": {"marker": {"color": COLOURS[0]}},
             "connector": {"line": {"color": "#bbbbbb", "width": 1}},
         }
-        layout = _axes("", f"{_plain(money)} per {unit}", showlegend=False)
+        layout = axes("", f"{plain(money)} per {unit}", showlegend=False)
         yield Chart("costs", f"{title}, by component", [bars] if items else [], layout)
 
 
@@ -80,14 +57,9 @@ def _cash_flows(result: StudyResult) -> Chart:
             data.append({"type": "bar", "name": cause, "y": amounts, "marker": {"color": colour}})
     if result.economics.HasField("npv"):
         balance = np.cumsum([flow.present_value for flow in flows]).tolist()
-        data.append({"type": "scatter", "name": "discounted sum", "y": balance, "line": {"color": LIMIT}})
-    layout = _axes("Year of the project", _plain(result.currency), barmode="relative", showlegend=True)
+        data.append({"type": "scatter", "name": "discounted sum", "y": balance, "line": {"color": INK}})
+    layout = axes("Year of the project", plain(result.currency), barmode="relative", showlegend=True)
     return Chart("cash", "Money in (+) and out (-)", data, layout)
-
-
-def _plain(text: str) -> str:
-    """Plotly reads tags in labels."""
-    return text.replace("&", "&amp;").replace("<", "&lt;")
 
 
 def _operation(result: StudyResult) -> Iterator[Chart]:
@@ -107,14 +79,14 @@ def _operation(result: StudyResult) -> Iterator[Chart]:
     def over_time(title: str, quantity: str, unit: str, is_level: bool) -> Chart:
         # A level is that at the end of its step.
         first_s = timeline.start_s + (timeline.step_s if is_level else 0)
-        axis = {"x0": str(np.datetime64(first_s, "s")), "dx": 1000 * timeline.step_s * group}
+        axis = {"x0": date_text(first_s), "dx": 1000 * timeline.step_s * group}
         data = []
         for trace, values in named(quantity):
             means = np.add.reduceat(values, starts) / np.diff([*starts, timeline.count])
             trace["line"]["shape"] = "linear" if is_level else "hv"
-            data.append(trace | axis | {"y": _packed(means)})
-        layout = _axes("", unit, showlegend=True, hovermode="x unified")
-        shown = [axis["x0"], str(np.datetime64(min(timeline.start_s + FIRST_VIEW_S, timeline.end_s), "s"))]
+            data.append(trace | axis | {"y": packed(means)})
+        layout = axes("", unit, showlegend=True, hovermode="x unified")
+        shown = [axis["x0"], date_text(min(timeline.start_s + FIRST_VIEW_S, timeline.end_s))]
         layout["xaxis"] = {"type": "date", "range": shown, "rangeslider": {"thickness": 0.15}}
         return Chart("operation", title + note, data, layout)
 
@@ -122,13 +94,13 @@ def _operation(result: StudyResult) -> Iterator[Chart]:
     yield over_time("Hydrogen in store", "level_kg", "kg", True)
     yield over_time("Energy in batteries", "level_mwh", "MWh", True)
     curves = [trace | _duration(values, timeline) for trace, values in named("power_mw")]
-    yield Chart("operation", "Duration curves of power", curves, _axes("Hours above", "MW", showlegend=True))
+    yield Chart("operation", "Duration curves of power", curves, axes("Hours above", "MW", showlegend=True))
 
 
 def _duration(values: Floats, timeline: Timeline) -> Json:
     falling = np.sort(values[np.isfinite(values)])[::-1]
     picks = np.linspace(0, len(falling) - 1, min(CURVE_POINTS, len(falling))).round().astype(int)
-    return {"x": _packed(picks * timeline.step_hours), "y": _packed(falling[picks])}
+    return {"x": packed(picks * timeline.step_hours), "y": packed(falling[picks])}
 
 
 def _grid(result: StudyResult) -> Iterator[Chart]:
@@ -157,10 +129,10 @@ def _grid(result: StudyResult) -> Iterator[Chart]:
             loadings.append(style | {"type": "bar", "x": worst, "y": [float(np.nanmax(by_branch[b])) for b in worst]})
 
     def by_element(unit: str, shapes: list[Json]) -> Json:
-        return _axes("", unit, shapes=shapes, showlegend=True) | {"xaxis": {"type": "category"}}
+        return axes("", unit, shapes=shapes, showlegend=True) | {"xaxis": {"type": "category"}}
 
     yield Chart("grid", "Voltage range at each bus, with the limits", ranges, by_element("p.u.", band_lines))
-    layout = _axes("Hours above", "p.u.", shapes=band_lines, showlegend=True)
+    layout = axes("Hours above", "p.u.", shapes=band_lines, showlegend=True)
     yield Chart("grid", "Duration curves of the highest and the lowest voltage", curves, layout)
     layout = by_element("% of rated current", [_level(limits.loading_percent, "dash")])
     yield Chart("grid", "Highest loading of each branch", loadings, layout)
@@ -173,5 +145,5 @@ def _worst(stress: dict[str, Floats]) -> list[str]:
 
 
 def _level(value: float, dash: str) -> Json:
-    line = {"color": LIMIT, "dash": dash, "width": 1}
+    line = {"color": INK, "dash": dash, "width": 1}
     return {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": value, "y1": value, "line": line}

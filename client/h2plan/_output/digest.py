@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from h2plan._output.summary import word_for
-from h2plan_api.rules import fields_of
+from h2plan_api.rules import fields_of, word_for
 from h2plan_api.timeline import Timeline, format_stamp
 from h2plan_api.v1.economics_pb2 import CashFlow
+from h2plan_api.v1.forecast_pb2 import Forecast
 from h2plan_api.v1.study_pb2 import GridRound, StudyResult
 
 UNITS = {"mw": "MW", "mwh": "MWh", "kg": "kg", "h": "kg/h", "items": "item(s)"}
@@ -28,7 +28,7 @@ def amount(value: float, digits: int = 4) -> str:
     return f"{value:z,.{min(max(decimals, 0), 6)}f}"
 
 
-def period(result: StudyResult) -> str:
+def period(result: StudyResult | Forecast) -> str:
     timeline = Timeline.of(result.time)
     span = f"{format_stamp(timeline.start_s)} to {format_stamp(timeline.end_s)}"
     return f"{span}, {timeline.count:,} steps of {result.time.step_minutes} minutes"

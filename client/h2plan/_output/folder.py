@@ -2,7 +2,9 @@
 
 import json
 import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from h2plan._errors import InputError
 from h2plan._output.report import report_html
@@ -21,22 +23,32 @@ def check_writable(folder: Path) -> None:
         raise InputError(f"{folder}: cannot hold the results, as {existing} is not a folder that can be written to")
 
 
+def summary_json(summary: Mapping[str, Any]) -> str:
+    return json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
 def write_folder(result: StudyResult, folder: Path) -> None:
     timeline, dispatch, grid = Timeline.of(result.time), dispatch_columns(result), grid_columns(result)
-    # The summary comes last, so that a folder which has one is whole.
     files = {
         "dispatch.csv": csv_text(dispatch, timeline) if dispatch else None,
         "grid.csv": csv_text(grid, timeline, GRID_DIGITS) if grid else None,
         "cash_flows.csv": cash_flow_csv(result) if result.economics.cash_flows else None,
         "report.html": report_html(result),
-        "summary.json": json.dumps(summary_of(result), indent=2, ensure_ascii=False, allow_nan=False) + "\n",
+        "summary.json": summary_json(summary_of(result)),
     }
+    write_files(folder, files)
+
+
+def write_files(folder: Path, files: Mapping[str, str | bytes | None]) -> None:
+    """Each file appears whole, and in order. Put the summary last, so that a folder which has one is whole."""
     folder.mkdir(parents=True, exist_ok=True)
-    drafts = {name: folder / f".{name}.{os.getpid()}" for name, text in files.items() if text}
+    drafts = {name: folder / f".{name}.{os.getpid()}" for name, content in files.items() if content}
     try:
         for name, draft in drafts.items():
-            draft.write_text(files[name] or "", encoding="utf-8")
-        (folder / "summary.json").unlink(missing_ok=True)
+            content = files[name] or b""
+            draft.write_bytes(content.encode() if isinstance(content, str) else content)
+        if "summary.json" in files:
+            (folder / "summary.json").unlink(missing_ok=True)
         for name in files:
             if name in drafts:
                 drafts[name].replace(folder / name)

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from h2plan_api.rules import enum_words, fields_of
+from h2plan_api.rules import fields_of, word_for
 from h2plan_api.timeline import Timeline, format_stamp
 from h2plan_api.v1.economics_pb2 import Economics
 from h2plan_api.v1.plan_pb2 import Plan
 from h2plan_api.v1.powerflow_pb2 import Violation
+from h2plan_api.v1.series_pb2 import TimeAxis
 from h2plan_api.v1.study_pb2 import StudyResult
 
 FORMAT_VERSION = 1
@@ -21,12 +22,7 @@ def summary_of(result: StudyResult) -> Json:
         | _present(plan, "annual_cost", "risk_adjusted_annual_cost", "gap")
         | {"currency": result.currency}
     )
-    summary["time"] = {
-        "start": format_stamp(timeline.start_s),
-        "end": format_stamp(timeline.end_s),
-        "step_minutes": result.time.step_minutes,
-        "zone": result.time.zone,
-    }
+    summary["time"] = time_section(result.time)
     if plan.assets:
         summary["capacities"] = {
             asset.name: {one.quantity: one.size for one in asset.capacities}
@@ -51,9 +47,9 @@ def summary_of(result: StudyResult) -> Json:
     }
 
 
-def word_for(message: Any, field: str) -> str:
-    words = {number: word for word, number in enum_words(message.DESCRIPTOR.fields_by_name[field]).items()}
-    return words.get(getattr(message, field), "unknown")
+def time_section(time: TimeAxis) -> Json:
+    start, end = format_stamp(time.start.seconds), format_stamp(time.end.seconds)
+    return {"start": start, "end": end, "step_minutes": time.step_minutes, "zone": time.zone}
 
 
 def _present(message: Any, *names: str) -> Json:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from rich import box
 from rich.console import Console
@@ -10,7 +11,8 @@ from rich.progress import Progress as Spinner
 from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from h2plan._output import digest
+from h2plan._output import digest, forecast_digest
+from h2plan._output.forecast_tables import Outlook
 from h2plan_api.v1.plan_pb2 import Progress
 from h2plan_api.v1.study_pb2 import StudyResult
 
@@ -61,19 +63,34 @@ def live_progress() -> Iterator[Callable[[Progress], None]]:
 
 
 def print_result(result: StudyResult) -> None:
-    out = console()
-    out.print(f"{result.name}: {digest.period(result)}", style="bold")
+    console().print(f"{result.name}: {digest.period(result)}", style="bold")
     if len(result.grid_rounds) > 1:
         print_table(digest.round_table(result))
     if result.plan.assets:
         print_table(digest.capacity_table(result))
         print_table(digest.cost_table(result))
         print_table(digest.demand_table(result))
-    facts = Table.grid(padding=(0, 2))
-    for label, value in digest.headline(result) + digest.grid_facts(result):
-        facts.add_row(label, value)
-    out.print("", facts, "")
+    _print_facts(digest.headline(result) + digest.grid_facts(result))
     print_warnings(result.warnings)
+
+
+def print_outlook(outlook: Outlook) -> None:
+    console().print(f"{forecast_digest.title(outlook)}: {forecast_digest.period(outlook)}", style="bold")
+    for table in (forecast_digest.step_table, forecast_digest.score_table, forecast_digest.scenario_score_table):
+        print_table(table(outlook))
+    _print_facts(forecast_digest.headline(outlook))
+    print_warnings(outlook.warnings)
+
+
+def print_where(out: Path | None) -> None:
+    print(f"Results are in {out}; open {out / 'report.html'}." if out else "Add --out DIR for the tables and a report.")
+
+
+def _print_facts(facts: Iterable[tuple[str, str]]) -> None:
+    grid = Table.grid(padding=(0, 2))
+    for label, value in facts:
+        grid.add_row(label, value)
+    console().print("", grid, "")
 
 
 def print_table(table: digest.Table) -> None:

@@ -1,18 +1,23 @@
-"""One column of a delimited text file, with its time stamps."""
+"""Columns of a delimited text file, with their time stamps."""
 
 import csv
 import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from pathlib import Path
+
+import numpy as np
 
 from h2plan._errors import InputError
 from h2plan._reading.alignment import Stamped
 from h2plan._reading.knmi import KnmiTable, knmi_table
 from h2plan._reading.numbers import MISSING, looks_numeric, parse_numbers
-from h2plan._reading.stamps import DATED, CellError, parse_stamps, utc_seconds
+from h2plan._reading.stamps import DATED, CellError, is_skipped, parse_stamps, utc_seconds
 from h2plan._reading.text import read_text
 from h2plan_api.problems import suggest
+from h2plan_api.series import Floats, Ints
 from h2plan_api.timeline import find_zone
 
 MAX_MEGABYTES = 256
@@ -42,14 +47,23 @@ class Table:
         return in_preamble or SAYS_UTC.search(heading) is not None
 
 
-def read_table(path: Path) -> Table | KnmiTable:
+@dataclass(frozen=True)
+class Rows:
+    stamps_s: Ints
+    values: Floats  # by row and column
+    names: list[str]
+    line_numbers: Sequence[int]
+    warning: str
+
+
+def read_table(path: Path, needs_values: bool = True) -> Table | KnmiTable:
     # Only headings can hold anything but ASCII, so a wrong code page cannot change a number.
     lines = read_text(path, MAX_MEGABYTES, fallback="cp1252").split("\n")
-    return knmi_table(path, lines, MAX_LINES_BEFORE_DATA) or _plain_table(path, lines)
+    return knmi_table(path, lines, MAX_LINES_BEFORE_DATA) or _plain_table(path, lines, needs_values)
 
 
-def _plain_table(path: Path, lines: list[str]) -> Table:
-    first, delimiter = _find_data(path, lines)
+def _plain_table(path: Path, lines: list[str], needs_values: bool) -> Table:
+    first, delimiter = _find_data(path, lines, needs_values)
     try:
         reader = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True)
         numbered = [(first + reader.line_num, [cell.strip() for cell in row]) for row in reader]
@@ -84,25 +98,46 @@ def read_column(table: Table | KnmiTable, column: str, zone_name: str, may_assum
     if isinstance(table, KnmiTable):
         _refuse_other_zone(table.path, zone_name)
         return table.read(column)
-    index = _find_column(table, column)
-    rows, line_numbers = table.rows, table.line_numbers
+    rows = read_rows(table, [column], zone_name, may_assume_utc)
+    with naming_lines(table.path, rows.line_numbers):
+        return Stamped.of(rows.stamps_s, rows.values[:, 0], rows.names[0], rows.warning)
+
+
+def read_rows(
+    table: Table, columns: Sequence[str], zone_name: str, may_assume_utc: bool, may_repeat: bool = False
+) -> Rows:
+    """In the file's order, or its reverse where that is newest first."""
+    indices = [find_column(table, column) for column in columns]
+    values = np.empty((len(table.rows), len(indices)))
+    with naming_lines(table.path, table.line_numbers):
+        stamps = parse_stamps([row[table.time_column] for row in table.rows])
+        for place, index in enumerate(indices):
+            values[:, place] = parse_numbers([row[index] for row in table.rows], table.delimiter)
+    zone, warning = _zone(table, zone_name, stamps[0].tzinfo is not None, may_assume_utc)
+    # Exchanges keep an empty row for the hour that the clock skips.
+    is_empty = np.asarray(np.isnan(values).all(axis=1))
+    order = [row for row, stamp in enumerate(stamps) if not (is_empty[row] and is_skipped(stamp, zone))] or [0]
+    if stamps[0] > stamps[-1]:
+        order.reverse()
+    line_numbers = [table.line_numbers[row] for row in order]
+    with naming_lines(table.path, line_numbers):
+        stamps_s = utc_seconds([stamps[row] for row in order], zone, may_repeat)
+    return Rows(stamps_s, values[order], [table.headings[index] for index in indices], line_numbers, warning)
+
+
+@contextmanager
+def naming_lines(path: Path | str, line_numbers: Sequence[int]) -> Iterator[None]:
     try:
-        stamps = parse_stamps([row[table.time_column] for row in rows])
-        values = parse_numbers([row[index] for row in rows], table.delimiter)
-        if stamps[0] > stamps[-1]:
-            stamps, values, line_numbers = stamps[::-1], values[::-1], line_numbers[::-1]
-        zone, warning = _zone(table, zone_name, stamps[0].tzinfo is not None, may_assume_utc)
-        seconds = utc_seconds(stamps, zone)
-        return Stamped.of(seconds, values, table.headings[index], warning)
+        yield
     except CellError as error:
-        raise InputError(f"{table.path}:{line_numbers[error.row]}: {error}") from None
+        raise InputError(f"{path}:{line_numbers[error.row]}: {error}") from None
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])]
 
 
-def _find_data(path: Path, lines: list[str]) -> tuple[int, str]:
+def _find_data(path: Path, lines: list[str], needs_values: bool) -> tuple[int, str]:
     """The first line that has a date and a value, and the delimiter between them."""
     for number, line in enumerate(lines[:MAX_LINES_BEFORE_DATA]):
         for delimiter in DELIMITERS:
@@ -113,10 +148,14 @@ def _find_data(path: Path, lines: list[str]) -> tuple[int, str]:
             # A title such as "Exported,2024-05-01" has a date, but no value and nothing in place of one.
             if any(map(looks_numeric, rest)) or (rest and all(cell.lower() in MISSING for cell in rest)):
                 return number, delimiter
+    if not needs_values:
+        for number, line in enumerate(lines[:MAX_LINES_BEFORE_DATA]):
+            if DATED.match(line.strip(' "')):
+                return number, ","
     raise InputError(f"{path}: has no rows with a time such as 2019-01-31 23:00 and a number beside it")
 
 
-def _find_column(table: Table, column: str) -> int:
+def find_column(table: Table, column: str) -> int:
     others = {index: heading for index, heading in enumerate(table.headings) if index != table.time_column}
     if not column:
         found = [

@@ -8,7 +8,11 @@ import numpy as np
 
 from h2plan_api.series import Ints
 
-DATED = re.compile(r"(\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.]\d{4})(?![\d.,])|\d{8}T\d\d")
+# 20120131 1:00 and 2012013101. Only what can be a date, so that a long number is not taken for one.
+PACKED = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?: (\d\d?:\d\d.*)|([01]\d|2[0-4]))$")
+DATED = re.compile(
+    r"(\d{4}[-/.]\d{1,2}[-/.]\d{1,2}|\d{1,2}[-/.]\d{1,2}[-/.]\d{4})(?![\d.,])|\d{8}T\d\d|" + PACKED.pattern
+)
 SPELLED = re.compile(
     r"(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})(?:,?[ T]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.0+)?)? ?([AP]M)?)?"
     r" ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?",
@@ -23,6 +27,10 @@ class CellError(ValueError):
 
 
 def parse_stamps(cells: Sequence[str]) -> list[datetime]:
+    if PACKED.match(cells[0]):
+        cells = [
+            PACKED.sub(lambda one: f"{one[1]}-{one[2]}-{one[3]} {one[4] or one[5] + ':00'}", cell) for cell in cells
+        ]
     try:
         stamps = [datetime.fromisoformat(cell) for cell in cells]
     except ValueError:
@@ -35,15 +43,24 @@ def parse_stamps(cells: Sequence[str]) -> list[datetime]:
     return stamps
 
 
-def utc_seconds(stamps: Sequence[datetime], zone: tzinfo) -> Ints:
-    """A local time that comes twice is summer time first. The stamps must run oldest first for that."""
+def is_skipped(stamp: datetime, zone: tzinfo) -> bool:
+    if zone is UTC or stamp.tzinfo is not None:
+        return False
+    return stamp.replace(tzinfo=zone).astimezone(UTC).astimezone(zone).replace(tzinfo=None) != stamp
+
+
+def utc_seconds(stamps: Sequence[datetime], zone: tzinfo, may_repeat: bool = False) -> Ints:
+    """A local time that comes twice is summer time first. The stamps must run oldest first for that.
+
+    Where stamps repeat anyway, nothing tells the two apart, and the later is taken.
+    """
     seconds: list[float] = []
     seen: set[datetime] = set()
     for row, stamp in enumerate(stamps):
         if stamp.tzinfo is None:
-            local = stamp.replace(tzinfo=zone, fold=stamp in seen)
+            local = stamp.replace(tzinfo=zone, fold=may_repeat or stamp in seen)
             seen.add(stamp)
-            if zone is not UTC and local.astimezone(UTC).astimezone(zone).replace(tzinfo=None) != stamp:
+            if is_skipped(stamp, zone):
                 raise CellError(row, f"{stamp} does not exist in {zone}, where the clock skips it")
             stamp = local
         seconds.append(stamp.timestamp())

@@ -22,12 +22,18 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
+from h2plan_api.v1 import fitted_wind_pb2 as h2plan__api_dot_v1_dot_fitted__wind__pb2
+from h2plan_api.v1 import forecast_pb2 as h2plan__api_dot_v1_dot_forecast__pb2
+from h2plan_api.v1 import plan_pb2 as h2plan__api_dot_v1_dot_plan__pb2
+from h2plan_api.v1 import price_forecast_pb2 as h2plan__api_dot_v1_dot_price__forecast__pb2
 from h2plan_api.v1 import rules_pb2 as h2plan__api_dot_v1_dot_rules__pb2
 from h2plan_api.v1 import series_pb2 as h2plan__api_dot_v1_dot_series__pb2
 from h2plan_api.v1 import weather_pb2 as h2plan__api_dot_v1_dot_weather__pb2
+from h2plan_api.v1 import wind_forecast_pb2 as h2plan__api_dot_v1_dot_wind__forecast__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fh2plan_api/v1/forecasting.proto\x12\rh2plan_api.v1\x1a\x19h2plan_api/v1/rules.proto\x1a\x1ah2plan_api/v1/series.proto\x1a\x1bh2plan_api/v1/weather.proto\"\x9c\x01\n\x12\x42uildSeriesRequest\x12-\n\x04time\x18\x01 \x01(\x0b\x32\x17.h2plan_api.v1.TimeAxisB\x06\x8a\xb5\x18\x02\x08\x01\x12\'\n\x07weather\x18\x02 \x03(\x0b\x32\x16.h2plan_api.v1.Weather\x12.\n\x07recipes\x18\x03 \x03(\x0b\x32\x15.h2plan_api.v1.RecipeB\x06\x8a\xb5\x18\x02\x08\x01\"\xdf\x01\n\x06Recipe\x12\x16\n\x04name\x18\x01 \x01(\tB\x08\x8a\xb5\x18\x04\x08\x01\x30\x01\x12$\n\x02pv\x18\x02 \x01(\x0b\x32\x16.h2plan_api.v1.PvModelH\x00\x12(\n\x04wind\x18\x03 \x01(\x0b\x32\x18.h2plan_api.v1.WindModelH\x00\x12.\n\x07heating\x18\x04 \x01(\x0b\x32\x1b.h2plan_api.v1.HeatingModelH\x00\x12\x34\n\nrefuelling\x18\x05 \x01(\x0b\x32\x1e.h2plan_api.v1.RefuellingModelH\x00\x42\x07\n\x05model\"\xc8\x01\n\x13\x42uildSeriesResponse\x12*\n\x06series\x18\x01 \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x12\x10\n\x08warnings\x18\x02 \x03(\t\x12\x42\n\x08versions\x18\x03 \x03(\x0b\x32\x30.h2plan_api.v1.BuildSeriesResponse.VersionsEntry\x1a/\n\rVersionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x32l\n\x12\x46orecastingService\x12V\n\x0b\x42uildSeries\x12!.h2plan_api.v1.BuildSeriesRequest\x1a\".h2plan_api.v1.BuildSeriesResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1fh2plan_api/v1/forecasting.proto\x12\rh2plan_api.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1fh2plan_api/v1/fitted_wind.proto\x1a\x1ch2plan_api/v1/forecast.proto\x1a\x18h2plan_api/v1/plan.proto\x1a\"h2plan_api/v1/price_forecast.proto\x1a\x19h2plan_api/v1/rules.proto\x1a\x1ah2plan_api/v1/series.proto\x1a\x1bh2plan_api/v1/weather.proto\x1a!h2plan_api/v1/wind_forecast.proto\"\x9c\x01\n\x12\x42uildSeriesRequest\x12-\n\x04time\x18\x01 \x01(\x0b\x32\x17.h2plan_api.v1.TimeAxisB\x06\x8a\xb5\x18\x02\x08\x01\x12\'\n\x07weather\x18\x02 \x03(\x0b\x32\x16.h2plan_api.v1.Weather\x12.\n\x07recipes\x18\x03 \x03(\x0b\x32\x15.h2plan_api.v1.RecipeB\x06\x8a\xb5\x18\x02\x08\x01\"\xdf\x01\n\x06Recipe\x12\x16\n\x04name\x18\x01 \x01(\tB\x08\x8a\xb5\x18\x04\x08\x01\x30\x01\x12$\n\x02pv\x18\x02 \x01(\x0b\x32\x16.h2plan_api.v1.PvModelH\x00\x12(\n\x04wind\x18\x03 \x01(\x0b\x32\x18.h2plan_api.v1.WindModelH\x00\x12.\n\x07heating\x18\x04 \x01(\x0b\x32\x1b.h2plan_api.v1.HeatingModelH\x00\x12\x34\n\nrefuelling\x18\x05 \x01(\x0b\x32\x1e.h2plan_api.v1.RefuellingModelH\x00\x42\x07\n\x05model\"\xc8\x01\n\x13\x42uildSeriesResponse\x12*\n\x06series\x18\x01 \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x12\x10\n\x08warnings\x18\x02 \x03(\t\x12\x42\n\x08versions\x18\x03 \x03(\x0b\x32\x30.h2plan_api.v1.BuildSeriesResponse.VersionsEntry\x1a/\n\rVersionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\xa4\x01\n\x0e\x46itWindRequest\x12.\n\x05\x66\x61rms\x18\x01 \x03(\x0b\x32\x17.h2plan_api.v1.WindFarmB\x06\x8a\xb5\x18\x02\x08\x01\x12\x37\n\x08settings\x18\x02 \x01(\x0b\x32\x1b.h2plan_api.v1.WindSettingsB\x08\x8a\xb5\x18\x04*\x02{}\x12)\n\x05until\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"e\n\x0f\x46itWindResponse\x12\'\n\x04part\x18\x01 \x01(\x0b\x32\x19.h2plan_api.v1.FittedWind\x12)\n\x08progress\x18\x02 \x01(\x0b\x32\x17.h2plan_api.v1.Progress\"\xa0\x01\n\x11UpdateWindRequest\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32\x19.h2plan_api.v1.FittedWindB\x06\x8a\xb5\x18\x02\x08\x01\x12.\n\x05\x66\x61rms\x18\x02 \x03(\x0b\x32\x17.h2plan_api.v1.WindFarmB\x06\x8a\xb5\x18\x02\x08\x01\x12)\n\x05until\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"=\n\x12UpdateWindResponse\x12\'\n\x04part\x18\x01 \x01(\x0b\x32\x19.h2plan_api.v1.FittedWind\"\xba\x02\n\x13\x46orecastWindRequest\x12\x30\n\x05model\x18\x01 \x01(\x0b\x32\x19.h2plan_api.v1.FittedWindB\x06\x8a\xb5\x18\x02\x08\x01\x12.\n\x05\x66\x61rms\x18\x02 \x03(\x0b\x32\x17.h2plan_api.v1.WindFarmB\x06\x8a\xb5\x18\x02\x08\x01\x12*\n\x06issued\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12!\n\x05hours\x18\x04 \x01(\x05\x42\r\x8a\xb5\x18\t\x19\x00\x00\x00\x00\x00\x00\xf0?H\x00\x88\x01\x01\x12#\n\x0cstep_minutes\x18\x05 \x01(\x05\x42\x08\x8a\xb5\x18\x04*\x02\x36\x30H\x01\x88\x01\x01\x12\x32\n\tscenarios\x18\x06 \x01(\x0b\x32\x1f.h2plan_api.v1.ScenarioSettingsB\x08\n\x06_hoursB\x0f\n\r_step_minutes\"=\n\x14\x46orecastWindResponse\x12%\n\x04part\x18\x01 \x01(\x0b\x32\x17.h2plan_api.v1.Forecast\"\xfa\x02\n\x13\x42\x61\x63ktestWindRequest\x12.\n\x05\x66\x61rms\x18\x01 \x03(\x0b\x32\x17.h2plan_api.v1.WindFarmB\x06\x8a\xb5\x18\x02\x08\x01\x12\x37\n\x08settings\x18\x02 \x01(\x0b\x32\x1b.h2plan_api.v1.WindSettingsB\x08\x8a\xb5\x18\x04*\x02{}\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12+\n\x0b\x65very_hours\x18\x05 \x01(\x05\x42\x11\x8a\xb5\x18\r\x19\x00\x00\x00\x00\x00\x00\xf0?*\x02\x32\x34H\x00\x88\x01\x01\x12&\n\nrefit_days\x18\x06 \x01(\x05\x42\r\x8a\xb5\x18\t\x19\x00\x00\x00\x00\x00\x00\xf0?H\x01\x88\x01\x01\x12\x32\n\tscenarios\x18\x07 \x01(\x0b\x32\x1f.h2plan_api.v1.ScenarioSettingsB\x0e\n\x0c_every_hoursB\r\n\x0b_refit_days\"h\n\x14\x42\x61\x63ktestWindResponse\x12%\n\x04part\x18\x01 \x01(\x0b\x32\x17.h2plan_api.v1.Backtest\x12)\n\x08progress\x18\x02 \x01(\x0b\x32\x17.h2plan_api.v1.Progress\"\xad\x01\n\x10\x46itPricesRequest\x12\x34\n\x07history\x18\x01 \x01(\x0b\x32\x1b.h2plan_api.v1.PriceHistoryB\x06\x8a\xb5\x18\x02\x08\x01\x12\x38\n\x08settings\x18\x02 \x01(\x0b\x32\x1c.h2plan_api.v1.PriceSettingsB\x08\x8a\xb5\x18\x04*\x02{}\x12)\n\x05until\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\">\n\x11\x46itPricesResponse\x12)\n\x04part\x18\x01 \x01(\x0b\x32\x1b.h2plan_api.v1.FittedPrices\"\xfb\x01\n\x15\x46orecastPricesRequest\x12\x32\n\x05model\x18\x01 \x01(\x0b\x32\x1b.h2plan_api.v1.FittedPricesB\x06\x8a\xb5\x18\x02\x08\x01\x12\x34\n\x07history\x18\x02 \x01(\x0b\x32\x1b.h2plan_api.v1.PriceHistoryB\x06\x8a\xb5\x18\x02\x08\x01\x12*\n\x06issued\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x04\x64\x61ys\x18\x04 \x01(\x05\x42\x19\x8a\xb5\x18\x15\x19\x00\x00\x00\x00\x00\x00\xf0?!\x00\x00\x00\x00\x00\x00\x1c@*\x01\x31H\x00\x88\x01\x01\x12\x15\n\rinclude_today\x18\x05 \x01(\x08\x42\x07\n\x05_days\"?\n\x16\x46orecastPricesResponse\x12%\n\x04part\x18\x01 \x01(\x0b\x32\x17.h2plan_api.v1.Forecast\"\x96\x02\n\x15\x42\x61\x63ktestPricesRequest\x12\x34\n\x07history\x18\x01 \x01(\x0b\x32\x1b.h2plan_api.v1.PriceHistoryB\x06\x8a\xb5\x18\x02\x08\x01\x12\x38\n\x08settings\x18\x02 \x01(\x0b\x32\x1c.h2plan_api.v1.PriceSettingsB\x08\x8a\xb5\x18\x04*\x02{}\x12)\n\x05start\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\'\n\x03\x65nd\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12*\n\nrefit_days\x18\x05 \x01(\x05\x42\x11\x8a\xb5\x18\r\x19\x00\x00\x00\x00\x00\x00\xf0?*\x02\x32\x38H\x00\x88\x01\x01\x42\r\n\x0b_refit_days\"j\n\x16\x42\x61\x63ktestPricesResponse\x12%\n\x04part\x18\x01 \x01(\x0b\x32\x17.h2plan_api.v1.Backtest\x12)\n\x08progress\x18\x02 \x01(\x0b\x32\x17.h2plan_api.v1.Progress2\xd7\x05\n\x12\x46orecastingService\x12V\n\x0b\x42uildSeries\x12!.h2plan_api.v1.BuildSeriesRequest\x1a\".h2plan_api.v1.BuildSeriesResponse0\x01\x12J\n\x07\x46itWind\x12\x1d.h2plan_api.v1.FitWindRequest\x1a\x1e.h2plan_api.v1.FitWindResponse0\x01\x12S\n\nUpdateWind\x12 .h2plan_api.v1.UpdateWindRequest\x1a!.h2plan_api.v1.UpdateWindResponse0\x01\x12Y\n\x0c\x46orecastWind\x12\".h2plan_api.v1.ForecastWindRequest\x1a#.h2plan_api.v1.ForecastWindResponse0\x01\x12Y\n\x0c\x42\x61\x63ktestWind\x12\".h2plan_api.v1.BacktestWindRequest\x1a#.h2plan_api.v1.BacktestWindResponse0\x01\x12P\n\tFitPrices\x12\x1f.h2plan_api.v1.FitPricesRequest\x1a .h2plan_api.v1.FitPricesResponse0\x01\x12_\n\x0e\x46orecastPrices\x12$.h2plan_api.v1.ForecastPricesRequest\x1a%.h2plan_api.v1.ForecastPricesResponse0\x01\x12_\n\x0e\x42\x61\x63ktestPrices\x12$.h2plan_api.v1.BacktestPricesRequest\x1a%.h2plan_api.v1.BacktestPricesResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -42,14 +48,82 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_RECIPE'].fields_by_name['name']._serialized_options = b'\212\265\030\004\010\0010\001'
   _globals['_BUILDSERIESRESPONSE_VERSIONSENTRY']._loaded_options = None
   _globals['_BUILDSERIESRESPONSE_VERSIONSENTRY']._serialized_options = b'8\001'
-  _globals['_BUILDSERIESREQUEST']._serialized_start=135
-  _globals['_BUILDSERIESREQUEST']._serialized_end=291
-  _globals['_RECIPE']._serialized_start=294
-  _globals['_RECIPE']._serialized_end=517
-  _globals['_BUILDSERIESRESPONSE']._serialized_start=520
-  _globals['_BUILDSERIESRESPONSE']._serialized_end=720
-  _globals['_BUILDSERIESRESPONSE_VERSIONSENTRY']._serialized_start=673
-  _globals['_BUILDSERIESRESPONSE_VERSIONSENTRY']._serialized_end=720
-  _globals['_FORECASTINGSERVICE']._serialized_start=722
-  _globals['_FORECASTINGSERVICE']._serialized_end=830
+  _globals['_FITWINDREQUEST'].fields_by_name['farms']._loaded_options = None
+  _globals['_FITWINDREQUEST'].fields_by_name['farms']._serialized_options = b'\212\265\030\002\010\001'
+  _globals['_FITWINDREQUEST'].fields_by_name['settings']._loaded_options = None
+  _globals['_FITWINDREQUEST'].fields_by_name['settings']._serialized_options = b'\212\265\030\004*\002{}'
+  _globals['_UPDATEWINDREQUEST'].fields_by_name['model']._loaded_options = None
+  _globals['_UPDATEWINDREQUEST'].fields_by_name['model']._serialized_options = b'\212\265\030\002\010\001'
+  _globals['_UPDATEWINDREQUEST'].fields_by_name['farms']._loaded_options = None
+  _globals['_UPDATEWINDREQUEST'].fields_by_name['farms']._serialized_options = b'\212\265\030\002\010\001'
+  _globals['_FORECASTWINDREQUEST'].fields_by_name['model']._loaded_options = None
+  _globals['_FORECASTWINDREQUEST'].fields_by_name['model']._serialized_options = b'\212\265\030\002\010\001'
+  _globals['_FORECASTWINDREQUEST'].fields_by_name['farms']._loaded_options = None
+  _globals['_FORECASTWINDREQUEST'].fields_by_name['farms']._serialized_options = b'\212\265\030\002\010\001'
+  _globals['_FORECASTWINDREQUEST'].fields_by_name['hours']._loaded_options = None
+  _globals['_FORECASTWINDREQUEST'].fields_by_name['hours']._serialized_options = b'\212\265\030\t\031\000\000\000\000\000\000\360?'
+  _globals['_FORECASTWINDREQUEST'].fields_by_name['step_minutes']._loaded_options = None
+  _globals['_FORECASTWINDREQUEST'].fields_by_name['step_minutes']._serialized_options = b'\212\265\030\004*\00260'
+  _globals['_BACKTESTWINDREQUEST'].fields_by_name['farms']._loaded_options = None
+  _globals['_BACKTESTWINDREQUEST'].fields_by_name['farms']._serialized_options = b'\212\265\030\002\010\001'
+  _globals['_BACKTESTWINDREQUEST'].fields_by_name['settings']._loaded_options = None
+  _globals['_BACKTESTWINDREQUEST'].fields_by_name['settings']._serialized_options = b'\212\265\030\004*\002{}'
+  _globals['_BACKTESTWINDREQUEST'].fields_by_name['every_hours']._loaded_options = None
+  _globals['_BACKTESTWINDREQUEST'].fields_by_name['every_hours']._serialized_options = b'\212\265\030\r\031\000\000\000\000\000\000\360?*\00224'
+  _globals['_BACKTESTWINDREQUEST'].fields_by_name['refit_days']._loaded_options = None
+  _globals['_BACKTESTWINDREQUEST'].fields_by_name['refit_days']._serialized_options = b'\212\265\030\t\031\000\000\000\000\000\000\360?'
+  _globals['_FITPRICESREQUEST'].fields_by_name['history']._loaded_options = None
+  _globals['_FITPRICESREQUEST'].fields_by_name['history']._serialized_options = b'\212\265\030\002\010\001'
+  _globals['_FITPRICESREQUEST'].fields_by_name['settings']._loaded_options = None
+  _globals['_FITPRICESREQUEST'].fields_by_name['settings']._serialized_options = b'\212\265\030\004*\002{}'
+  _globals['_FORECASTPRICESREQUEST'].fields_by_name['model']._loaded_options = None
+  _globals['_FORECASTPRICESREQUEST'].fields_by_name['model']._serialized_options = b'\212\265\030\002\010\001'
+  _globals['_FORECASTPRICESREQUEST'].fields_by_name['history']._loaded_options = None
+  _globals['_FORECASTPRICESREQUEST'].fields_by_name['history']._serialized_options = b'\212\265\030\002\010\001'
+  _globals['_FORECASTPRICESREQUEST'].fields_by_name['days']._loaded_options = None
+  _globals['_FORECASTPRICESREQUEST'].fields_by_name['days']._serialized_options = b'\212\265\030\025\031\000\000\000\000\000\000\360?!\000\000\000\000\000\000\034@*\0011'
+  _globals['_BACKTESTPRICESREQUEST'].fields_by_name['history']._loaded_options = None
+  _globals['_BACKTESTPRICESREQUEST'].fields_by_name['history']._serialized_options = b'\212\265\030\002\010\001'
+  _globals['_BACKTESTPRICESREQUEST'].fields_by_name['settings']._loaded_options = None
+  _globals['_BACKTESTPRICESREQUEST'].fields_by_name['settings']._serialized_options = b'\212\265\030\004*\002{}'
+  _globals['_BACKTESTPRICESREQUEST'].fields_by_name['refit_days']._loaded_options = None
+  _globals['_BACKTESTPRICESREQUEST'].fields_by_name['refit_days']._serialized_options = b'\212\265\030\r\031\000\000\000\000\000\000\360?*\00228'
+  _globals['_BUILDSERIESREQUEST']._serialized_start=328
+  _globals['_BUILDSERIESREQUEST']._serialized_end=484
+  _globals['_RECIPE']._serialized_start=487
+  _globals['_RECIPE']._serialized_end=710
+  _globals['_BUILDSERIESRESPONSE']._serialized_start=713
+  _globals['_BUILDSERIESRESPONSE']._serialized_end=913
+  _globals['_BUILDSERIESRESPONSE_VERSIONSENTRY']._serialized_start=866
+  _globals['_BUILDSERIESRESPONSE_VERSIONSENTRY']._serialized_end=913
+  _globals['_FITWINDREQUEST']._serialized_start=916
+  _globals['_FITWINDREQUEST']._serialized_end=1080
+  _globals['_FITWINDRESPONSE']._serialized_start=1082
+  _globals['_FITWINDRESPONSE']._serialized_end=1183
+  _globals['_UPDATEWINDREQUEST']._serialized_start=1186
+  _globals['_UPDATEWINDREQUEST']._serialized_end=1346
+  _globals['_UPDATEWINDRESPONSE']._serialized_start=1348
+  _globals['_UPDATEWINDRESPONSE']._serialized_end=1409
+  _globals['_FORECASTWINDREQUEST']._serialized_start=1412
+  _globals['_FORECASTWINDREQUEST']._serialized_end=1726
+  _globals['_FORECASTWINDRESPONSE']._serialized_start=1728
+  _globals['_FORECASTWINDRESPONSE']._serialized_end=1789
+  _globals['_BACKTESTWINDREQUEST']._serialized_start=1792
+  _globals['_BACKTESTWINDREQUEST']._serialized_end=2170
+  _globals['_BACKTESTWINDRESPONSE']._serialized_start=2172
+  _globals['_BACKTESTWINDRESPONSE']._serialized_end=2276
+  _globals['_FITPRICESREQUEST']._serialized_start=2279
+  _globals['_FITPRICESREQUEST']._serialized_end=2452
+  _globals['_FITPRICESRESPONSE']._serialized_start=2454
+  _globals['_FITPRICESRESPONSE']._serialized_end=2516
+  _globals['_FORECASTPRICESREQUEST']._serialized_start=2519
+  _globals['_FORECASTPRICESREQUEST']._serialized_end=2770
+  _globals['_FORECASTPRICESRESPONSE']._serialized_start=2772
+  _globals['_FORECASTPRICESRESPONSE']._serialized_end=2835
+  _globals['_BACKTESTPRICESREQUEST']._serialized_start=2838
+  _globals['_BACKTESTPRICESREQUEST']._serialized_end=3116
+  _globals['_BACKTESTPRICESRESPONSE']._serialized_start=3118
+  _globals['_BACKTESTPRICESRESPONSE']._serialized_end=3224
+  _globals['_FORECASTINGSERVICE']._serialized_start=3227
+  _globals['_FORECASTINGSERVICE']._serialized_end=3954
 # @@protoc_insertion_point(module_scope)

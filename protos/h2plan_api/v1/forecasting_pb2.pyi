@@ -6,9 +6,15 @@ isort:skip_file
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
+from h2plan_api.v1 import fitted_wind_pb2 as _fitted_wind_pb2
+from h2plan_api.v1 import forecast_pb2 as _forecast_pb2
+from h2plan_api.v1 import plan_pb2 as _plan_pb2
+from h2plan_api.v1 import price_forecast_pb2 as _price_forecast_pb2
 from h2plan_api.v1 import series_pb2 as _series_pb2
 from h2plan_api.v1 import weather_pb2 as _weather_pb2
+from h2plan_api.v1 import wind_forecast_pb2 as _wind_forecast_pb2
 import builtins as _builtins
 import sys
 import typing as _typing
@@ -159,3 +165,511 @@ class BuildSeriesResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___BuildSeriesResponse: _TypeAlias = BuildSeriesResponse  # noqa: Y015
+
+@_typing.final
+class FitWindRequest(_message.Message):
+    """Wind farms to fit."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FARMS_FIELD_NUMBER: _builtins.int
+    SETTINGS_FIELD_NUMBER: _builtins.int
+    UNTIL_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def farms(self) -> _containers.RepeatedCompositeFieldContainer[_wind_forecast_pb2.WindFarm]:
+        """Their output, and the weather that was forecast for it."""
+
+    @_builtins.property
+    def settings(self) -> _wind_forecast_pb2.WindSettings:
+        """How."""
+
+    @_builtins.property
+    def until(self) -> _timestamp_pb2.Timestamp:
+        """Use only what was known at this time. If left out, all output."""
+
+    def __init__(
+        self,
+        *,
+        farms: _abc.Iterable[_wind_forecast_pb2.WindFarm] | None = ...,
+        settings: _wind_forecast_pb2.WindSettings | None = ...,
+        until: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["settings", b"settings", "until", b"until"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["farms", b"farms", "settings", b"settings", "until", b"until"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FitWindRequest: _TypeAlias = FitWindRequest  # noqa: Y015
+
+@_typing.final
+class FitWindResponse(_message.Message):
+    """News of the work, or a piece of the model."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PART_FIELD_NUMBER: _builtins.int
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def part(self) -> _fitted_wind_pb2.FittedWind:
+        """Merging all pieces in order gives the whole."""
+
+    @_builtins.property
+    def progress(self) -> _plan_pb2.Progress:
+        """What is being done."""
+
+    def __init__(
+        self,
+        *,
+        part: _fitted_wind_pb2.FittedWind | None = ...,
+        progress: _plan_pb2.Progress | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["part", b"part", "progress", b"progress"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["part", b"part", "progress", b"progress"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FitWindResponse: _TypeAlias = FitWindResponse  # noqa: Y015
+
+@_typing.final
+class UpdateWindRequest(_message.Message):
+    """A model whose covariance is to be brought up to date."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MODEL_FIELD_NUMBER: _builtins.int
+    FARMS_FIELD_NUMBER: _builtins.int
+    UNTIL_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def model(self) -> _fitted_wind_pb2.FittedWind:
+        """The model."""
+
+    @_builtins.property
+    def farms(self) -> _containers.RepeatedCompositeFieldContainer[_wind_forecast_pb2.WindFarm]:
+        """Its farms, from a day before `model.copula.next_issue` on."""
+
+    @_builtins.property
+    def until(self) -> _timestamp_pb2.Timestamp:
+        """Use only what was known at this time. If left out, all output."""
+
+    def __init__(
+        self,
+        *,
+        model: _fitted_wind_pb2.FittedWind | None = ...,
+        farms: _abc.Iterable[_wind_forecast_pb2.WindFarm] | None = ...,
+        until: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "until", b"until"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["farms", b"farms", "model", b"model", "until", b"until"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UpdateWindRequest: _TypeAlias = UpdateWindRequest  # noqa: Y015
+
+@_typing.final
+class UpdateWindResponse(_message.Message):
+    """A piece of the model."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PART_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def part(self) -> _fitted_wind_pb2.FittedWind:
+        """Merging all pieces in order gives the whole."""
+
+    def __init__(
+        self,
+        *,
+        part: _fitted_wind_pb2.FittedWind | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["part", b"part"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["part", b"part"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UpdateWindResponse: _TypeAlias = UpdateWindResponse  # noqa: Y015
+
+@_typing.final
+class ForecastWindRequest(_message.Message):
+    """A wind forecast to make."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MODEL_FIELD_NUMBER: _builtins.int
+    FARMS_FIELD_NUMBER: _builtins.int
+    ISSUED_FIELD_NUMBER: _builtins.int
+    HOURS_FIELD_NUMBER: _builtins.int
+    STEP_MINUTES_FIELD_NUMBER: _builtins.int
+    SCENARIOS_FIELD_NUMBER: _builtins.int
+    hours: _builtins.int
+    """How far it reaches. If left out, the model's horizon, which scenarios cannot pass."""
+    step_minutes: _builtins.int
+    """15, 30 or 60."""
+    @_builtins.property
+    def model(self) -> _fitted_wind_pb2.FittedWind:
+        """The model."""
+
+    @_builtins.property
+    def farms(self) -> _containers.RepeatedCompositeFieldContainer[_wind_forecast_pb2.WindFarm]:
+        """Its farms, with their last hours of output, and the weather from a day before to a day after the forecast."""
+
+    @_builtins.property
+    def issued(self) -> _timestamp_pb2.Timestamp:
+        """When the forecast is made. It starts with the step that holds this time. If left out, the end of the output."""
+
+    @_builtins.property
+    def scenarios(self) -> _wind_forecast_pb2.ScenarioSettings:
+        """None are drawn if this is left out."""
+
+    def __init__(
+        self,
+        *,
+        model: _fitted_wind_pb2.FittedWind | None = ...,
+        farms: _abc.Iterable[_wind_forecast_pb2.WindFarm] | None = ...,
+        issued: _timestamp_pb2.Timestamp | None = ...,
+        hours: _builtins.int | None = ...,
+        step_minutes: _builtins.int | None = ...,
+        scenarios: _wind_forecast_pb2.ScenarioSettings | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_hours", b"_hours", "_step_minutes", b"_step_minutes", "hours", b"hours", "issued", b"issued", "model", b"model", "scenarios", b"scenarios", "step_minutes", b"step_minutes"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_hours", b"_hours", "_step_minutes", b"_step_minutes", "farms", b"farms", "hours", b"hours", "issued", b"issued", "model", b"model", "scenarios", b"scenarios", "step_minutes", b"step_minutes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__hours: _TypeAlias = _typing.Literal["hours"]  # noqa: Y015
+    _WhichOneofArgType__hours: _TypeAlias = _typing.Literal["_hours", b"_hours"]  # noqa: Y015
+    _WhichOneofReturnType__step_minutes: _TypeAlias = _typing.Literal["step_minutes"]  # noqa: Y015
+    _WhichOneofArgType__step_minutes: _TypeAlias = _typing.Literal["_step_minutes", b"_step_minutes"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__hours) -> _WhichOneofReturnType__hours | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__step_minutes) -> _WhichOneofReturnType__step_minutes | None: ...
+
+Global___ForecastWindRequest: _TypeAlias = ForecastWindRequest  # noqa: Y015
+
+@_typing.final
+class ForecastWindResponse(_message.Message):
+    """A piece of the forecast."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PART_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def part(self) -> _forecast_pb2.Forecast:
+        """Merging all pieces in order gives the whole."""
+
+    def __init__(
+        self,
+        *,
+        part: _forecast_pb2.Forecast | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["part", b"part"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["part", b"part"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ForecastWindResponse: _TypeAlias = ForecastWindResponse  # noqa: Y015
+
+@_typing.final
+class BacktestWindRequest(_message.Message):
+    """A past period of wind to forecast."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FARMS_FIELD_NUMBER: _builtins.int
+    SETTINGS_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    END_FIELD_NUMBER: _builtins.int
+    EVERY_HOURS_FIELD_NUMBER: _builtins.int
+    REFIT_DAYS_FIELD_NUMBER: _builtins.int
+    SCENARIOS_FIELD_NUMBER: _builtins.int
+    every_hours: _builtins.int
+    """The time between forecasts."""
+    refit_days: _builtins.int
+    """The time between fits. If left out, there is one."""
+    @_builtins.property
+    def farms(self) -> _containers.RepeatedCompositeFieldContainer[_wind_forecast_pb2.WindFarm]:
+        """The farms, before and in that period."""
+
+    @_builtins.property
+    def settings(self) -> _wind_forecast_pb2.WindSettings:
+        """How to fit. Each forecast reaches to the horizon."""
+
+    @_builtins.property
+    def start(self) -> _timestamp_pb2.Timestamp:
+        """The first issue time. If left out, the last quarter of the output is tested."""
+
+    @_builtins.property
+    def end(self) -> _timestamp_pb2.Timestamp:
+        """No later hour is scored. If left out, the end of the output."""
+
+    @_builtins.property
+    def scenarios(self) -> _wind_forecast_pb2.ScenarioSettings:
+        """None are drawn or scored if this is left out."""
+
+    def __init__(
+        self,
+        *,
+        farms: _abc.Iterable[_wind_forecast_pb2.WindFarm] | None = ...,
+        settings: _wind_forecast_pb2.WindSettings | None = ...,
+        start: _timestamp_pb2.Timestamp | None = ...,
+        end: _timestamp_pb2.Timestamp | None = ...,
+        every_hours: _builtins.int | None = ...,
+        refit_days: _builtins.int | None = ...,
+        scenarios: _wind_forecast_pb2.ScenarioSettings | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_every_hours", b"_every_hours", "_refit_days", b"_refit_days", "end", b"end", "every_hours", b"every_hours", "refit_days", b"refit_days", "scenarios", b"scenarios", "settings", b"settings", "start", b"start"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_every_hours", b"_every_hours", "_refit_days", b"_refit_days", "end", b"end", "every_hours", b"every_hours", "farms", b"farms", "refit_days", b"refit_days", "scenarios", b"scenarios", "settings", b"settings", "start", b"start"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__every_hours: _TypeAlias = _typing.Literal["every_hours"]  # noqa: Y015
+    _WhichOneofArgType__every_hours: _TypeAlias = _typing.Literal["_every_hours", b"_every_hours"]  # noqa: Y015
+    _WhichOneofReturnType__refit_days: _TypeAlias = _typing.Literal["refit_days"]  # noqa: Y015
+    _WhichOneofArgType__refit_days: _TypeAlias = _typing.Literal["_refit_days", b"_refit_days"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__every_hours) -> _WhichOneofReturnType__every_hours | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__refit_days) -> _WhichOneofReturnType__refit_days | None: ...
+
+Global___BacktestWindRequest: _TypeAlias = BacktestWindRequest  # noqa: Y015
+
+@_typing.final
+class BacktestWindResponse(_message.Message):
+    """News of the work, or a piece of the backtest."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PART_FIELD_NUMBER: _builtins.int
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def part(self) -> _forecast_pb2.Backtest:
+        """Merging all pieces in order gives the whole."""
+
+    @_builtins.property
+    def progress(self) -> _plan_pb2.Progress:
+        """What is being done."""
+
+    def __init__(
+        self,
+        *,
+        part: _forecast_pb2.Backtest | None = ...,
+        progress: _plan_pb2.Progress | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["part", b"part", "progress", b"progress"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["part", b"part", "progress", b"progress"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___BacktestWindResponse: _TypeAlias = BacktestWindResponse  # noqa: Y015
+
+@_typing.final
+class FitPricesRequest(_message.Message):
+    """Prices to fit."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HISTORY_FIELD_NUMBER: _builtins.int
+    SETTINGS_FIELD_NUMBER: _builtins.int
+    UNTIL_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def history(self) -> _price_forecast_pb2.PriceHistory:
+        """The prices, and any inputs."""
+
+    @_builtins.property
+    def settings(self) -> _price_forecast_pb2.PriceSettings:
+        """How."""
+
+    @_builtins.property
+    def until(self) -> _timestamp_pb2.Timestamp:
+        """Use only what was known at this time. If left out, noon of the last day with day-ahead prices."""
+
+    def __init__(
+        self,
+        *,
+        history: _price_forecast_pb2.PriceHistory | None = ...,
+        settings: _price_forecast_pb2.PriceSettings | None = ...,
+        until: _timestamp_pb2.Timestamp | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["history", b"history", "settings", b"settings", "until", b"until"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["history", b"history", "settings", b"settings", "until", b"until"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FitPricesRequest: _TypeAlias = FitPricesRequest  # noqa: Y015
+
+@_typing.final
+class FitPricesResponse(_message.Message):
+    """A piece of the model."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PART_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def part(self) -> _price_forecast_pb2.FittedPrices:
+        """Merging all pieces in order gives the whole."""
+
+    def __init__(
+        self,
+        *,
+        part: _price_forecast_pb2.FittedPrices | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["part", b"part"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["part", b"part"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FitPricesResponse: _TypeAlias = FitPricesResponse  # noqa: Y015
+
+@_typing.final
+class ForecastPricesRequest(_message.Message):
+    """A price forecast to make."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MODEL_FIELD_NUMBER: _builtins.int
+    HISTORY_FIELD_NUMBER: _builtins.int
+    ISSUED_FIELD_NUMBER: _builtins.int
+    DAYS_FIELD_NUMBER: _builtins.int
+    INCLUDE_TODAY_FIELD_NUMBER: _builtins.int
+    days: _builtins.int
+    """It covers this many days after the day of issue."""
+    include_today: _builtins.bool
+    """Start with the hour of issue, not at the next midnight."""
+    @_builtins.property
+    def model(self) -> _price_forecast_pb2.FittedPrices:
+        """The model."""
+
+    @_builtins.property
+    def history(self) -> _price_forecast_pb2.PriceHistory:
+        """Prices of the last 15 days, and the inputs up to the last day to forecast."""
+
+    @_builtins.property
+    def issued(self) -> _timestamp_pb2.Timestamp:
+        """When the forecast is made. If left out, noon of the last day with day-ahead prices."""
+
+    def __init__(
+        self,
+        *,
+        model: _price_forecast_pb2.FittedPrices | None = ...,
+        history: _price_forecast_pb2.PriceHistory | None = ...,
+        issued: _timestamp_pb2.Timestamp | None = ...,
+        days: _builtins.int | None = ...,
+        include_today: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_days", b"_days", "days", b"days", "history", b"history", "issued", b"issued", "model", b"model"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_days", b"_days", "days", b"days", "history", b"history", "include_today", b"include_today", "issued", b"issued", "model", b"model"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__days: _TypeAlias = _typing.Literal["days"]  # noqa: Y015
+    _WhichOneofArgType__days: _TypeAlias = _typing.Literal["_days", b"_days"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__days) -> _WhichOneofReturnType__days | None: ...
+
+Global___ForecastPricesRequest: _TypeAlias = ForecastPricesRequest  # noqa: Y015
+
+@_typing.final
+class ForecastPricesResponse(_message.Message):
+    """A piece of the forecast."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PART_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def part(self) -> _forecast_pb2.Forecast:
+        """Merging all pieces in order gives the whole."""
+
+    def __init__(
+        self,
+        *,
+        part: _forecast_pb2.Forecast | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["part", b"part"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["part", b"part"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ForecastPricesResponse: _TypeAlias = ForecastPricesResponse  # noqa: Y015
+
+@_typing.final
+class BacktestPricesRequest(_message.Message):
+    """A past period of prices to forecast."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HISTORY_FIELD_NUMBER: _builtins.int
+    SETTINGS_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    END_FIELD_NUMBER: _builtins.int
+    REFIT_DAYS_FIELD_NUMBER: _builtins.int
+    refit_days: _builtins.int
+    """The time between fits."""
+    @_builtins.property
+    def history(self) -> _price_forecast_pb2.PriceHistory:
+        """The prices, before and in that period."""
+
+    @_builtins.property
+    def settings(self) -> _price_forecast_pb2.PriceSettings:
+        """How to fit."""
+
+    @_builtins.property
+    def start(self) -> _timestamp_pb2.Timestamp:
+        """A time in the first day to forecast. If left out, the last quarter of the days is tested."""
+
+    @_builtins.property
+    def end(self) -> _timestamp_pb2.Timestamp:
+        """Days that end after this are left out."""
+
+    def __init__(
+        self,
+        *,
+        history: _price_forecast_pb2.PriceHistory | None = ...,
+        settings: _price_forecast_pb2.PriceSettings | None = ...,
+        start: _timestamp_pb2.Timestamp | None = ...,
+        end: _timestamp_pb2.Timestamp | None = ...,
+        refit_days: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_refit_days", b"_refit_days", "end", b"end", "history", b"history", "refit_days", b"refit_days", "settings", b"settings", "start", b"start"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_refit_days", b"_refit_days", "end", b"end", "history", b"history", "refit_days", b"refit_days", "settings", b"settings", "start", b"start"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__refit_days: _TypeAlias = _typing.Literal["refit_days"]  # noqa: Y015
+    _WhichOneofArgType__refit_days: _TypeAlias = _typing.Literal["_refit_days", b"_refit_days"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__refit_days) -> _WhichOneofReturnType__refit_days | None: ...
+
+Global___BacktestPricesRequest: _TypeAlias = BacktestPricesRequest  # noqa: Y015
+
+@_typing.final
+class BacktestPricesResponse(_message.Message):
+    """News of the work, or a piece of the backtest."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PART_FIELD_NUMBER: _builtins.int
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def part(self) -> _forecast_pb2.Backtest:
+        """Merging all pieces in order gives the whole."""
+
+    @_builtins.property
+    def progress(self) -> _plan_pb2.Progress:
+        """What is being done."""
+
+    def __init__(
+        self,
+        *,
+        part: _forecast_pb2.Backtest | None = ...,
+        progress: _plan_pb2.Progress | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["part", b"part", "progress", b"progress"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["part", b"part", "progress", b"progress"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___BacktestPricesResponse: _TypeAlias = BacktestPricesResponse  # noqa: Y015

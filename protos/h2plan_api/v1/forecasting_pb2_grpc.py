@@ -26,7 +26,8 @@ if _version_not_supported:
 
 
 class ForecastingServiceStub:
-    """Power and demand from the weather and the calendar. Stateless.
+    """Power and demand from the weather, and forecasts of wind and prices. Stateless: a fitted model goes to the caller,
+    who sends it with each forecast. The gateway answers these calls too. Merge an answer's parts in order.
     """
 
     def __init__(self, channel):
@@ -40,14 +41,99 @@ class ForecastingServiceStub:
                 request_serializer=h2plan__api_dot_v1_dot_forecasting__pb2.BuildSeriesRequest.SerializeToString,
                 response_deserializer=h2plan__api_dot_v1_dot_forecasting__pb2.BuildSeriesResponse.FromString,
                 _registered_method=True)
+        self.FitWind = channel.unary_stream(
+                '/h2plan_api.v1.ForecastingService/FitWind',
+                request_serializer=h2plan__api_dot_v1_dot_forecasting__pb2.FitWindRequest.SerializeToString,
+                response_deserializer=h2plan__api_dot_v1_dot_forecasting__pb2.FitWindResponse.FromString,
+                _registered_method=True)
+        self.UpdateWind = channel.unary_stream(
+                '/h2plan_api.v1.ForecastingService/UpdateWind',
+                request_serializer=h2plan__api_dot_v1_dot_forecasting__pb2.UpdateWindRequest.SerializeToString,
+                response_deserializer=h2plan__api_dot_v1_dot_forecasting__pb2.UpdateWindResponse.FromString,
+                _registered_method=True)
+        self.ForecastWind = channel.unary_stream(
+                '/h2plan_api.v1.ForecastingService/ForecastWind',
+                request_serializer=h2plan__api_dot_v1_dot_forecasting__pb2.ForecastWindRequest.SerializeToString,
+                response_deserializer=h2plan__api_dot_v1_dot_forecasting__pb2.ForecastWindResponse.FromString,
+                _registered_method=True)
+        self.BacktestWind = channel.unary_stream(
+                '/h2plan_api.v1.ForecastingService/BacktestWind',
+                request_serializer=h2plan__api_dot_v1_dot_forecasting__pb2.BacktestWindRequest.SerializeToString,
+                response_deserializer=h2plan__api_dot_v1_dot_forecasting__pb2.BacktestWindResponse.FromString,
+                _registered_method=True)
+        self.FitPrices = channel.unary_stream(
+                '/h2plan_api.v1.ForecastingService/FitPrices',
+                request_serializer=h2plan__api_dot_v1_dot_forecasting__pb2.FitPricesRequest.SerializeToString,
+                response_deserializer=h2plan__api_dot_v1_dot_forecasting__pb2.FitPricesResponse.FromString,
+                _registered_method=True)
+        self.ForecastPrices = channel.unary_stream(
+                '/h2plan_api.v1.ForecastingService/ForecastPrices',
+                request_serializer=h2plan__api_dot_v1_dot_forecasting__pb2.ForecastPricesRequest.SerializeToString,
+                response_deserializer=h2plan__api_dot_v1_dot_forecasting__pb2.ForecastPricesResponse.FromString,
+                _registered_method=True)
+        self.BacktestPrices = channel.unary_stream(
+                '/h2plan_api.v1.ForecastingService/BacktestPrices',
+                request_serializer=h2plan__api_dot_v1_dot_forecasting__pb2.BacktestPricesRequest.SerializeToString,
+                response_deserializer=h2plan__api_dot_v1_dot_forecasting__pb2.BacktestPricesResponse.FromString,
+                _registered_method=True)
 
 
 class ForecastingServiceServicer:
-    """Power and demand from the weather and the calendar. Stateless.
+    """Power and demand from the weather, and forecasts of wind and prices. Stateless: a fitted model goes to the caller,
+    who sends it with each forecast. The gateway answers these calls too. Merge an answer's parts in order.
     """
 
     def BuildSeries(self, request, context):
         """Makes one series for each recipe.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def FitWind(self, request, context):
+        """Fits a model of one or more wind farms.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def UpdateWind(self, request, context):
+        """Takes the errors of forecasts that have run their course into a model's covariance.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ForecastWind(self, request, context):
+        """Gives quantiles and scenarios from a fitted model.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def BacktestWind(self, request, context):
+        """Fits on the history before a time, and scores forecasts issued after it.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def FitPrices(self, request, context):
+        """Fits a model of day-ahead and intraday prices.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ForecastPrices(self, request, context):
+        """Gives prices and their quantiles from a fitted model.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def BacktestPrices(self, request, context):
+        """Forecasts each day of a past period at noon on the day before, and scores that.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -61,6 +147,41 @@ def add_ForecastingServiceServicer_to_server(servicer, server):
                     request_deserializer=h2plan__api_dot_v1_dot_forecasting__pb2.BuildSeriesRequest.FromString,
                     response_serializer=h2plan__api_dot_v1_dot_forecasting__pb2.BuildSeriesResponse.SerializeToString,
             ),
+            'FitWind': grpc.unary_stream_rpc_method_handler(
+                    servicer.FitWind,
+                    request_deserializer=h2plan__api_dot_v1_dot_forecasting__pb2.FitWindRequest.FromString,
+                    response_serializer=h2plan__api_dot_v1_dot_forecasting__pb2.FitWindResponse.SerializeToString,
+            ),
+            'UpdateWind': grpc.unary_stream_rpc_method_handler(
+                    servicer.UpdateWind,
+                    request_deserializer=h2plan__api_dot_v1_dot_forecasting__pb2.UpdateWindRequest.FromString,
+                    response_serializer=h2plan__api_dot_v1_dot_forecasting__pb2.UpdateWindResponse.SerializeToString,
+            ),
+            'ForecastWind': grpc.unary_stream_rpc_method_handler(
+                    servicer.ForecastWind,
+                    request_deserializer=h2plan__api_dot_v1_dot_forecasting__pb2.ForecastWindRequest.FromString,
+                    response_serializer=h2plan__api_dot_v1_dot_forecasting__pb2.ForecastWindResponse.SerializeToString,
+            ),
+            'BacktestWind': grpc.unary_stream_rpc_method_handler(
+                    servicer.BacktestWind,
+                    request_deserializer=h2plan__api_dot_v1_dot_forecasting__pb2.BacktestWindRequest.FromString,
+                    response_serializer=h2plan__api_dot_v1_dot_forecasting__pb2.BacktestWindResponse.SerializeToString,
+            ),
+            'FitPrices': grpc.unary_stream_rpc_method_handler(
+                    servicer.FitPrices,
+                    request_deserializer=h2plan__api_dot_v1_dot_forecasting__pb2.FitPricesRequest.FromString,
+                    response_serializer=h2plan__api_dot_v1_dot_forecasting__pb2.FitPricesResponse.SerializeToString,
+            ),
+            'ForecastPrices': grpc.unary_stream_rpc_method_handler(
+                    servicer.ForecastPrices,
+                    request_deserializer=h2plan__api_dot_v1_dot_forecasting__pb2.ForecastPricesRequest.FromString,
+                    response_serializer=h2plan__api_dot_v1_dot_forecasting__pb2.ForecastPricesResponse.SerializeToString,
+            ),
+            'BacktestPrices': grpc.unary_stream_rpc_method_handler(
+                    servicer.BacktestPrices,
+                    request_deserializer=h2plan__api_dot_v1_dot_forecasting__pb2.BacktestPricesRequest.FromString,
+                    response_serializer=h2plan__api_dot_v1_dot_forecasting__pb2.BacktestPricesResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'h2plan_api.v1.ForecastingService', rpc_method_handlers)
@@ -70,7 +191,8 @@ def add_ForecastingServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class ForecastingService:
-    """Power and demand from the weather and the calendar. Stateless.
+    """Power and demand from the weather, and forecasts of wind and prices. Stateless: a fitted model goes to the caller,
+    who sends it with each forecast. The gateway answers these calls too. Merge an answer's parts in order.
     """
 
     @staticmethod
@@ -90,6 +212,195 @@ class ForecastingService:
             '/h2plan_api.v1.ForecastingService/BuildSeries',
             h2plan__api_dot_v1_dot_forecasting__pb2.BuildSeriesRequest.SerializeToString,
             h2plan__api_dot_v1_dot_forecasting__pb2.BuildSeriesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def FitWind(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/h2plan_api.v1.ForecastingService/FitWind',
+            h2plan__api_dot_v1_dot_forecasting__pb2.FitWindRequest.SerializeToString,
+            h2plan__api_dot_v1_dot_forecasting__pb2.FitWindResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def UpdateWind(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/h2plan_api.v1.ForecastingService/UpdateWind',
+            h2plan__api_dot_v1_dot_forecasting__pb2.UpdateWindRequest.SerializeToString,
+            h2plan__api_dot_v1_dot_forecasting__pb2.UpdateWindResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ForecastWind(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/h2plan_api.v1.ForecastingService/ForecastWind',
+            h2plan__api_dot_v1_dot_forecasting__pb2.ForecastWindRequest.SerializeToString,
+            h2plan__api_dot_v1_dot_forecasting__pb2.ForecastWindResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def BacktestWind(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/h2plan_api.v1.ForecastingService/BacktestWind',
+            h2plan__api_dot_v1_dot_forecasting__pb2.BacktestWindRequest.SerializeToString,
+            h2plan__api_dot_v1_dot_forecasting__pb2.BacktestWindResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def FitPrices(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/h2plan_api.v1.ForecastingService/FitPrices',
+            h2plan__api_dot_v1_dot_forecasting__pb2.FitPricesRequest.SerializeToString,
+            h2plan__api_dot_v1_dot_forecasting__pb2.FitPricesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ForecastPrices(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/h2plan_api.v1.ForecastingService/ForecastPrices',
+            h2plan__api_dot_v1_dot_forecasting__pb2.ForecastPricesRequest.SerializeToString,
+            h2plan__api_dot_v1_dot_forecasting__pb2.ForecastPricesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def BacktestPrices(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/h2plan_api.v1.ForecastingService/BacktestPrices',
+            h2plan__api_dot_v1_dot_forecasting__pb2.BacktestPricesRequest.SerializeToString,
+            h2plan__api_dot_v1_dot_forecasting__pb2.BacktestPricesResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -27,7 +27,9 @@ GRPC_GENERATED_VERSION: str
 GRPC_VERSION: str
 
 class ForecastingServiceStub:
-    """Power and demand from the weather and the calendar. Stateless."""
+    """Power and demand from the weather, and forecasts of wind and prices. Stateless: a fitted model goes to the caller,
+    who sends it with each forecast. The gateway answers these calls too. Merge an answer's parts in order.
+    """
 
     @_typing.overload
     def __new__(cls, channel: _grpc.Channel) -> _Self: ...
@@ -35,17 +37,49 @@ class ForecastingServiceStub:
     def __new__(cls, channel: _aio.Channel) -> ForecastingServiceAsyncStub: ...
     BuildSeries: _grpc.UnaryStreamMultiCallable[_forecasting_pb2.BuildSeriesRequest, _forecasting_pb2.BuildSeriesResponse]
     """Makes one series for each recipe."""
+    FitWind: _grpc.UnaryStreamMultiCallable[_forecasting_pb2.FitWindRequest, _forecasting_pb2.FitWindResponse]
+    """Fits a model of one or more wind farms."""
+    UpdateWind: _grpc.UnaryStreamMultiCallable[_forecasting_pb2.UpdateWindRequest, _forecasting_pb2.UpdateWindResponse]
+    """Takes the errors of forecasts that have run their course into a model's covariance."""
+    ForecastWind: _grpc.UnaryStreamMultiCallable[_forecasting_pb2.ForecastWindRequest, _forecasting_pb2.ForecastWindResponse]
+    """Gives quantiles and scenarios from a fitted model."""
+    BacktestWind: _grpc.UnaryStreamMultiCallable[_forecasting_pb2.BacktestWindRequest, _forecasting_pb2.BacktestWindResponse]
+    """Fits on the history before a time, and scores forecasts issued after it."""
+    FitPrices: _grpc.UnaryStreamMultiCallable[_forecasting_pb2.FitPricesRequest, _forecasting_pb2.FitPricesResponse]
+    """Fits a model of day-ahead and intraday prices."""
+    ForecastPrices: _grpc.UnaryStreamMultiCallable[_forecasting_pb2.ForecastPricesRequest, _forecasting_pb2.ForecastPricesResponse]
+    """Gives prices and their quantiles from a fitted model."""
+    BacktestPrices: _grpc.UnaryStreamMultiCallable[_forecasting_pb2.BacktestPricesRequest, _forecasting_pb2.BacktestPricesResponse]
+    """Forecasts each day of a past period at noon on the day before, and scores that."""
 
 @_typing.type_check_only
 class ForecastingServiceAsyncStub(ForecastingServiceStub):
-    """Power and demand from the weather and the calendar. Stateless."""
+    """Power and demand from the weather, and forecasts of wind and prices. Stateless: a fitted model goes to the caller,
+    who sends it with each forecast. The gateway answers these calls too. Merge an answer's parts in order.
+    """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
     BuildSeries: _aio.UnaryStreamMultiCallable[_forecasting_pb2.BuildSeriesRequest, _forecasting_pb2.BuildSeriesResponse]  # type: ignore[assignment]
     """Makes one series for each recipe."""
+    FitWind: _aio.UnaryStreamMultiCallable[_forecasting_pb2.FitWindRequest, _forecasting_pb2.FitWindResponse]  # type: ignore[assignment]
+    """Fits a model of one or more wind farms."""
+    UpdateWind: _aio.UnaryStreamMultiCallable[_forecasting_pb2.UpdateWindRequest, _forecasting_pb2.UpdateWindResponse]  # type: ignore[assignment]
+    """Takes the errors of forecasts that have run their course into a model's covariance."""
+    ForecastWind: _aio.UnaryStreamMultiCallable[_forecasting_pb2.ForecastWindRequest, _forecasting_pb2.ForecastWindResponse]  # type: ignore[assignment]
+    """Gives quantiles and scenarios from a fitted model."""
+    BacktestWind: _aio.UnaryStreamMultiCallable[_forecasting_pb2.BacktestWindRequest, _forecasting_pb2.BacktestWindResponse]  # type: ignore[assignment]
+    """Fits on the history before a time, and scores forecasts issued after it."""
+    FitPrices: _aio.UnaryStreamMultiCallable[_forecasting_pb2.FitPricesRequest, _forecasting_pb2.FitPricesResponse]  # type: ignore[assignment]
+    """Fits a model of day-ahead and intraday prices."""
+    ForecastPrices: _aio.UnaryStreamMultiCallable[_forecasting_pb2.ForecastPricesRequest, _forecasting_pb2.ForecastPricesResponse]  # type: ignore[assignment]
+    """Gives prices and their quantiles from a fitted model."""
+    BacktestPrices: _aio.UnaryStreamMultiCallable[_forecasting_pb2.BacktestPricesRequest, _forecasting_pb2.BacktestPricesResponse]  # type: ignore[assignment]
+    """Forecasts each day of a past period at noon on the day before, and scores that."""
 
 class ForecastingServiceServicer(metaclass=_abc_1.ABCMeta):
-    """Power and demand from the weather and the calendar. Stateless."""
+    """Power and demand from the weather, and forecasts of wind and prices. Stateless: a fitted model goes to the caller,
+    who sends it with each forecast. The gateway answers these calls too. Merge an answer's parts in order.
+    """
 
     @_abc_1.abstractmethod
     def BuildSeries(
@@ -54,5 +88,61 @@ class ForecastingServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_forecasting_pb2.BuildSeriesResponse], _abc.AsyncIterator[_forecasting_pb2.BuildSeriesResponse]]:
         """Makes one series for each recipe."""
+
+    @_abc_1.abstractmethod
+    def FitWind(
+        self,
+        request: _forecasting_pb2.FitWindRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_forecasting_pb2.FitWindResponse], _abc.AsyncIterator[_forecasting_pb2.FitWindResponse]]:
+        """Fits a model of one or more wind farms."""
+
+    @_abc_1.abstractmethod
+    def UpdateWind(
+        self,
+        request: _forecasting_pb2.UpdateWindRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_forecasting_pb2.UpdateWindResponse], _abc.AsyncIterator[_forecasting_pb2.UpdateWindResponse]]:
+        """Takes the errors of forecasts that have run their course into a model's covariance."""
+
+    @_abc_1.abstractmethod
+    def ForecastWind(
+        self,
+        request: _forecasting_pb2.ForecastWindRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_forecasting_pb2.ForecastWindResponse], _abc.AsyncIterator[_forecasting_pb2.ForecastWindResponse]]:
+        """Gives quantiles and scenarios from a fitted model."""
+
+    @_abc_1.abstractmethod
+    def BacktestWind(
+        self,
+        request: _forecasting_pb2.BacktestWindRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_forecasting_pb2.BacktestWindResponse], _abc.AsyncIterator[_forecasting_pb2.BacktestWindResponse]]:
+        """Fits on the history before a time, and scores forecasts issued after it."""
+
+    @_abc_1.abstractmethod
+    def FitPrices(
+        self,
+        request: _forecasting_pb2.FitPricesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_forecasting_pb2.FitPricesResponse], _abc.AsyncIterator[_forecasting_pb2.FitPricesResponse]]:
+        """Fits a model of day-ahead and intraday prices."""
+
+    @_abc_1.abstractmethod
+    def ForecastPrices(
+        self,
+        request: _forecasting_pb2.ForecastPricesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_forecasting_pb2.ForecastPricesResponse], _abc.AsyncIterator[_forecasting_pb2.ForecastPricesResponse]]:
+        """Gives prices and their quantiles from a fitted model."""
+
+    @_abc_1.abstractmethod
+    def BacktestPrices(
+        self,
+        request: _forecasting_pb2.BacktestPricesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_forecasting_pb2.BacktestPricesResponse], _abc.AsyncIterator[_forecasting_pb2.BacktestPricesResponse]]:
+        """Forecasts each day of a past period at noon on the day before, and scores that."""
 
 def add_ForecastingServiceServicer_to_server(servicer: ForecastingServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

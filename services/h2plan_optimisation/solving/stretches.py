@@ -1,6 +1,5 @@
 """The dispatch of all stretches, for given sizes, links and prices."""
 
-import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
@@ -12,11 +11,11 @@ from h2plan_api.series import Floats, floats
 from h2plan_optimisation.solving.dispatch import Dispatch
 from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, Effort, StalledError, UnboundedError
 from h2plan_optimisation.solving.splitting import BUDGET_TOLERANCE, Split
+from h2plan_runtime.cores import CORES
 
 T = TypeVar("T")
 
 # HiGHS lets go of the interpreter while it solves.
-CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 THREADS = ThreadPoolExecutor(CORES)
 
 

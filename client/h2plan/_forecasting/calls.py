@@ -1,0 +1,71 @@
+"""Calls to the forecasting service, with its paths turned into the user's files and columns."""
+
+import hashlib
+import time
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar
+
+from google.protobuf.message import Message
+from google.protobuf.timestamp_pb2 import Timestamp
+
+from h2plan._errors import InputError
+from h2plan._gateway import gateway_for
+from h2plan._reading.sources import Time, seconds_of
+from h2plan_api.problems import suggest
+from h2plan_api.rules import enum_words
+from h2plan_api.v1.plan_pb2 import Progress
+
+M = TypeVar("M", bound=Message)
+OnProgress = Callable[[Progress], None] | None
+LARGEST_WHOLE_NUMBER = 2**31 - 1
+
+
+class Caller:
+    def __init__(self, labels: Mapping[str, str], warnings: Iterable[str], zone_name: str) -> None:
+        self._labels, self.warnings, self._zone_name = labels, list(warnings), zone_name
+
+    def call(self, request: Message, whole: M, server: str | None, on_progress: OnProgress = None) -> M:
+        started = time.monotonic()
+
+        def report(progress: Progress) -> None:
+            progress.elapsed_seconds = time.monotonic() - started
+            if on_progress:
+                on_progress(progress)
+
+        try:
+            with gateway_for(None, server) as gateway:
+                return gateway.forecasting(type(request).__name__.removesuffix("Request"), request, whole, report)
+        except InputError as error:
+            raise InputError("\n".join(map(self._relabelled, str(error).splitlines()))) from None
+
+    def all_warnings(self, given: Iterable[str]) -> list[str]:
+        return [*self.warnings, *map(self._relabelled, given)]
+
+    def stamp(self, given: Time | None, argument: str) -> Timestamp | None:
+        return None if given is None else Timestamp(seconds=seconds_of(given, self._zone_name, argument))
+
+    def _relabelled(self, line: str) -> str:
+        path, colon, text = line.partition(": ")
+        for known in sorted(self._labels, key=len, reverse=True):
+            if colon and f"{path}.".startswith(f"{known}."):
+                rest = path.removeprefix(known).removeprefix(".").removesuffix("values")
+                return f"{self._labels[known]}{rest and ', '}{rest}: {text}"
+        return line.removeprefix("settings.")
+
+
+def method_number(settings_type: Any, word: str | None) -> Any:
+    words = enum_words(settings_type.DESCRIPTOR.fields_by_name["method"])
+    if word is not None and word not in words:
+        raise InputError(f"method: must be one of {', '.join(words)}; {suggest(word, words)}")
+    return word and words[word]
+
+
+def require_whole_numbers(**arguments: int | None) -> None:
+    """Protobuf's own error would not name the argument."""
+    for name, value in arguments.items():
+        if value is not None and not (hasattr(value, "__index__") and abs(value) <= LARGEST_WHOLE_NUMBER):
+            raise InputError(f"{name}: must be a whole number up to {LARGEST_WHOLE_NUMBER:,}, not {value!r}")
+
+
+def sha256_of(request: Message) -> str:
+    return hashlib.sha256(request.SerializeToString(deterministic=True)).hexdigest()

@@ -1,0 +1,76 @@
+"""A fitted model, and its file."""
+
+import hashlib
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+from google.protobuf.message import DecodeError
+
+from h2plan._errors import InputError
+from h2plan._output.coefficients import coefficient_columns
+from h2plan._output.folder import write_files
+from h2plan._reading.text import read_bytes
+from h2plan_api.rules import word_for
+from h2plan_api.v1.fitted_wind_pb2 import FittedWind
+from h2plan_api.v1.model_file_pb2 import ModelFile
+from h2plan_api.v1.price_forecast_pb2 import FittedPrices
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Fitted = TypeVar("Fitted", FittedWind, FittedPrices)
+MAX_MEGABYTES = 256
+
+
+class Model:
+    """A fitted model of wind farms or prices. It holds numbers only. `fit` and `load_model` make one."""
+
+    def __init__(self, message: FittedWind | FittedPrices) -> None:
+        self._message = message
+
+    @property
+    def method(self) -> str:
+        return word_for(self._message.settings, "method")
+
+    @property
+    def coefficients(self) -> "pd.DataFrame":
+        """The content of coefficients.csv: each price regression, or each farm's AR(4)."""
+        import pandas as pd
+
+        return pd.DataFrame(coefficient_columns(self._message))
+
+    def to_proto(self) -> FittedWind | FittedPrices:
+        """A copy of the message that the gRPC service takes."""
+        return type(self._message).FromString(self._message.SerializeToString())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_files(Path(path).parent, {Path(path).name: model_bytes(self._message)})
+
+    def __repr__(self) -> str:
+        return f"<h2plan.Model {self.method}, to {self._message.knows_until.ToJsonString()}>"
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """Reads what `Model.save` or a forecast command wrote. Raises `InputError`."""
+    try:
+        file = ModelFile.FromString(read_bytes(Path(path), MAX_MEGABYTES))
+        for message in (FittedWind(), FittedPrices()):
+            if file.sha256 == hashlib.sha256(file.model.value).hexdigest() and file.model.Unpack(message):
+                return Model(message)
+    except DecodeError:
+        pass
+    raise InputError(f"{path}: is not a model that h2plan saved, or is damaged")
+
+
+def model_bytes(message: FittedWind | FittedPrices) -> bytes:
+    file = ModelFile()
+    file.model.Pack(message, deterministic=True)
+    file.sha256 = hashlib.sha256(file.model.value).hexdigest()
+    return file.SerializeToString()
+
+
+def message_of(model: Model, kind: type[Fitted]) -> Fitted:
+    if not isinstance(message := getattr(model, "_message", None), kind):
+        raise InputError(f"model: must be a fitted model of {'wind' if kind is FittedWind else 'prices'}")
+    return message

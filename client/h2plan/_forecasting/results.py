@@ -1,0 +1,78 @@
+"""Forecasts and backtests, for Python."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from h2plan._forecasting.model import model_bytes
+from h2plan._output import forecast_tables as tables
+from h2plan._output.folder import summary_json, write_files
+from h2plan._output.forecast_summary import summary_of
+from h2plan._output.forecast_tables import Columns, Outlook
+from h2plan._output.report import forecast_html
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MODEL_FILE = "model.binpb"
+
+
+class _Written:
+    def __init__(self, outlook: Outlook) -> None:
+        self._outlook = outlook
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json."""
+        return summary_of(self._outlook)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._outlook.warnings)
+
+    @property
+    def points(self) -> "pd.DataFrame":
+        """The content of forecast.csv."""
+        return _frame(tables.point_columns(self._outlook))
+
+    @property
+    def quantiles(self) -> "pd.DataFrame":
+        """The content of quantiles.csv."""
+        return _frame(tables.quantile_columns(self._outlook))
+
+    def write(self, folder: str | os.PathLike[str]) -> None:
+        """Writes summary.json, report.html and the CSV files, in place of any from an earlier run."""
+        outlook, files = self._outlook, dict[str, str | bytes | None]()
+        for name, columns in tables.all_tables(outlook).items():
+            files[name] = tables.columns_csv(columns) if columns else None
+        # A model is never removed, as it may have taken long to fit.
+        if outlook.model is not None:
+            files[MODEL_FILE] = model_bytes(outlook.model)
+        files |= {"report.html": forecast_html(outlook), "summary.json": summary_json(self.summary)}
+        write_files(Path(folder), files)
+
+
+class Forecast(_Written):
+    """Point forecasts, quantiles and scenarios. `forecast` makes one."""
+
+    @property
+    def scenarios(self) -> "pd.DataFrame":
+        """The content of scenarios.csv. Empty if none were drawn."""
+        return _frame(tables.scenario_columns(self._outlook))
+
+
+class Backtest(_Written):
+    """Forecasts of a past period, and their scores. `backtest` makes one."""
+
+    @property
+    def scores(self) -> "pd.DataFrame":
+        """The content of scores.csv."""
+        return _frame(tables.score_columns(self._outlook))
+
+
+def _frame(columns: Columns) -> "pd.DataFrame":
+    import pandas as pd
+
+    frame = pd.DataFrame(columns)
+    return frame.set_index("time").tz_localize("UTC") if "time" in columns else frame

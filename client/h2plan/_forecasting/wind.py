@@ -1,0 +1,194 @@
+"""Wind forecasts from Python."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from google.protobuf.timestamp_pb2 import Timestamp
+
+from h2plan._errors import InputError
+from h2plan._forecasting.calls import Caller, OnProgress, method_number, require_whole_numbers, sha256_of
+from h2plan._forecasting.model import Model, message_of
+from h2plan._forecasting.results import Backtest, Forecast
+from h2plan._output.forecast_tables import Outlook
+from h2plan._reading.sources import Source, Sources, Time
+from h2plan._reading.weather_forecasts import Columns
+from h2plan._reading.wind_farms import Farm, Layout
+from h2plan_api.clock import DAY_S
+from h2plan_api.records import HOUR_S
+from h2plan_api.timeline import format_stamp
+from h2plan_api.v1 import forecast_pb2
+from h2plan_api.v1 import forecasting_pb2 as messages
+from h2plan_api.v1.fitted_wind_pb2 import FittedWind
+from h2plan_api.v1.wind_forecast_pb2 import ScenarioSettings, WindSettings
+
+DEFAULT_HORIZON_HOURS = 48
+SHOWN_BEFORE_S = DAY_S
+
+
+class Wind:
+    """Wind farms' output and weather forecasts. `load_wind` makes one. Times with no offset are in its `zone`."""
+
+    def __init__(self, farms: Sequence[Farm], caller: Caller) -> None:
+        self._farms, self._caller = farms, caller
+
+    def fit(
+        self,
+        *,
+        method: str | None = None,
+        weather_only: bool = False,
+        horizon_hours: int = DEFAULT_HORIZON_HOURS,
+        memory_days: float | None = None,
+        seed: int = 0,
+        until: Time | None = None,
+        server: str | None = None,
+        on_progress: OnProgress = None,
+    ) -> Model:
+        """Fits on what was known at `until`: by default, where a forecast would start."""
+        request = messages.FitWindRequest(
+            farms=[farm.message() for farm in self._farms],
+            settings=_settings(method, weather_only, horizon_hours, memory_days, seed),
+            until=self._issue(until, "until"),
+        )
+        return Model(self._caller.call(request, FittedWind(), server, on_progress))
+
+    def update(self, model: Model, *, until: Time | None = None, server: str | None = None) -> Model:
+        """A copy of the model whose scenarios have also learnt from its errors since."""
+        fitted, stamp = message_of(model, FittedWind), self._issue(until, "until")
+        farms = [farm.message((fitted.copula.next_issue.seconds, stamp.seconds)) for farm in self._farms]
+        request = messages.UpdateWindRequest(model=fitted, farms=farms, until=stamp)
+        return Model(self._caller.call(request, FittedWind(), server))
+
+    def forecast(
+        self,
+        model: Model,
+        *,
+        issued: Time | None = None,
+        hours: int | None = None,
+        step_minutes: int | None = None,
+        scenarios: int = 0,
+        reduce_from: int | None = None,
+        seed: int = 0,
+        server: str | None = None,
+    ) -> Forecast:
+        """By default for the steps of `future`, or else from the end of the output to the model's horizon."""
+        require_whole_numbers(hours=hours, step_minutes=step_minutes)
+        fitted, stamp, future = message_of(model, FittedWind), self._issue(issued, "issued"), self._farms[0].future
+        issued_s = stamp.seconds
+        hours = default_hours(self, issued, fitted.settings.horizon_hours) if hours is None else hours
+        request = messages.ForecastWindRequest(
+            model=fitted,
+            farms=[farm.message((issued_s, issued_s + hours * HOUR_S)) for farm in self._farms],
+            issued=stamp,
+            hours=hours,
+            step_minutes=future.step_s // 60 if future and step_minutes is None else step_minutes,
+            scenarios=_scenarios(scenarios, reduce_from, seed),
+        )
+        forecast = self._caller.call(request, forecast_pb2.Forecast(), server)
+        warnings = self._caller.all_warnings(forecast.warnings)
+        if issued is None and any(farm.output.end_s > issued_s for farm in self._farms):
+            warnings.append(f"Output from {format_stamp(issued_s)} on is not used, as the forecast starts then.")
+        recent = {farm.name: farm.output.within(issued_s - SHOWN_BEFORE_S, issued_s) for farm in self._farms}
+        return Forecast(Outlook("wind", forecast, warnings, sha256_of(request), model=fitted, recent=recent))
+
+    def backtest(
+        self,
+        *,
+        start: Time | None = None,
+        end: Time | None = None,
+        every_hours: int = 24,
+        refit_days: int | None = None,
+        scenarios: int = 30,
+        reduce_from: int | None = None,
+        method: str | None = None,
+        weather_only: bool = False,
+        horizon_hours: int = DEFAULT_HORIZON_HOURS,
+        memory_days: float | None = None,
+        seed: int = 0,
+        server: str | None = None,
+        on_progress: OnProgress = None,
+    ) -> Backtest:
+        """Fits on what came before `start`, and scores forecasts issued from then on. By default, the last quarter."""
+        require_whole_numbers(every_hours=every_hours, refit_days=refit_days)
+        request = messages.BacktestWindRequest(
+            farms=[farm.message() for farm in self._farms],
+            settings=_settings(method, weather_only, horizon_hours, memory_days, seed),
+            start=self._caller.stamp(start, "start"),
+            end=self._caller.stamp(end, "end"),
+            every_hours=every_hours,
+            refit_days=refit_days,
+            scenarios=_scenarios(scenarios, reduce_from, seed),
+        )
+        backtest = self._caller.call(request, forecast_pb2.Backtest(), server, on_progress)
+        warnings = self._caller.all_warnings(backtest.latest.warnings)
+        return Backtest(Outlook("wind", backtest.latest, warnings, sha256_of(request), backtest=backtest))
+
+    def __repr__(self) -> str:
+        return f"<h2plan.Wind {', '.join(farm.name for farm in self._farms)}>"
+
+    def _issue(self, given: Time | None, argument: str) -> Timestamp:
+        if (stamp := self._caller.stamp(given, argument)) is not None:
+            return stamp
+        return Timestamp(seconds=max(farm.future.start_s if farm.future else farm.output.end_s for farm in self._farms))
+
+
+def default_hours(wind: Wind, issued: Time | None, horizon_hours: int) -> int:
+    issued_s, farms = wind._issue(issued, "issued").seconds, wind._farms
+    if ends_s := [farm.future.end_s for farm in farms if farm.future]:
+        return max(math.ceil((max(ends_s) - issued_s) / HOUR_S), 1)
+    known = [farm.weather.valid_s[farm.weather.issued_s <= issued_s] for farm in farms if farm.weather]
+    covered_hours = min(((int(valid_s.max(initial=0)) - issued_s) // HOUR_S + 1 for valid_s in known), default=0)
+    return min(covered_hours, horizon_hours) if covered_hours > 0 else horizon_hours
+
+
+def load_wind(
+    history: Source,
+    future: "Source | None" = None,
+    *,
+    target: str = "",
+    wind: Sequence[tuple[str, str]] = (),
+    speed: Sequence[str | tuple[str, str]] = (),
+    weather: "Source | None" = None,
+    lead: str = "",
+    issued: str = "",
+    farms: Sequence[str] = (),
+    capacity: float | Mapping[str, float] | None = None,
+    zone: str = "",
+) -> Wind:
+    """Reads files, or frames with a zoned DatetimeIndex. The arguments are those of `h2plan forecast wind`.
+
+    `wind` holds pairs of columns such as ("U100", "V100"). `speed` holds speeds, or pairs of speed and direction.
+    """
+    speeds = [(one,) if isinstance(one, str) else tuple(one) for one in ([speed] if isinstance(speed, str) else speed)]
+    if any(isinstance(pair, str) or len(pair) != 2 for pair in wind) or any(len(one) > 2 for one in speeds):
+        raise InputError("`wind` takes pairs of columns, U and V, and `speed` a speed or a speed and its direction")
+    layout = Layout(history, future, weather, target, Columns(wind, speeds, lead, issued))
+    names, sources = list(map(str, [farms] if isinstance(farms, str) else farms)), Sources(zone)
+    layout.check(names)
+    capacities = {str(name): one for name, one in capacity.items()} if isinstance(capacity, Mapping) else None
+    if capacities is not None and capacities.keys() != set(names):
+        raise InputError(f"capacity: must name each of the `farms`, and no other: {', '.join(names)}")
+    same = None if isinstance(capacity, Mapping) else capacity
+    read = [layout.read(sources, name, capacities[name] if capacities else same) for name in names or [""]]
+    return Wind(
+        read, Caller({path: text for farm in read for path, text in farm.labels.items()}, sources.warnings, zone)
+    )
+
+
+def _settings(
+    method: str | None, weather_only: bool, horizon_hours: int, memory_days: float | None, seed: int
+) -> WindSettings:
+    require_whole_numbers(horizon_hours=horizon_hours, seed=seed)
+    return WindSettings(
+        method=method_number(WindSettings, method),
+        weather_only=weather_only,
+        horizon_hours=horizon_hours,
+        memory_days=memory_days,
+        seed=seed,
+    )
+
+
+def _scenarios(count: int, reduce_from: int | None, seed: int) -> ScenarioSettings | None:
+    require_whole_numbers(scenarios=count, reduce_from=reduce_from, seed=seed)
+    if reduce_from is not None and not count:
+        raise InputError("reduce_from: needs `scenarios`, the number to keep")
+    return ScenarioSettings(count=count, reduce_from=reduce_from, seed=seed) if count else None

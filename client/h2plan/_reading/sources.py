@@ -1,0 +1,141 @@
+"""The tables that forecasts are made from: files, or pandas frames."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from h2plan._errors import InputError
+from h2plan._reading.alignment import Stamped
+from h2plan._reading.knmi import KnmiTable
+from h2plan._reading.series_file import Rows, Table, find_column, naming_lines, read_column, read_rows, read_table
+from h2plan._reading.stamps import DATED, CellError, parse_stamps, utc_seconds
+from h2plan_api.problems import suggest
+from h2plan_api.records import HOUR_S, Record
+from h2plan_api.series import Ints
+from h2plan_api.timeline import MAX_STEPS, find_zone, format_stamp
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+Time: TypeAlias = str | datetime
+
+
+def label_of(source: Source) -> str:
+    return str(source) if isinstance(source, str | os.PathLike) else "the frame"
+
+
+def name_from(heading: str) -> str:
+    """The nearest thing to a heading that is a valid name."""
+    return re.sub(r"^[\W_]+", "", re.sub(r"[^\w \-/()+]+", "_", heading))[:64].strip("_ ") or "series"
+
+
+def seconds_of(time: Time, zone_name: str, argument: str) -> int:
+    """A time with no offset is in the zone."""
+    try:
+        stamps = parse_stamps([time.strip()]) if isinstance(time, str) else [time]
+        return int(utc_seconds(stamps, find_zone(zone_name) or UTC)[0])
+    except CellError as error:
+        raise InputError(f"{argument}: {error}") from None
+
+
+class Sources:
+    """Reads each file once, and gathers what was assumed."""
+
+    def __init__(self, zone_name: str) -> None:
+        self._zone_name, self._table = zone_name, cache(read_table)
+        self.warnings: dict[str, None] = {}
+
+    def rows(self, source: Source, columns: Sequence[str], may_repeat: bool = False, other_time: str = "") -> Rows:
+        """`other_time` names a column of times that are not the rows' own."""
+        if not isinstance(source, str | os.PathLike):
+            rows = _frame_rows(source, columns)
+        elif isinstance(table := self._read(source, bool(columns)), KnmiTable):
+            read = [read_column(table, column, self._zone_name, True) for column in columns or table.headings[-1:]]
+            values = np.column_stack([one.values for one in read])[:, : len(columns)]
+            rows = Rows(read[0].stamps_s, values, [one.name for one in read], table.line_numbers, "")
+        else:
+            table = _timed_by(table, other_time, is_that_column=False) if other_time else table
+            rows = read_rows(table, columns, self._zone_name, True, may_repeat)
+        if rows.warning:
+            self.warnings[rows.warning] = None
+        return rows
+
+    def times_s(self, source: Source, column: str, rows: Rows) -> Ints:
+        """Another column of times, in the order of `rows`."""
+        if not isinstance(source, str | os.PathLike):
+            return _frame_seconds(_frame_column(source, column), f"column '{column}'")
+        if isinstance(table := self._read(source, True), KnmiTable):
+            raise InputError(f"{source}: holds measurements, which have no issue times")
+        times = read_rows(_timed_by(table, column, is_that_column=True), [], self._zone_name, True, may_repeat=True)
+        by_line = dict(zip(times.line_numbers, times.stamps_s.tolist(), strict=True))
+        return np.array([by_line.get(number, 2**40) for number in rows.line_numbers])
+
+    def series(self, source: Source, columns: Sequence[str]) -> list[Stamped]:
+        rows = self.rows(source, columns)
+        with naming_lines(label_of(source), rows.line_numbers):
+            step_s = HOUR_S * (len(rows.stamps_s) == 1)
+            return [
+                Stamped.of(rows.stamps_s, one, name, "", step_s)
+                for name, one in zip(rows.names, rows.values.T, strict=False)
+            ]
+
+    def _read(self, source: "str | os.PathLike[str]", needs_values: bool) -> Table | KnmiTable:
+        return self._table(Path(source)) if needs_values else read_table(Path(source), needs_values=False)
+
+
+def hourly(series: Stamped, label: str) -> Record:
+    """Shorter steps are averaged. An hour that lacks any of them is missing."""
+    if HOUR_S % series.step_s:
+        raise InputError(f"{label}: has steps of {series.step_s / 60:g} minutes; forecasts need hours or parts of one")
+    start_s = int(series.stamps_s[0]) - (int(series.stamps_s[0]) % HOUR_S if series.step_s < HOUR_S else 0)
+    hours = (series.stamps_s - start_s) // HOUR_S
+    if hours[-1] >= MAX_STEPS:
+        span = f"{format_stamp(start_s)} to {format_stamp(series.end_s)}"
+        raise InputError(f"{label}: runs from {span}, more than the limit of {MAX_STEPS:,} hours")
+    count = HOUR_S // series.step_s
+    return Record(start_s, np.where(np.bincount(hours) == count, np.bincount(hours, series.values) / count, np.nan))
+
+
+def _timed_by(table: Table, column: str, is_that_column: bool) -> Table:
+    named = find_column(replace(table, time_column=-1), column)
+    others = [index for index, cell in enumerate(table.rows[0]) if DATED.match(cell) and index != named]
+    if not others:
+        raise InputError(f"{table.path}: needs a column of the forecast hours beside '{column}'")
+    return replace(table, time_column=named if is_that_column else others[0])
+
+
+def _frame_rows(frame: "pd.DataFrame", columns: Sequence[str]) -> Rows:
+    if not hasattr(frame, "columns") or not len(frame):
+        raise InputError("give a path, or a pandas DataFrame that has rows")
+    if columns == [""] and len(frame.columns) == 1:
+        columns = [str(frame.columns[0])]
+    values = np.empty((len(frame), len(columns)))
+    for place, column in enumerate(columns):
+        try:
+            values[:, place] = _frame_column(frame, column).to_numpy(dtype=float, na_value=np.nan)
+        except (TypeError, ValueError):
+            raise InputError(f"the frame: column '{column}' must be there once, and hold only numbers") from None
+    return Rows(_frame_seconds(frame.index, "its index"), values, list(columns), range(1, len(frame) + 1), "")
+
+
+def _frame_column(frame: "pd.DataFrame", column: str) -> "pd.Series[float]":
+    headings = {str(heading): heading for heading in frame.columns}
+    if column not in headings:
+        raise InputError(f"the frame: has no column '{column}'; {suggest(column, headings)}")
+    return frame[headings[column]]
+
+
+def _frame_seconds(times: "pd.Index[float] | pd.Series[float]", what: str) -> Ints:
+    import pandas as pd
+
+    if not isinstance(times.dtype, pd.DatetimeTZDtype) or times.hasnans:
+        raise InputError(f"the frame: {what} must hold times with a zone, and no NaT; use tz_localize")
+    return np.asarray(pd.DatetimeIndex(times).as_unit("s").astype("int64"), dtype=np.int64)

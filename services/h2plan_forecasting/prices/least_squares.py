@@ -1,0 +1,71 @@
+"""The expert regressions of Falk and Hansen (2023), one for each clock hour h of day d:
+
+    expert           P(d) = b0 + b1 P(d-1) + b2 P(d-2) + b3 P(d-7)
+    before_auction   I(d) = a0 + a1 (I(d-1) - I(d-2)) + a2 P(d-1)
+    after_auction    I(d) = a0 + a1 (I(d-1) - I(d-2)) + a2 P(d)
+
+P is the day-ahead price and I an intraday price. Functions take days up to d on the middle axis.
+"""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+from h2plan_api.series import Floats
+from h2plan_api.v1.price_forecast_pb2 import Regression
+from h2plan_forecasting.requests import refuse
+
+EXPERT, BEFORE_AUCTION, AFTER_AUCTION = "expert", "before_auction", "after_auction"
+TERMS = {
+    EXPERT: ["intercept", "day_ahead_d-1", "day_ahead_d-2", "day_ahead_d-7"],
+    BEFORE_AUCTION: ["intercept", "intraday_d-1_less_d-2", "day_ahead_d-1"],
+    AFTER_AUCTION: ["intercept", "intraday_d-1_less_d-2", "day_ahead_d"],
+}
+LEAST_DAYS = 14
+
+
+def expert_terms(day_ahead: Floats) -> Floats:
+    """By case, hour and term."""
+    return np.stack([np.ones_like(day_ahead[:, -1]), day_ahead[:, -2], day_ahead[:, -3], day_ahead[:, -8]], axis=-1)
+
+
+def intraday_terms(equation: str, intraday: Floats, day_ahead: Floats) -> Floats:
+    """With no trade in one of the two earlier hours, the price is taken not to have moved."""
+    change = np.nan_to_num(intraday[:, -2] - intraday[:, -3])
+    return np.stack([np.ones_like(change), change, day_ahead[:, -1 if equation == AFTER_AUCTION else -2]], axis=-1)
+
+
+def fit_each_hour(path: str, market: str, equation: str, terms: Floats, prices: Floats) -> Iterator[Regression]:
+    from statsmodels.regression.linear_model import OLS
+
+    for hour in range(24):
+        is_known = ~np.isnan(terms[:, hour].sum(axis=1) + prices[:, hour])
+        if is_known.sum() < LEAST_DAYS:
+            refuse(
+                path,
+                f"has {is_known.sum()} usable day(s) at {hour:02}:00, too little history; it needs {LEAST_DAYS}",
+            )
+        # An hour whose price never changes has coefficients but no statistics, and those are reported as NaN.
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            fit = OLS(prices[is_known, hour], terms[is_known, hour]).fit()
+            statistics = {
+                "standard_errors": fit.bse,
+                "t_statistics": fit.tvalues,
+                "p_values": fit.pvalues,
+                "lower_95": fit.conf_int()[:, 0],
+                "upper_95": fit.conf_int()[:, 1],
+                "r_squared": fit.rsquared,
+                "adjusted_r_squared": fit.rsquared_adj,
+                "standard_error": np.sqrt(fit.scale),
+            }
+        regression = {name: np.where(np.abs(one) < 1e15, one, np.nan).tolist() for name, one in statistics.items()}
+        yield Regression(
+            market=market,
+            equation=equation,
+            hour=hour,
+            terms=TERMS[equation],
+            coefficients=fit.params,
+            observations=int(fit.nobs),
+            **regression,
+        )

@@ -1,0 +1,61 @@
+"""Quantiles round a price forecast: the model's past errors, scaled to how much prices have moved of late."""
+
+import numpy as np
+
+from h2plan_api.series import Floats, Ints, floats
+from h2plan_api.v1.price_forecast_pb2 import FittedPrices, PriceErrors
+from h2plan_forecasting.answers import PERCENTILES
+from h2plan_forecasting.prices.days import BIDS_CLOSE_HOUR, DAY_AHEAD, MAX_DAYS_AHEAD, PUBLISHED_HOUR, Days
+from h2plan_forecasting.prices.predictor import Predictor
+from h2plan_forecasting.requests import refuse
+
+VOLATILITY_DAYS = 14
+LEAST_VOLATILITY_SHARE = 0.1
+# An hour's own errors are joined by this many days of the mean hour's.
+PRIOR_DAYS = 10
+LEAST_ERRORS = 100
+
+
+def fit_spread(predictor: Predictor, days: Days, rows: Ints) -> None:
+    """Fills in the model's errors, from forecasts issued on the days that it was fitted on."""
+    model = predictor.model
+    model.least_volatility_per_mwh = max(LEAST_VOLATILITY_SHARE * _volatilities(days, rows).mean(), 1e-6)
+    before = predictor.ahead(days, rows, BIDS_CLOSE_HOUR, 0, MAX_DAYS_AHEAD)
+    after = predictor.ahead(days, rows - 1, PUBLISHED_HOUR, 1, 1)
+    units = np.maximum(_volatilities(days, rows), model.least_volatility_per_mwh)[:, None, None]
+    for market, table in {DAY_AHEAD: days.day_ahead, **days.intraday}.items():
+        forecasts = np.concatenate([after[market][:, 1:], before[market][:, 1:]], axis=1)
+        errors = (table[rows[:, None] + np.arange(MAX_DAYS_AHEAD + 1)] - forecasts) / units
+        spread = model.errors.add(market=market)
+        for by_hour in errors.transpose(1, 0, 2):
+            if (counts := (~np.isnan(by_hour)).sum(axis=0)).sum() < LEAST_ERRORS:
+                refuse("history", f"has too few days in a row to tell how far {market} forecasts miss")
+            sums = np.nansum(np.abs(by_hour), axis=0)
+            sizes = (sums + PRIOR_DAYS * sums.sum() / counts.sum()) / (counts + PRIOR_DAYS)
+            spread.sizes.extend(sizes * _optimism(model, market))
+            spread.quantiles.extend(np.nanquantile(by_hour / np.maximum(sizes, 1e-12), PERCENTILES))
+
+
+def error_percentiles(
+    model: FittedPrices, market: str, days: Days, last_published_row: int, rows: Ints, hours: Ints
+) -> Floats:
+    """By hour and level."""
+    spread: PriceErrors = {one.market: one for one in model.errors}[market]
+    unit = max(_volatilities(days, np.array([last_published_row]))[0], model.least_volatility_per_mwh)
+    days_ahead = np.maximum(rows - last_published_row, 0)
+    sizes = floats(spread.sizes).reshape(-1, 24)[days_ahead, hours]
+    errors: Floats = unit * sizes[:, None] * floats(spread.quantiles).reshape(-1, len(PERCENTILES))[days_ahead]
+    return errors
+
+
+def _volatilities(days: Days, rows: Ints) -> Floats:
+    """The mean change from one day to the next, up to each row."""
+    changes = np.abs(np.diff(days.day_ahead[rows[:, None] + np.arange(-VOLATILITY_DAYS, 1)], axis=1))
+    means: Floats = np.nansum(changes, axis=(1, 2)) / np.maximum((~np.isnan(changes)).sum(axis=(1, 2)), 1)
+    return means
+
+
+def _optimism(model: FittedPrices, market: str) -> float:
+    """How much larger new errors are than those of the fit, by Akaike's final prediction error."""
+    shares = [len(one.terms) / one.observations for one in model.regressions if one.market == market]
+    return float(np.sqrt((1 + np.mean(shares)) / (1 - np.mean(shares))))

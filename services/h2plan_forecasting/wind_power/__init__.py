@@ -1,0 +1,1 @@
+"""Quantile forecasts and scenarios of wind farms' output."""
