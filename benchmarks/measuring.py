@@ -3,11 +3,12 @@
 import json
 import math
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,6 +40,15 @@ def reference_dir() -> Path:
 
 def reference_case(name: str) -> Path:
     return reference_dir() / "cases" / f"{name}.yaml"
+
+
+def median_seconds(work: Callable[[], object], runs: int = 5) -> float:
+    seconds = []
+    for _ in range(runs):
+        started = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - started)
+    return statistics.median(seconds)
 
 
 def measure(command: Sequence[str | Path], limit_s: float = math.inf) -> Measured:

@@ -3,16 +3,14 @@
 Usage: python -m benchmarks.power_flow
 """
 
-import statistics
 import sys
 import time
-from collections.abc import Callable
 
 import numpy as np
 
 import h2plan
 from benchmarks import pandapower_peer
-from benchmarks.measuring import reference_case
+from benchmarks.measuring import median_seconds, reference_case
 from benchmarks.pypsa_peer import read_case
 from h2plan._gateway import gateway_for
 from h2plan_api.channels import open_channel
@@ -26,17 +24,7 @@ from h2plan_powerflow.batch import run_flows
 from h2plan_powerflow.schedule import LoadedGrid
 from h2plan_runtime.serving import serve
 
-OUR_RUNS = 5
 SAME_VOLTAGE_PU = 1e-5
-
-
-def median_seconds(work: Callable[[], object]) -> float:
-    seconds = []
-    for _ in range(OUR_RUNS):
-        started = time.perf_counter()
-        work()
-        seconds.append(time.perf_counter() - started)
-    return statistics.median(seconds)
 
 
 def main() -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import h2plan
+from h2plan._examples.writer import write_example
 from tests.processes import cli
 
 ROOT = Path(__file__).parent.parent
@@ -22,6 +23,7 @@ def blocks(language):
 def beside_the_demo(example_dir, tmp_path, monkeypatch):
     shutil.copytree(example_dir, tmp_path / "demo")
     monkeypatch.chdir(tmp_path)
+    write_example("forecast", Path("forecast"))
 
 
 @pytest.mark.parametrize(
@@ -36,7 +38,8 @@ def test_commands(line):
 def test_python(code):
     names = {}
     exec(code, names)
-    assert names["result"].status == "optimal"
+    result = names["result"]
+    assert result.status == "optimal" if isinstance(result, h2plan.Result) else len(result.quantiles)
 
 
 @pytest.mark.parametrize("text", blocks("yaml"), ids=lambda _: "")

@@ -107,10 +107,16 @@ def example(name: Example, folder: Annotated[Path, typer.Argument(metavar="DIR")
     from h2plan._examples.writer import write_example
 
     first = write_example(name.value, folder)
-    command = f"run {first}"
-    if name is Example.forecast:
-        command = f"forecast wind {first} {first.with_name('wind-future.csv')} --target west --wind west_u,west_v"
-    print(f"Wrote the {name.value} example. Try: h2plan {command} --out {folder / 'results'}")
+    if name is not Example.forecast:
+        print(f"Wrote the {name.value} example. Try: h2plan run {first} --out {folder / 'results'}")
+        return
+    print("Wrote the forecast example. Try:")
+    for kind, options in [
+        ("wind", "--target west --wind west_u,west_v --scenarios 10"),
+        ("price", "--target day_ahead --intraday intraday --input load_mw --input wind_mw --market-zone Europe/Oslo"),
+    ]:
+        stem = folder / kind
+        print(f"  h2plan forecast {kind} {stem}-history.csv {stem}-future.csv {options} --out {stem}")
 
 
 @app.command()

@@ -45,7 +45,7 @@ class Gateway:
                 )
             raise
         if operation.HasField("error"):
-            raise _error(operation.error)
+            raise _error(operation.error, "study")
         parts = self._studies.FetchResult(messages.FetchResultRequest(name=name), metadata=self._metadata)
         return merge(messages.StudyResult(), (response.part for response in parts))
 
@@ -88,8 +88,8 @@ class Gateway:
 
 
 @contextmanager
-def gateway_for(case: Case | None, server: str | None) -> Iterator[Gateway]:
-    """The case tells an embedded stack what to load ahead."""
+def gateway_for(case: Case | None, server: str | None, work: str = "study") -> Iterator[Gateway]:
+    """The case tells an embedded stack what to load ahead. `work` is what an error says has failed."""
     if server:
         address, token = server, os.environ.get(TOKEN_VARIABLE, "")
     else:
@@ -105,14 +105,14 @@ def gateway_for(case: Case | None, server: str | None) -> Iterator[Gateway]:
         except grpc.RpcError as error:
             call: Any = error
             if status := rpc_status.from_call(call):
-                raise _error(status) from None
+                raise _error(status, work) from None
             hint = f" (set {TOKEN_VARIABLE})" if call.code() == grpc.StatusCode.UNAUTHENTICATED else ""
             raise StudyError(f"the gateway at {address} answered {call.code().name}: {call.details()}{hint}") from None
 
 
-def _error(status: status_pb2.Status) -> StudyError:
+def _error(status: status_pb2.Status, work: str) -> StudyError:
     if status.code != code_pb2.INVALID_ARGUMENT:
-        return StudyError(f"the study failed: {status.message}")
+        return StudyError(f"the {work} failed: {status.message}")
     request = error_details_pb2.BadRequest()
     for detail in status.details:
         detail.Unpack(request)

@@ -68,7 +68,7 @@ class WorkerPool:
                 yield frame.payload
         except (EOFError, OSError, ValueError):
             raise StatusError.of(
-                code_pb2.ABORTED, f"the solver's process ended with code {worker.wait()}; is memory short?"
+                code_pb2.ABORTED, f"the worker process ended with code {worker.wait()}; is memory short?"
             ) from None
         with self._lock:
             if self._busy.pop(job, None):

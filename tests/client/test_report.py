@@ -1,27 +1,9 @@
 """report.html in a real browser."""
 
-import os
-import shutil
-
-import pytest
-from playwright.sync_api import sync_playwright
-
 import h2plan
 from h2plan._examples.writer import write_example
 
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 HOSTILE = "<img src=x onerror=alert(1)></script>"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = os.environ.get("H2PLAN_BROWSER") or next(
-        filter(None, map(shutil.which, ["chromium", "google-chrome"])), None
-    )
-    if not path:
-        pytest.skip("no Chromium on PATH or in H2PLAN_BROWSER")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET)
 
 
 def test_the_report_draws_every_chart_from_one_file_and_keeps_text_as_text(browser, example_dir, tmp_path):

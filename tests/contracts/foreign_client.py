@@ -15,6 +15,7 @@ from h2plan_api.v1 import (
     case_pb2,
     economics_pb2,
     economics_pb2_grpc,
+    forecast_pb2,
     forecasting_pb2,
     forecasting_pb2_grpc,
     optimisation_pb2,
@@ -76,6 +77,22 @@ request = {"time": time, "weather": [weather], "recipes": [{"name": "wind", "win
 forecasting = forecasting_pb2_grpc.ForecastingServiceStub(channels["forecasting"])
 (built,) = forecasting.BuildSeries(ParseDict(request, forecasting_pb2.BuildSeriesRequest()), metadata=token)
 
+hours = range(30 * 24)
+speeds = [7 * hour % 13 for hour in hours]
+farm = {
+    "name": "farm",
+    "output": {"start": time["start"], "values": [speed / 12 for speed in speeds[:-24]]},
+    "weather": {
+        "valid_unix_s": [case.time.start.seconds + 3600 * hour for hour in hours],
+        "levels": [{"name": "hub", "speed_m_per_s": speeds}],
+    },
+}
+request = {"farms": [farm], "settings": {"method": "WIND_METHOD_SPLINE", "weather_only": True, "horizon_hours": 24}}
+fitting = forecasting.FitWind(ParseDict(request, forecasting_pb2.FitWindRequest()), metadata=token)
+request = ParseDict({"farms": [farm], "scenarios": {"count": 4}}, forecasting_pb2.ForecastWindRequest())
+merged(request.model, fitting)
+forecast = merged(forecast_pb2.Forecast(), forecasting.ForecastWind(request, metadata=token))
+
 request = {"probabilities": [0.5, 0.5], "stochastic": {"costs": [4, 8]}, "perfect_foresight": {"costs": [1, 7]}}
 worth = economics.ValueInformation(ParseDict(request, economics_pb2.ValueInformationRequest()), metadata=token).value
 
@@ -90,6 +107,8 @@ answers = {
     "npc": priced.economics.npc,
     "min_voltage_pu": check.min_voltage_pu,
     "availability": built.series[0].values[-1],
+    "forecast_speed": round(12 * forecast.points[0].values[4]),
+    "probability": forecast.scenarios[0].probability,
     "evpi": worth.evpi.value,
     "study_cost": result.plan.annual_cost,
     "study_voltage_pu": result.grid_check.voltages_pu[1].values[-1],

@@ -12,7 +12,7 @@ from h2plan._errors import InputError
 from h2plan._gateway import gateway_for
 from h2plan._reading.sources import Time, seconds_of
 from h2plan_api.problems import suggest
-from h2plan_api.rules import enum_words
+from h2plan_api.rules import Scope, enum_words, rule_problems
 from h2plan_api.v1.plan_pb2 import Progress
 
 M = TypeVar("M", bound=Message)
@@ -25,7 +25,7 @@ class Caller:
         self._labels, self.warnings, self._zone_name = labels, list(warnings), zone_name
 
     def call(self, request: Message, whole: M, server: str | None, on_progress: OnProgress = None) -> M:
-        started = time.monotonic()
+        started, method = time.monotonic(), type(request).__name__.removesuffix("Request")
 
         def report(progress: Progress) -> None:
             progress.elapsed_seconds = time.monotonic() - started
@@ -33,8 +33,8 @@ class Caller:
                 on_progress(progress)
 
         try:
-            with gateway_for(None, server) as gateway:
-                return gateway.forecasting(type(request).__name__.removesuffix("Request"), request, whole, report)
+            with gateway_for(None, server, method.removesuffix("Wind").removesuffix("Prices").lower()) as gateway:
+                return gateway.forecasting(method, request, whole, report)
         except InputError as error:
             raise InputError("\n".join(map(self._relabelled, str(error).splitlines()))) from None
 
@@ -65,6 +65,13 @@ def require_whole_numbers(**arguments: int | None) -> None:
     for name, value in arguments.items():
         if value is not None and not (hasattr(value, "__index__") and abs(value) <= LARGEST_WHOLE_NUMBER):
             raise InputError(f"{name}: must be a whole number up to {LARGEST_WHOLE_NUMBER:,}, not {value!r}")
+
+
+def require_valid_options(request: Message) -> None:
+    """Applies the contract's rules to a request that has no model or data yet, so that no fit is made in vain."""
+    given = {field.name for field, _ in request.ListFields()}
+    if problems := [one for one in rule_problems(request, Scope()) if one.field.partition(".")[0] in given]:
+        raise InputError("\n".join(map(str, problems)))
 
 
 def sha256_of(request: Message) -> str:

@@ -1,9 +1,9 @@
 """`h2plan forecast` and `h2plan backtest`. Each command imports what it needs when it runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 from typer.core import TyperCommand
@@ -21,6 +21,20 @@ forecast_app = typer.Typer(help="Forecast wind farms' output or power prices.", 
 backtest_app = typer.Typer(help="Score forecasts of a past period against what happened.", no_args_is_help=True)
 
 MAX_SCENARIO_HOURS = 168
+# Errors start with the name of an argument in Python, or of a field in the contract.
+FLAGS = {
+    "issued": "--at",
+    "until": "--at",
+    "horizon_hours": "--hours",
+    "scenarios.count": "--scenarios",
+    "scenarios.reduce_from": "--reduce-from",
+    "scenarios.seed": "--seed",
+    **{name: f"--{name}" for name in ("days", "end", "hours", "method", "model", "scenarios", "seed", "start")},
+    **{
+        name: f"--{name.replace('_', '-')}"
+        for name in ("every_hours", "reduce_from", "refit_days", "step_minutes", "window_days")
+    },
+}
 
 
 class WindMethod(StrEnum):
@@ -47,14 +61,21 @@ Start = Annotated[str | None, _option("TIME", "Where the test starts. By default
 End = Annotated[str | None, _option("TIME", "Where it ends.")]
 
 Output = Annotated[str, _option("COL", "The column of measured output.")]
-Vectors = Annotated[list[str] | None, _option("U,V...", "Columns of forecast wind, in m/s to the east and north.")]
-Speeds = Annotated[list[str] | None, _option("SPEED[,DIRECTION]", "Or its speed and direction. Can be repeated.")]
+Vectors = Annotated[
+    list[str] | None, _option("U,V...", "Pairs of columns of forecast wind, in m/s to the east and north.")
+]
+Speeds = Annotated[
+    list[str] | None, _option("SPEED[,DIR]", "Or its speed in m/s, and the degrees it comes from. Can be repeated.")
+]
 WeatherFile = Annotated[Path | None, _option("FILE", "Past weather forecasts, if HISTORY does not hold them.")]
 Lead = Annotated[str, _option("COL", "The weather's lead time in hours. Its stamps are then issue times.")]
 Issued = Annotated[str, _option("COL", "Or its column of issue times.")]
 Farms = Annotated[str, _option("A,B,...", "Several farms. {farm} in a file or column name stands for each.")]
 Capacity = Annotated[str, _option("X[,X...]", "Full output in the target's unit: one for all farms, or one each.")]
-WindChoice = Annotated[WindMethod | None, _option(None, "By default boosted, or autoregression with no weather.")]
+WindChoice = Annotated[
+    WindMethod | None,
+    _option("NAME", "boosted (the default), spline, local, or autoregression (the default with no weather)."),
+]
 WeatherOnly = Annotated[bool, _option(None, "Do not blend recent output into the first hours.", "--weather-only")]
 ReduceFrom = Annotated[int | None, _option("N", "Draw this many scenarios, and keep those that stand best for them.")]
 Seed = Annotated[int, _option("N", "The random seed; 0 by default.")]
@@ -65,7 +86,9 @@ Inputs = Annotated[
     list[str] | None, _option("COL", "A forecast of load, wind or the like. Can be repeated.", "--input")
 ]
 MarketZone = Annotated[str, _option("Z", "Time zone of the market's days, if it is not --zone.")]
-PriceChoice = Annotated[PriceMethod | None, _option(None, "By default lear, or expert with little history.")]
+PriceChoice = Annotated[
+    PriceMethod | None, _option("NAME", "lear (the default), or expert (the default with little history).")
+]
 WindowDays = Annotated[int | None, _option("N", "Fit on the latest N days; 1092 by default.")]
 
 
@@ -85,7 +108,7 @@ class _WithWindList(TyperCommand):
 def forecast_wind(
     history: History,
     future: Annotated[
-        Path | None, typer.Argument(metavar="[FUTURE]", help="The weather of the steps to forecast.")
+        Path | None, typer.Argument(metavar="FUTURE", help="The weather of the steps to forecast.")
     ] = None,
     target: Output = "",
     wind: Vectors = None,
@@ -102,22 +125,25 @@ def forecast_wind(
     model: ModelFile = None,
     at: Annotated[str | None, _option("TIME", "The issue time. By default FUTURE's start, or HISTORY's end.")] = None,
     hours: Annotated[int | None, _option("N", "How far to forecast. By default to FUTURE's end, or 48.")] = None,
-    step_minutes: Annotated[int | None, _option("N", "15, 30 or 60.")] = None,
+    step_minutes: Annotated[Literal[15, 30, 60] | None, _option("N", "15, 30 or 60. By default FUTURE's step.")] = None,
     scenarios: Annotated[int, _option("N", "Also draw this many scenarios.")] = 0,
     reduce_from: ReduceFrom = None,
     seed: Seed = 0,
     server: Server = None,
 ) -> None:
     """Quantiles and scenarios of wind farms' output."""
-    from h2plan._forecasting.wind import DEFAULT_HORIZON_HOURS, default_hours
+    from h2plan._forecasting.wind import DEFAULT_HORIZON_HOURS, check_options, default_hours
 
     fitted = _stored(model, is_fit_chosen=bool(method or weather_only))
     data = _load_wind(history, future, wind, speed, farms, capacity, target, weather, lead, issued, zone)
-    span_hours = default_hours(data, at, DEFAULT_HORIZON_HOURS) if hours is None else hours
-    if scenarios and span_hours > MAX_SCENARIO_HOURS:
-        raise InputError(f"scenarios reach at most {MAX_SCENARIO_HOURS} hours, not {span_hours:,}; give fewer --hours")
 
     def work(show: "OnProgress") -> "Forecast":
+        span_hours = default_hours(data, at, DEFAULT_HORIZON_HOURS) if hours is None else hours
+        check_options(span_hours, step_minutes, scenarios, reduce_from, seed)
+        if scenarios and span_hours > MAX_SCENARIO_HOURS:
+            raise InputError(
+                f"scenarios: reach at most {MAX_SCENARIO_HOURS} hours, not {span_hours:,}; give fewer --hours"
+            )
         if fitted is None:
             # A forecast that starts within an hour reaches into one more.
             needed_hours = min(span_hours + bool(at or step_minutes or future), MAX_SCENARIO_HOURS) if scenarios else 0
@@ -129,7 +155,7 @@ def forecast_wind(
         draws: dict[str, Any] = {"scenarios": scenarios, "reduce_from": reduce_from, "seed": seed}
         return data.forecast(used, issued=at, hours=hours, step_minutes=step_minutes, **draws, server=server)
 
-    _deliver(work, out)
+    _deliver(work, out, [history, future, weather])
 
 
 @backtest_app.command("wind", cls=_WithWindList)
@@ -175,13 +201,14 @@ def backtest_wind(
             on_progress=show,
         ),
         out,
+        [history, weather],
     )
 
 
 @forecast_app.command("price")
 def forecast_price(
     history: History,
-    future: Annotated[Path | None, typer.Argument(metavar="[FUTURE]", help="The inputs for the days to come.")] = None,
+    future: Annotated[Path | None, typer.Argument(metavar="FUTURE", help="The inputs for the days to come.")] = None,
     target: DayAhead = "",
     intraday: Intraday = None,
     inputs: Inputs = None,
@@ -197,17 +224,18 @@ def forecast_price(
     server: Server = None,
 ) -> None:
     """Day-ahead and intraday prices, with quantiles and coefficient tables."""
-    from h2plan._forecasting.prices import load_prices
+    from h2plan._forecasting.prices import check_options, load_prices
 
     fitted = _stored(model, is_fit_chosen=bool(method or window_days))
     columns: dict[str, Any] = {"target": target, "intraday": intraday or [], "inputs": inputs or []}
     data = load_prices(history, future, **columns, zone=zone, market_zone=market_zone)
 
     def work(_: "OnProgress") -> "Forecast":
+        check_options(days)
         used = fitted or data.fit(method=method, window_days=window_days, until=at, server=server)
         return data.forecast(used, issued=at, days=days, include_today=include_today, server=server)
 
-    _deliver(work, out)
+    _deliver(work, out, [history, future])
 
 
 @backtest_app.command("price")
@@ -232,7 +260,9 @@ def backtest_price(
     columns: dict[str, Any] = {"target": target, "intraday": intraday or [], "inputs": inputs or []}
     data = load_prices(history, **columns, zone=zone, market_zone=market_zone)
     settings: dict[str, Any] = {"method": method, "window_days": window_days, "refit_days": refit_days}
-    _deliver(lambda show: data.backtest(start=start, end=end, **settings, server=server, on_progress=show), out)
+    _deliver(
+        lambda show: data.backtest(start=start, end=end, **settings, server=server, on_progress=show), out, [history]
+    )
 
 
 def _load_wind(
@@ -278,14 +308,24 @@ def _stored(path: Path | None, is_fit_chosen: bool) -> "Model | None":
     return load_model(path) if path else None
 
 
-def _deliver(work: "Callable[[OnProgress], Forecast | Backtest]", out: Path | None) -> None:
+def _deliver(
+    work: "Callable[[OnProgress], Forecast | Backtest]", out: Path | None, read: Iterable[Path | None]
+) -> None:
     from h2plan._output.folder import check_writable
+    from h2plan._output.forecast_tables import TABLES
     from h2plan._output.terminal import live_progress, print_outlook, print_where
 
     if out:
         check_writable(out)
-    with live_progress() as show:
-        result = work(show)
+        for path in filter(None, read):
+            if any(path.resolve() == out.resolve() / name for name in TABLES):
+                raise InputError(f"{path}: would be replaced by the results; give another --out")
+    try:
+        with live_progress() as show:
+            result = work(show)
+    except InputError as error:
+        lines = (line.partition(": ") for line in str(error).splitlines())
+        raise InputError("\n".join(FLAGS.get(name, name) + colon + text for name, colon, text in lines)) from None
     try:
         if out:
             result.write(out)

@@ -45,6 +45,8 @@ class Model:
         return type(self._message).FromString(self._message.SerializeToString())
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        if Path(path).is_dir():
+            raise InputError(f"{path}: is a folder; name the file to write")
         write_files(Path(path).parent, {Path(path).name: model_bytes(self._message)})
 
     def __repr__(self) -> str:
@@ -72,5 +74,6 @@ def model_bytes(message: FittedWind | FittedPrices) -> bytes:
 
 def message_of(model: Model, kind: type[Fitted]) -> Fitted:
     if not isinstance(message := getattr(model, "_message", None), kind):
-        raise InputError(f"model: must be a fitted model of {'wind' if kind is FittedWind else 'prices'}")
+        hint = "" if isinstance(model, Model) else ", from `fit` or `load_model`"
+        raise InputError(f"model: must be a fitted model of {'wind' if kind is FittedWind else 'prices'}{hint}")
     return message

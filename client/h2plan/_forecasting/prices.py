@@ -2,7 +2,14 @@
 
 from collections.abc import Sequence
 
-from h2plan._forecasting.calls import Caller, OnProgress, method_number, require_whole_numbers, sha256_of
+from h2plan._forecasting.calls import (
+    Caller,
+    OnProgress,
+    method_number,
+    require_valid_options,
+    require_whole_numbers,
+    sha256_of,
+)
 from h2plan._forecasting.model import Model, message_of
 from h2plan._forecasting.results import Backtest, Forecast
 from h2plan._output.forecast_tables import Outlook
@@ -90,6 +97,12 @@ class Prices:
 
     def __repr__(self) -> str:
         return f"<h2plan.Prices {', '.join(self._market.prices)} in {self._market.zone}>"
+
+
+def check_options(days: int) -> None:
+    """Those of a forecast, ahead of the fit."""
+    require_whole_numbers(days=days)
+    require_valid_options(messages.ForecastPricesRequest(days=days))
 
 
 def load_prices(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from h2plan._forecasting.model import model_bytes
 from h2plan._output import forecast_tables as tables
 from h2plan._output.folder import summary_json, write_files
+from h2plan._output.forecast_digest import period
 from h2plan._output.forecast_summary import summary_of
 from h2plan._output.forecast_tables import Columns, Outlook
 from h2plan._output.report import forecast_html
@@ -21,6 +22,10 @@ MODEL_FILE = "model.binpb"
 class _Written:
     def __init__(self, outlook: Outlook) -> None:
         self._outlook = outlook
+
+    def __repr__(self) -> str:
+        outlook = self._outlook
+        return f"<h2plan.{type(self).__name__} of {', '.join(outlook.percentiles)}: {period(outlook)}>"
 
     @cached_property
     def summary(self) -> dict[str, Any]:

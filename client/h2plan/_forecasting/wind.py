@@ -2,11 +2,19 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from numbers import Real
 
 from google.protobuf.timestamp_pb2 import Timestamp
 
 from h2plan._errors import InputError
-from h2plan._forecasting.calls import Caller, OnProgress, method_number, require_whole_numbers, sha256_of
+from h2plan._forecasting.calls import (
+    Caller,
+    OnProgress,
+    method_number,
+    require_valid_options,
+    require_whole_numbers,
+    sha256_of,
+)
 from h2plan._forecasting.model import Model, message_of
 from h2plan._forecasting.results import Backtest, Forecast
 from h2plan._output.forecast_tables import Outlook
@@ -140,6 +148,13 @@ def default_hours(wind: Wind, issued: Time | None, horizon_hours: int) -> int:
     return min(covered_hours, horizon_hours) if covered_hours > 0 else horizon_hours
 
 
+def check_options(hours: int, step_minutes: int | None, scenarios: int, reduce_from: int | None, seed: int) -> None:
+    """Those of a forecast, ahead of the fit."""
+    require_whole_numbers(hours=hours, step_minutes=step_minutes)
+    draws = _scenarios(scenarios, reduce_from, seed)
+    require_valid_options(messages.ForecastWindRequest(hours=hours, step_minutes=step_minutes, scenarios=draws))
+
+
 def load_wind(
     history: Source,
     future: "Source | None" = None,
@@ -168,6 +183,8 @@ def load_wind(
     if capacities is not None and capacities.keys() != set(names):
         raise InputError(f"capacity: must name each of the `farms`, and no other: {', '.join(names)}")
     same = None if isinstance(capacity, Mapping) else capacity
+    if not all(one is None or isinstance(one, Real) for one in [same, *(capacities or {}).values()]):
+        raise InputError(f"capacity: must be a number, or one for each of the `farms`, not {capacity!r}")
     read = [layout.read(sources, name, capacities[name] if capacities else same) for name in names or [""]]
     return Wind(
         read, Caller({path: text for farm in read for path, text in farm.labels.items()}, sources.warnings, zone)

@@ -1,7 +1,7 @@
 """The charts of a forecast's or a backtest's report."""
 
 from collections.abc import Iterator
-from itertools import cycle, groupby
+from itertools import cycle
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from h2plan._output.plotting import COLOURS, INK, MAX_POINTS, Chart, Json, axes,
 from h2plan_api.clock import DAY_S
 from h2plan_api.records import HOUR_S
 from h2plan_api.series import Floats, by_name
-from h2plan_api.v1.forecast_pb2 import Backtest
+from h2plan_api.v1.forecast_pb2 import Backtest, Score
 
 # Each band's lower percentile, and how dark it is.
 BANDS = {1: 0.12, 10: 0.18, 25: 0.25}
@@ -24,7 +24,11 @@ def charts_of(outlook: Outlook) -> list[Chart]:
     if outlook.forecast.scenarios:
         charts += [_scenarios(outlook, name) for name in names]
     if outlook.backtest is not None:
-        charts += [_reliability(outlook.backtest), *_by_lead(outlook.backtest, outlook.kind == "wind")]
+        # Those that are scored by lead time are compared, each in one colour throughout.
+        compared = dict.fromkeys(_label(score) for score in outlook.backtest.scores if score.lead_hours)
+        colours = dict(zip(compared, cycle(COLOURS)))
+        charts.append(_reliability(outlook.backtest, colours))
+        charts += _by_lead(outlook.backtest, colours, outlook.kind == "wind")
     return charts
 
 
@@ -71,31 +75,34 @@ def _scenarios(outlook: Outlook, name: str) -> Chart:
     return Chart("scenarios", f"Scenarios, {name}{note}", data, _time_layout(outlook, showlegend=False))
 
 
-def _reliability(backtest: Backtest) -> Chart:
-    ideal = {"name": "ideal", "x": [0, 100], "y": [0, 100], "line": {"color": INK, "dash": "dash", "width": 1}}
-    data: list[Json] = [{"type": "scatter", "mode": "lines", **ideal}]
-    scores = [score for score in backtest.scores if score.reliability and score.name in ("", backtest.scores[0].name)]
-    scores += [score for score in backtest.scores if score.reliability and score.method.endswith("auction")]
-    for score, colour in zip(scores, cycle(COLOURS)):
-        curve = {"x0": 1, "dx": 1, "y": [100 * share for share in score.reliability], "line": {"color": colour}}
-        data.append({"type": "scatter", "mode": "lines", "name": _label(score.name, score.method), **curve})
-    layout = axes("Quantile, %", "Outcomes below it, %", showlegend=True)
-    return Chart("scores", "Reliability diagram", data, layout)
+def _reliability(backtest: Backtest, colours: dict[str, str]) -> Chart:
+    dashes, data = {"color": INK, "dash": "dash", "width": 1}, []
+    ideal: Json = {"type": "scatter", "mode": "lines", "name": "ideal", "x": [0, 100], "y": [0, 100], "line": dashes}
+    for score in backtest.scores:
+        if score.reliability and (label := _label(score)) in colours:
+            curve = {"x0": 1, "dx": 1, "y": [100 * share for share in score.reliability]}
+            data.append({"type": "scatter", "mode": "lines", "name": label, "line": {"color": colours[label]}, **curve})
+    return _comparison("Reliability diagram", [*data, ideal], axes("Quantile, %", "Outcomes below it, %"))
 
 
-def _by_lead(backtest: Backtest, is_wind: bool) -> Iterator[Chart]:
+def _by_lead(backtest: Backtest, colours: dict[str, str], is_wind: bool) -> Iterator[Chart]:
     by_lead = [score for score in backtest.scores if score.lead_hours]
     for title, field in [("Pinball loss", "pinball_loss"), ("Mean absolute error", "mae")]:
         data = []
-        for (label, group), colour in zip(groupby(by_lead, lambda one: _label(one.name, one.method)), cycle(COLOURS)):
+        for label, colour in colours.items():
+            group = [score for score in by_lead if _label(score) == label]
             if scores := [score for score in group if field == "mae" or score.HasField("pinball_loss")]:
                 curve = {"x": [one.lead_hours for one in scores], "y": [getattr(one, field) for one in scores]}
                 data.append({"type": "scatter", "mode": "lines", "name": label, "line": {"color": colour}, **curve})
-        layout = axes("Hours from the issue", "Share of capacity" if is_wind else "Price per MWh", showlegend=True)
+        layout = axes("Hours from the issue", "Share of capacity" if is_wind else "Price per MWh")
         layout["yaxis"]["rangemode"] = "tozero"
-        # The tested method is drawn last, over any that it equals.
-        yield Chart("scores", f"{title} by lead time", data[::-1], layout | {"legend": {"traceorder": "reversed"}})
+        yield _comparison(f"{title} by lead time", data, layout)
 
 
-def _label(name: str, method: str) -> str:
-    return f"{name}{name and ', '}{method}".replace("_", " ")
+def _comparison(title: str, data: list[Json], layout: Json) -> Chart:
+    """The tested method is drawn last, over any that it equals."""
+    return Chart("scores", title, data[::-1], layout | {"showlegend": True, "legend": {"traceorder": "reversed"}})
+
+
+def _label(score: Score) -> str:
+    return f"{score.name}{score.name and ', '}{score.method}".replace("_", " ")

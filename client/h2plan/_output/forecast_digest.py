@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator
 from itertools import groupby
 
-import numpy as np
-
 from h2plan._output import digest
 from h2plan._output.coefficients import coefficient_columns
 from h2plan._output.digest import Table, amount
@@ -41,7 +39,7 @@ def headline(outlook: Outlook) -> list[tuple[str, str]]:
 def _score_facts(backtest: Backtest, unit: str) -> list[tuple[str, str]]:
     score = backtest.scores[0]
     return [
-        ("Forecasts", f"{backtest.issue_count:,}, from {backtest.fit_count:,} fit(s)"),
+        ("Forecasts", f"{backtest.issue_count:,}, from {backtest.fit_count:,} fit{'s' * (backtest.fit_count != 1)}"),
         ("Pinball loss", amount(score.pinball_loss, 3) + unit),
         ("The 80% interval covers", f"{score.coverage_80:.1%}"),
         ("Mean absolute error", amount(score.mae, 3) + unit),
@@ -68,7 +66,8 @@ def score_table(outlook: Outlook) -> Table:
         Table("Scores", headings, [False, False] + [True] * 5),
         outlook.backtest.scores if outlook.backtest else [],
     )
-    for score in sorted(scores, key=lambda one: outlook.kind == "wind" and bool(one.name)):
+    names = ["", *(points.name for points in outlook.forecast.points)]
+    for score in sorted(scores, key=lambda one: names.index(one.name)):
         if score.lead_hours or (outlook.kind == "wind" and score.name and score.method != outlook.forecast.method):
             continue
         of_quantiles = [amount(score.pinball_loss), f"{score.coverage_80:.1%}"] if score.reliability else ["", ""]
@@ -105,10 +104,6 @@ def coefficient_tables(outlook: Outlook) -> Iterator[Table]:
 
 
 def _cell(value: str | float) -> str:
-    return (
-        ""
-        if isinstance(value, float) and np.isnan(value)
-        else f"{value:z.3f}"
-        if isinstance(value, float)
-        else str(value)
-    )
+    if not isinstance(value, float):
+        return str(value)
+    return "" if math.isnan(value) else f"{value:z.3f}"

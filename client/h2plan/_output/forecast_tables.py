@@ -1,6 +1,6 @@
 """A forecast or a backtest as named columns, and those as CSV."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -50,13 +50,7 @@ class Outlook:
 
 
 def all_tables(outlook: Outlook) -> dict[str, Columns]:
-    return {
-        "forecast.csv": point_columns(outlook),
-        "quantiles.csv": quantile_columns(outlook),
-        "scenarios.csv": scenario_columns(outlook),
-        "scores.csv": score_columns(outlook),
-        "coefficients.csv": {} if outlook.model is None else coefficient_columns(outlook.model),
-    }
+    return {name: columns_of(outlook) for name, columns_of in TABLES.items()}
 
 
 def point_columns(outlook: Outlook) -> Columns:
@@ -94,6 +88,15 @@ def score_columns(outlook: Outlook) -> Columns:
         **{name: [getattr(score, name) for score in scores] for name in ("method", "lead_hours", "count")},
         **{name: [one.get(name, 0.0 if name in ("mae", "rmse") else np.nan) for one in given] for name in SCORES},
     }
+
+
+TABLES: dict[str, Callable[[Outlook], Columns]] = {
+    "forecast.csv": point_columns,
+    "quantiles.csv": quantile_columns,
+    "scenarios.csv": scenario_columns,
+    "scores.csv": score_columns,
+    "coefficients.csv": lambda outlook: {} if outlook.model is None else coefficient_columns(outlook.model),
+}
 
 
 def columns_csv(columns: Columns) -> str:

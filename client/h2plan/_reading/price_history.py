@@ -5,9 +5,8 @@ from dataclasses import dataclass, field
 
 from h2plan._errors import InputError
 from h2plan._reading.alignment import Stamped
-from h2plan._reading.sources import Source, Sources, hourly, label_of, name_from
+from h2plan._reading.sources import Source, Sources, hourly, label_of, labels_of, name_from, require_zone
 from h2plan_api.records import HOUR_S, Record
-from h2plan_api.timeline import find_zone
 from h2plan_api.v1.price_forecast_pb2 import PriceHistory
 
 DAY_AHEAD = "day_ahead"
@@ -37,8 +36,7 @@ def read_market(
 ) -> Market:
     """`columns` names the day-ahead price, the intraday prices and the inputs."""
     (target, intraday, inputs), sources, market = columns, Sources(zone), Market(market_zone or zone or "UTC")
-    if market_zone and find_zone(market_zone) is None:
-        raise InputError(f"market_zone: '{market_zone}' is not a time zone; use a name such as Europe/Oslo or UTC")
+    require_zone(market_zone, "market_zone")
     if future is not None and not inputs:
         raise InputError(f"{label_of(future)}: would give the `inputs` for the days to come, but none are named")
     read = sources.series(history, [target, *intraday, *inputs])
@@ -50,7 +48,7 @@ def read_market(
     for place, (name, series) in enumerate(zip(names, read, strict=True)):
         label, is_input = f"{label_of(history)}, column {series.name}", place > len(intraday)
         if is_input and future is not None:
-            label = f"{label_of(history)} and {label_of(future)}, column {series.name}"
+            label = f"{labels_of([history, future])}, column {series.name}"
             try:
                 series = Stamped.joined([series, next(to_come)])
             except ValueError as error:

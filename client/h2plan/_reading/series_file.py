@@ -121,7 +121,11 @@ def read_rows(
         order.reverse()
     line_numbers = [table.line_numbers[row] for row in order]
     with naming_lines(table.path, line_numbers):
-        stamps_s = utc_seconds([stamps[row] for row in order], zone, may_repeat)
+        try:
+            stamps_s = utc_seconds([stamps[row] for row in order], zone, may_repeat)
+        except CellError as error:
+            hint = "empty that row or, if the file has no summer time, give a fixed `zone` such as UTC"
+            raise CellError(error.row, f"{error}; {hint}") from None
     return Rows(stamps_s, values[order], [table.headings[index] for index in indices], line_numbers, warning)
 
 
@@ -155,7 +159,7 @@ def _find_data(path: Path, lines: list[str], needs_values: bool) -> tuple[int, s
     raise InputError(f"{path}: has no rows with a time such as 2019-01-31 23:00 and a number beside it")
 
 
-def find_column(table: Table, column: str) -> int:
+def find_column(table: Table, column: str, argument: str = "column") -> int:
     others = {index: heading for index, heading in enumerate(table.headings) if index != table.time_column}
     if not column:
         found = [
@@ -165,7 +169,7 @@ def find_column(table: Table, column: str) -> int:
         ]
         if len(found) != 1:
             names = ", ".join(others[index] for index in found[:30]) or "none"
-            raise InputError(f"{table.path}: say which `column` to read; those with numbers are: {names}")
+            raise InputError(f"{table.path}: say which `{argument}` to read; those with numbers are: {names}")
         return found[0]
 
     def plain(name: str) -> list[str]:

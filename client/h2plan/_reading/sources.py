@@ -3,11 +3,12 @@
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 
@@ -25,11 +26,22 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
-Time: TypeAlias = str | datetime
+Time: TypeAlias = str | date
+# Fewer whole hours than this at the start of finer steps are gaps, not a step of their own.
+LEAST_HOURLY_ROWS = 24
 
 
 def label_of(source: Source) -> str:
     return str(source) if isinstance(source, str | os.PathLike) else "the frame"
+
+
+def labels_of(sources: Sequence[Source]) -> str:
+    return " and ".join(map(label_of, sources)).replace("the frame and the frame", "the frames")
+
+
+def require_zone(name: str, argument: str) -> None:
+    if name and find_zone(name) is None:
+        raise InputError(f"{argument}: '{name}' is not a time zone; use a name such as Europe/Oslo or UTC")
 
 
 def name_from(heading: str) -> str:
@@ -40,7 +52,8 @@ def name_from(heading: str) -> str:
 def seconds_of(time: Time, zone_name: str, argument: str) -> int:
     """A time with no offset is in the zone."""
     try:
-        stamps = parse_stamps([time.strip()]) if isinstance(time, str) else [time]
+        is_time = isinstance(time, datetime) and time == time  # pandas' NaT is a datetime too
+        stamps = [cast(datetime, time)] if is_time else parse_stamps([str(time).strip()])
         return int(utc_seconds(stamps, find_zone(zone_name) or UTC)[0])
     except CellError as error:
         raise InputError(f"{argument}: {error}") from None
@@ -50,6 +63,7 @@ class Sources:
     """Reads each file once, and gathers what was assumed."""
 
     def __init__(self, zone_name: str) -> None:
+        require_zone(zone_name, "zone")
         self._zone_name, self._table = zone_name, cache(read_table)
         self.warnings: dict[str, None] = {}
 
@@ -63,6 +77,8 @@ class Sources:
             rows = Rows(read[0].stamps_s, values, [one.name for one in read], table.line_numbers, "")
         else:
             table = _timed_by(table, other_time, is_that_column=False) if other_time else table
+            if "" in columns:
+                find_column(table, "", "target")
             rows = read_rows(table, columns, self._zone_name, True, may_repeat)
         if rows.warning:
             self.warnings[rows.warning] = None
@@ -78,8 +94,18 @@ class Sources:
         by_line = dict(zip(times.line_numbers, times.stamps_s.tolist(), strict=True))
         return np.array([by_line.get(number, 2**40) for number in rows.line_numbers])
 
+    def has_other_times(self, source: Source) -> bool:
+        """Whether a second column of times is more than the first one in another zone."""
+        if not isinstance(source, str | os.PathLike) or isinstance(table := self._read(source, True), KnmiTable):
+            return False
+        columns = []
+        for index in (index for index, cell in enumerate(table.rows[0]) if DATED.match(cell)):
+            with suppress(CellError):
+                columns.append(utc_seconds(parse_stamps([row[index] for row in table.rows]), UTC))
+        return any(np.ptp(other - columns[0]) > HOUR_S for other in columns[1:])
+
     def series(self, source: Source, columns: Sequence[str]) -> list[Stamped]:
-        rows = self.rows(source, columns)
+        rows = _in_one_step(self.rows(source, columns))
         with naming_lines(label_of(source), rows.line_numbers):
             step_s = HOUR_S * (len(rows.stamps_s) == 1)
             return [
@@ -104,6 +130,23 @@ def hourly(series: Stamped, label: str) -> Record:
     return Record(start_s, np.where(np.bincount(hours) == count, np.bincount(hours, series.values) / count, np.nan))
 
 
+def _in_one_step(rows: Rows) -> Rows:
+    """Markets have gone over from hours to quarters. The hours before such a change are split likewise."""
+    stamps_s = rows.stamps_s
+    hour_count = int(((stamps_s - stamps_s[0]) % HOUR_S != 0).argmax()) - 1
+    if hour_count < LEAST_HOURLY_ROWS:
+        return rows
+    step_s = int(np.median(np.diff(stamps_s[hour_count:])))
+    if step_s not in (900, 1800):
+        return rows
+    parts = HOUR_S // step_s
+    places = np.concatenate([np.repeat(np.arange(hour_count), parts), np.arange(hour_count, len(stamps_s))])
+    split_s = stamps_s[places]
+    split_s[: hour_count * parts] += np.tile(np.arange(parts) * step_s, hour_count)
+    line_numbers = [rows.line_numbers[place] for place in places]
+    return replace(rows, stamps_s=split_s, values=rows.values[places], line_numbers=line_numbers)
+
+
 def _timed_by(table: Table, column: str, is_that_column: bool) -> Table:
     named = find_column(replace(table, time_column=-1), column)
     others = [index for index, cell in enumerate(table.rows[0]) if DATED.match(cell) and index != named]
@@ -117,6 +160,8 @@ def _frame_rows(frame: "pd.DataFrame", columns: Sequence[str]) -> Rows:
         raise InputError("give a path, or a pandas DataFrame that has rows")
     if columns == [""] and len(frame.columns) == 1:
         columns = [str(frame.columns[0])]
+    if "" in columns:
+        raise InputError(f"the frame: say which `target` to read; it has: {', '.join(map(str, frame.columns[:30]))}")
     values = np.empty((len(frame), len(columns)))
     for place, column in enumerate(columns):
         try:

@@ -52,6 +52,8 @@ class ForecastRows:
 
 
 def read_forecast_rows(sources: Sources, source: Source, columns: Columns) -> ForecastRows:
+    if pair := next((level for level in columns.levels if len(set(level)) < len(level)), None):
+        raise InputError(f"{label_of(source)}: column '{pair[0]}' is named for both parts of a pair")
     names = [name for level in columns.levels for name in level]
     is_dated = bool(columns.lead or columns.issued)
     rows = sources.rows(source, [*names, columns.lead] if columns.lead else names, is_dated, columns.issued)
@@ -63,6 +65,9 @@ def read_forecast_rows(sources: Sources, source: Source, columns: Columns) -> Fo
             raise InputError(f"{label_of(source)}:{rows.line_numbers[row]}: {fault.format(format_stamp(valid_s[row]))}")
 
     if columns.lead:
+        # Adding the lead to the wrong one would shift every forecast.
+        if sources.has_other_times(source):
+            raise InputError(f"{label_of(source)}: has two columns of times; name the `issued` one, and give no `lead`")
         refuse(~(np.abs(rows.values[:, -1]) < MAX_LEAD_HOURS), "the lead time is missing, or is not in hours")
         valid_s, issued_s = valid_s + (rows.values[:, -1] * HOUR_S).round().astype(np.int64), valid_s
     elif columns.issued:
@@ -81,7 +86,10 @@ def read_forecast_rows(sources: Sources, source: Source, columns: Columns) -> Fo
             angles = np.radians(next(values)) if len(level) == 2 else np.zeros(len(speeds))
             refuse(np.abs(angles) > 2 * np.pi + 1e-9, "the direction is not from 0 to 360 degrees")
         winds[:, place] = np.column_stack([speeds, np.sin(angles), np.cos(angles)])
-    return ForecastRows(valid_s, issued_s, winds)
+    read = ForecastRows(valid_s, issued_s, winds)
+    if not read.is_whole.any():
+        raise InputError(f"{label_of(source)}: no row has all the columns of wind")
+    return read
 
 
 def joined_hours(parts: Sequence[ForecastRows]) -> ForecastRows:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from h2plan._errors import InputError
-from h2plan._reading.sources import Source, Sources, hourly, label_of, name_from
+from h2plan._reading.sources import Source, Sources, hourly, label_of, labels_of, name_from
 from h2plan._reading.weather_forecasts import Columns, ForecastRows, joined_hours, read_forecast_rows
 from h2plan_api.clock import DAY_S
 from h2plan_api.records import HOUR_S, Record
@@ -75,15 +75,16 @@ class Layout:
         name, label = name_from(farm or series.name), f"{label_of(history)}, column {series.name}"
         labels, weather, future = {f"farms.{name}.output": label, f"farms.{name}": label}, None, None
         if columns.levels:
+            named = {column.casefold() for level in columns.levels for column in level}
+            if self.weather is None and series.name.casefold() in named:
+                raise InputError(f"{label}: is the output, so it cannot be its own weather forecast too")
             tables = [
                 own_source(one)
                 for one in (history if self.weather is None else self.weather, self.future)
                 if one is not None
             ]
             parts = [read_forecast_rows(sources, table, columns) for table in tables]
-            weather, labels[f"farms.{name}.weather"] = joined_hours(parts), " and ".join(map(label_of, tables))
-            if not weather.valid_s.size:
-                raise InputError(f"{labels[f'farms.{name}.weather']}: no row has all the columns of wind")
+            weather, labels[f"farms.{name}.weather"] = joined_hours(parts), labels_of(tables)
             if self.future is not None:
                 latest_s = parts[-1].issued_s.max()
                 is_ahead = (parts[-1].issued_s == latest_s) & (parts[-1].valid_s >= latest_s)
@@ -91,6 +92,10 @@ class Layout:
         elif self.future is not None:
             table = own_source(self.future)
             future = _future(sources.rows(table, []).stamps_s, label_of(table))
+            unused = (
+                "gives only the steps to forecast; to use weather from it, name the columns with `wind` or `speed`."
+            )
+            sources.warnings[f"{label_of(table)}: {unused}"] = None
         return Farm(name, capacity, hourly(series, label), columns, weather, future, labels)
 
     def check(self, farms: Sequence[str]) -> None:

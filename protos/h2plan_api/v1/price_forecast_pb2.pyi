@@ -320,8 +320,11 @@ class PriceErrors(_message.Message):
     MARKET_FIELD_NUMBER: _builtins.int
     SIZES_FIELD_NUMBER: _builtins.int
     QUANTILES_FIELD_NUMBER: _builtins.int
+    USUAL_GAP_PER_MWH_FIELD_NUMBER: _builtins.int
     market: _builtins.str
     """`day_ahead`, or an intraday price's name."""
+    usual_gap_per_mwh: _builtins.float
+    """The mean distance from the day-ahead price. An intraday price's recent one adds to its volatility."""
     @_builtins.property
     def sizes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """By days after the last published one (0 to 7), and clock hour: the errors' typical size."""
@@ -336,10 +339,11 @@ class PriceErrors(_message.Message):
         market: _builtins.str = ...,
         sizes: _abc.Iterable[_builtins.float] | None = ...,
         quantiles: _abc.Iterable[_builtins.float] | None = ...,
+        usual_gap_per_mwh: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["market", b"market", "quantiles", b"quantiles", "sizes", b"sizes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["market", b"market", "quantiles", b"quantiles", "sizes", b"sizes", "usual_gap_per_mwh", b"usual_gap_per_mwh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

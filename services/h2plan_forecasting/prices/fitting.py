@@ -19,6 +19,7 @@ from h2plan_forecasting.prices.spread import fit_spread
 from h2plan_forecasting.requests import FORMAT_VERSION, complete, refuse, versions_of
 
 LEAST_DAYS = 28
+ODD_ZEROS = 0.002
 
 
 def fit_prices(request: FitPricesRequest) -> FittedPrices:
@@ -66,6 +67,11 @@ def fit_until(days: Days, settings: PriceSettings, until_s: int) -> FittedPrices
             model.regressions.extend(fit_each_hour(path, market, equation, terms, intraday[:, -1]))
         if np.nanmin(intraday[:, -1]) == np.nanmax(intraday[:, -1]):
             refuse(path, "is constant, so there is nothing to fit")
+        if (zeros := (intraday[:, -1] == 0) & (np.abs(day_ahead[:, -1]) > np.nanstd(day_ahead))).mean() > ODD_ZEROS:
+            model.warnings.append(
+                f"{path}: is exactly 0 in {zeros.sum():,} hours with a day-ahead price far from it. They are taken as "
+                "prices; leave them empty if they mean no trade."
+            )
     fit_spread(Predictor(model), days, rows)
     model.warnings.extend(days.fill_warnings(rows[0], rows[-1], rows[-1]))
     model.versions.update(versions_of(["statsmodels", "scikit-learn"]))

@@ -1,0 +1,70 @@
+"""Forecast skill on the public competitions' data."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import h2plan
+
+LEVELS = np.arange(1, 100) / 100
+
+
+def gefcom2014(reference_dir, method):
+    """Through files, as a competitor would, and scored here. The forecast sees no output of the test period."""
+    folder, zones = reference_dir / "data/wind_forecast/gefcom2014", "123456"
+    tables = [pd.read_csv(folder / f"Task15_W_Zone{zone}.csv").set_index("TIMESTAMP") for zone in zones]
+    table = pd.concat([one.add_suffix(f"_{zone}") for zone, one in zip(zones, tables, strict=True)], axis=1)
+    table.index = pd.to_datetime(table.index, format="%Y%m%d %H:%M", utc=True)
+    history, future = table[:"2013-07-01 00:00"], table["2013-07-01 01:00":]
+    winds = [("U10_{farm}", "V10_{farm}"), ("U100_{farm}", "V100_{farm}")]
+    wind = h2plan.load_wind(
+        history, future.filter(regex="^[UV]"), target="TARGETVAR_{farm}", wind=winds, farms=[*zones]
+    )
+    quantiles = wind.forecast(wind.fit(method=method, weather_only=True, horizon_hours=1)).quantiles
+    quantiles = np.vstack([one.filter(regex="^q").to_numpy() for _, one in quantiles.groupby("farm")])
+    misses = future.filter(like="TARGETVAR").to_numpy().T.reshape(-1, 1) - quantiles
+    misses = misses[~np.isnan(misses[:, 0])]
+    return np.maximum(LEVELS * misses, (LEVELS - 1) * misses).mean(), (
+        (misses[:, 9] >= 0) & (misses[:, 89] <= 0)
+    ).mean()
+
+
+def test_gefcom2014_by_splines(reference_dir):
+    pinball_loss, coverage = gefcom2014(reference_dir, "spline")
+    assert pinball_loss <= 0.047
+    assert 0.77 <= coverage <= 0.83
+
+
+def test_gefcom2014_by_default_beats_untuned_trees(reference_dir):
+    """A guard against slipping back. The goal of 0.0385 is not met from the weather alone: see docs/forecasting.md."""
+    pinball_loss, coverage = gefcom2014(reference_dir, None)
+    assert pinball_loss <= 0.0393
+    assert 0.77 <= coverage <= 0.83
+
+
+def test_gefcom2012_the_blend_helps_at_first_and_the_copula_beats_independent_draws(reference_dir):
+    folder = reference_dir / "data/wind_forecast/gefcom2012"
+    wind = h2plan.load_wind(
+        folder / "train_wp1-2.csv",
+        weather=folder / "windforecasts_wf{farm}.csv.gz",
+        target="wp{farm}",
+        wind=[("u", "v")],
+        lead="hors",
+        farms=["1", "2"],
+        zone="UTC",
+    )
+    backtest = wind.backtest(start="2010-07-01", end="2011-01-01", every_hours=12)
+    by_lead = backtest.scores.query("lead_hours > 0").pivot_table("pinball_loss", "lead_hours", "method")
+    assert (by_lead.boosted < by_lead.weather_only).loc[1:3].all()
+    assert (by_lead.boosted <= by_lead.weather_only).loc[6:].all()
+    scores = backtest.summary["scenario_scores"]
+    assert scores["copula"]["variogram_score"] < scores["independent"]["variogram_score"]
+
+
+@pytest.mark.parametrize(("method", "least_mae", "most_mae"), [(None, 1.5, 2.0), ("expert", 2.69, 2.75)])
+def test_nord_pool_day_ahead(reference_dir, method, least_mae, most_mae):
+    """Far below the published best, 1.68, would be a leak."""
+    path, inputs = reference_dir / "data/prices/epftoolbox_NP.csv", ["Grid load forecast", "Wind power forecast"]
+    prices = h2plan.load_prices(path, target="Price", inputs=inputs, zone="UTC")
+    forecast = prices.backtest(start="2016-12-27", method=method).points["day_ahead"].to_numpy()
+    assert least_mae <= np.abs(forecast - pd.read_csv(path).iloc[-728 * 24 :, 1].to_numpy()).mean() <= most_mae
