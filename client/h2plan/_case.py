@@ -38,7 +38,7 @@ class Case:
 
     @property
     def series(self) -> "pd.DataFrame":
-        """Every series as the study will see it, with its path as the column's name."""
+        """Every series of the period as the study will see it, with its path as the column's name."""
         from h2plan._frames import time_frame
 
         return time_frame(series_by_path(self._loaded.message), Timeline.of(self._loaded.message.time))
@@ -76,9 +76,15 @@ def load_with_settings(path: Path, settings: Sequence[str]) -> LoadedCase:
     return _load(path, nodes)
 
 
-def series_by_path(case: case_pb2.Case) -> dict[str, Floats]:
-    timeline = Timeline.of(case.time)
-    return {path: timeline.means(resolve(series, steps)) for path, series, steps in all_series(case, timeline)}
+def series_by_path(case: case_pb2.Case, with_history: bool = False) -> dict[str, Floats]:
+    """A wind site's history has hours of its own, before the period."""
+    timeline, by_path = Timeline.of(case.time), {}
+    for path, series, steps in all_series(case, timeline):
+        if steps.start_s == timeline.start_s:
+            by_path[path] = timeline.means(resolve(series, steps))
+        elif with_history:
+            by_path[path] = resolve(series, steps)
+    return by_path
 
 
 def _load(source: CaseSource, overrides: Sequence[tuple[str, Node]]) -> LoadedCase:

@@ -37,6 +37,7 @@ Settings = Annotated[
 class Example(StrEnum):
     leka = "leka"
     hoogeveen = "hoogeveen"
+    finnmark = "finnmark"
     forecast = "forecast"
 
 

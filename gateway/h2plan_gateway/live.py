@@ -17,6 +17,7 @@ class LiveStudy:
         self.progress = Progress(stage="starting")
         self.grid_round = 0
         self.aside = ""  # which variant of the case is being solved
+        self.window: tuple[int, int] | None = None  # its number, and how many there are
         self.is_over = False
         self._started = time.monotonic()
         self._changed = threading.Condition()
@@ -26,6 +27,7 @@ class LiveStudy:
     def report(self, progress: Progress) -> None:
         progress.grid_round, progress.elapsed_seconds = self.grid_round, time.monotonic() - self._started
         progress.stage = f"{progress.stage} {self.aside}".strip()
+        progress.window, progress.window_count = self.window or (0, 0)
         with self._changed:
             self.progress = progress
             self._changed.notify_all()

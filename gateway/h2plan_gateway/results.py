@@ -51,10 +51,10 @@ def checked_result(case: Case, rounds: GridRounds, check: GridCheck, last_plan: 
             stopped += " More rounds (sizing.max_grid_rounds) may find one."
         result.status = STATUS_GRID_INVALID
         result.message = f"No plan that the grid carries was found in {len(rounds.log)} round(s). "
-        result.message += _in_words(faults) + stopped
+        result.message += in_words(faults) + stopped
     elif not check.valid:
         result.warnings.append(
-            f"The grid does not carry this plan. {_in_words(list(check.violations))} "
+            f"The grid does not carry this plan. {in_words(list(check.violations))} "
             "Set `sizing.grid_check: enforce` to size within its limits."
         )
     elif stopped and result.status == STATUS_OPTIMAL:
@@ -62,6 +62,6 @@ def checked_result(case: Case, rounds: GridRounds, check: GridCheck, last_plan: 
     return result
 
 
-def _in_words(violations: list[Violation]) -> str:
+def in_words(violations: list[Violation]) -> str:
     more = [f"{len(violations) - VIOLATIONS_NAMED} more are in the result."] * (len(violations) > VIOLATIONS_NAMED)
     return " ".join([one.description for one in violations[:VIOLATIONS_NAMED]] + more)

@@ -1,6 +1,7 @@
 """A plan as the power-flow service wants it."""
 
 from h2plan_api.cases import assets, is_electrical
+from h2plan_api.rules import is_enabled
 from h2plan_api.timeline import Timeline
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.plan_pb2 import Plan
@@ -27,6 +28,9 @@ def schedule_of(case: Case, plan: Plan) -> Schedule:
             role=own.electric_role,
         )
         injection.power_mw.values.extend(dispatch[f"{asset.name}.power_mw"])
+    for reinforcement in filter(is_enabled, case.line_reinforcements):
+        line = next(line for line in schedule.network.lines if line.name == reinforcement.line)
+        line.rating_mva += planned[reinforcement.name].capacities[0].size
     for transformer in schedule.network.transformers:
         follows = transformer.rating_mva.follows
         for disabled in sorted(set(follows) - set(planned) - {one.name for one in schedule.injections}):

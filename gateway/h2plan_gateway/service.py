@@ -22,6 +22,7 @@ from h2plan_api.v1.study_pb2_grpc import StudyServiceServicer, add_StudyServiceS
 from h2plan_gateway import live
 from h2plan_gateway.backends import backends, connect
 from h2plan_gateway.forwarding import FORECASTING, add_forecasting_to
+from h2plan_gateway.operation_workflow import operation_study
 from h2plan_gateway.operations import PREFIX, UNFINISHED, operation_of, result_of, running_operation, stored_study
 from h2plan_gateway.sizing_workflow import sizing_study
 from h2plan_gateway.store import open_store
@@ -36,7 +37,8 @@ class _Studies(StudyServiceServicer):
         complete_case(request.case)
         study_id = uuid.uuid4().hex
         with SetWorkflowID(study_id):
-            DBOS.start_workflow(sizing_study, request.case.SerializeToString())
+            workflow = operation_study if request.case.HasField("operation") else sizing_study
+            DBOS.start_workflow(workflow, request.case.SerializeToString())
         return running_operation(PREFIX + study_id, Progress(stage="starting"))
 
     def WatchStudy(

@@ -1,7 +1,7 @@
 """Each call to a service as a durable step: its answer is stored, and a resumed study does not ask again."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import grpc
@@ -107,15 +107,16 @@ class Steps:
                 years=plan.years,
                 unit_cash_flows=costs.unit_cash_flows,
                 costs_without=costs_without,
+                is_operated=self.case.HasField("operation"),
             )
             return self._to.economics.Appraise(request, metadata=self._to.metadata).economics
 
         return self._step("economics", "pricing the plan", Economics, call)
 
     def value_information(self, plan: Plan, others: DesignComparison) -> ValueOfInformation:
-        def call() -> ValueOfInformation:
-            unproven_cost = plan.gap * max(abs(plan_objective(plan)), 1)
-            request = ValueInformationRequest(
+        unproven_cost = plan.gap * max(abs(plan_objective(plan)), 1)
+        return self.value(
+            ValueInformationRequest(
                 probabilities=[year.weight for year in plan.years],
                 cvar_weight=self.case.weather_years.cvar_weight,
                 cvar_level=self.case.weather_years.cvar_level,
@@ -123,9 +124,33 @@ class Steps:
                 expected_value=others.expected_value if others.expected_value.costs else None,
                 perfect_foresight=others.perfect_foresight if others.perfect_foresight.costs else None,
             )
+        )
+
+    def value(self, request: ValueInformationRequest) -> ValueOfInformation:
+        def call() -> ValueOfInformation:
             return self._to.economics.ValueInformation(request, metadata=self._to.metadata).value
 
         return self._step("economics", "valuing information", ValueOfInformation, call)
+
+    def ask(
+        self,
+        service: str,
+        method: str,
+        stage: str,
+        answer_type: type[M],
+        request: Callable[[], Message],
+        unwanted: Sequence[str] = (),
+    ) -> M:
+        """Any call that answers in parts. The request is made only if no answer is stored."""
+
+        def call() -> M:
+            responses = self._stream(getattr(getattr(self._to, service), method), request())
+            answer = merge(answer_type(), (one.part for one in responses if one.HasField("part")))
+            for field in unwanted:
+                answer.ClearField(field)
+            return answer
+
+        return self._step(service, stage, answer_type, call)
 
     def _with_progress(self, method: Any, request: Message) -> Iterator[Any]:
         for response in self._stream(method, request):

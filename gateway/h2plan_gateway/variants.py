@@ -1,6 +1,7 @@
 """The cases that a study derives from the one it was given."""
 
 from h2plan_api.case_checks import complete_case
+from h2plan_api.case_variants import copied
 from h2plan_api.cases import MADE_FIELDS, recipes
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.forecasting_pb2 import BuildSeriesRequest, BuildSeriesResponse
@@ -13,7 +14,7 @@ def series_request(case: Case) -> BuildSeriesRequest:
 
 def with_series(case: Case, built: BuildSeriesResponse) -> Case:
     """Each model gives way to the series that it made."""
-    copy = _copy(case)
+    copy = copied(case)
     for (_, asset, recipe), series in zip(list(recipes(copy)), built.series, strict=True):
         kind = model_of(recipe)[0]
         getattr(asset, MADE_FIELDS[kind]).values.extend(series.values)
@@ -23,14 +24,8 @@ def with_series(case: Case, built: BuildSeriesResponse) -> Case:
 
 
 def without_demand(case: Case, name: str) -> Case:
-    copy = _copy(case)
+    copy = copied(case)
     next(demand for demand in copy.hydrogen_demands if demand.name == name).enabled = False
     # This also leaves out the fixed costs that served only that demand.
     complete_case(copy)
-    return copy
-
-
-def _copy(case: Case) -> Case:
-    copy = Case()
-    copy.CopyFrom(case)
     return copy

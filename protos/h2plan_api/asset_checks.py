@@ -8,10 +8,13 @@ import numpy as np
 
 from h2plan_api.cases import LOSSES_NAME, capacities, connection_prices, node_pressure_bar
 from h2plan_api.problems import Problem
+from h2plan_api.rules import is_enabled
+from h2plan_api.series import resolve
 from h2plan_api.timeline import Timeline
 from h2plan_api.v1 import assets_pb2 as kinds
 from h2plan_api.v1.assets_pb2 import Capacity, GridConnection
-from h2plan_api.v1.case_pb2 import Case
+from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_ENFORCE, Case
+from h2plan_api.v1.network_pb2 import FLOW_DC
 
 # Each of these kinds needs one of these fields.
 ONE_NEEDED = {
@@ -19,6 +22,7 @@ ONE_NEEDED = {
     kinds.HydrogenDemand: ("demand_kg_per_h", "min_kg_per_year", "heating", "refuelling"),
 }
 COUNT_RUNNING_HOURS = (kinds.Electrolyser, kinds.FuelCell, kinds.Generator)
+MAY_BE_UNLIMITED = (GridConnection, kinds.Compressor, kinds.HydrogenImport, kinds.Pipeline)
 
 
 def asset_problems(case: Case, asset: Any, timeline: Timeline, path: str) -> Iterator[Problem]:
@@ -45,6 +49,12 @@ def asset_problems(case: Case, asset: Any, timeline: Timeline, path: str) -> Ite
                 yield Problem(f"{path}.min_pressure_bar", "needs a higher `pressure_bar`, here or on its node")
         case kinds.Compressor():
             yield from _compressor_problems(case, asset, path)
+        case kinds.Pipeline():
+            yield from _pipeline_problems(case, asset, path)
+        case kinds.HydroPlant():
+            yield from _hydro_problems(asset, timeline, path)
+        case kinds.LineReinforcement():
+            yield from _reinforcement_problems(case, asset, path)
 
 
 def _capacity_problems(case: Case, asset: Any, capacity: Capacity, path: str) -> Iterator[Problem]:
@@ -52,8 +62,8 @@ def _capacity_problems(case: Case, asset: Any, capacity: Capacity, path: str) ->
     largest = capacity.max if capacity.HasField("max") else np.inf
     if not has_cost and not capacity.HasField("fixed"):
         yield Problem(path, "needs a size, or a cost (`annual_cost` or `capex`) so that the study can size it")
-    if capacity.fixed == np.inf and (has_cost or not isinstance(asset, GridConnection | kinds.Compressor)):
-        yield Problem(path, "only a grid connection or a compressor with no capacity cost can be unlimited")
+    if capacity.fixed == np.inf and (has_cost or not isinstance(asset, MAY_BE_UNLIMITED)):
+        yield Problem(path, "only a grid connection, compressor, pipeline or import with no capacity cost is unlimited")
     if capacity.HasField("capex") and not case.finance.HasField("discount_rate"):
         yield Problem(f"{path}.capex", "needs `finance.discount_rate`")
     if capacity.min > largest:
@@ -84,6 +94,36 @@ def _compressor_problems(case: Case, compressor: kinds.Compressor, path: str) ->
         yield Problem(f"{path}.to_node", "is the same node as from_node")
     elif not compressor.HasField("kwh_per_kg") and not all(node_pressure_bar(case, node) for node in ends):
         yield Problem(path, "needs `kwh_per_kg`, or a `pressure_bar` on both of its nodes")
+
+
+def _pipeline_problems(case: Case, pipeline: kinds.Pipeline, path: str) -> Iterator[Problem]:
+    from_bar, to_bar = (node_pressure_bar(case, node) for node in (pipeline.from_node, pipeline.to_node))
+    if pipeline.from_node == pipeline.to_node:
+        yield Problem(f"{path}.to_node", "is the same node as from_node")
+    elif from_bar and to_bar and (to_bar > from_bar or (to_bar < from_bar and not pipeline.one_way)):
+        low_bar, high_bar = sorted((from_bar, to_bar))
+        yield Problem(path, f"would lift hydrogen from {low_bar:g} to {high_bar:g} bar; use `one_way` or a compressor")
+
+
+def _hydro_problems(plant: kinds.HydroPlant, timeline: Timeline, path: str) -> Iterator[Problem]:
+    least_mw, rating = resolve(plant.min_output_mw, timeline), plant.power_mw
+    largest_mw = rating.fixed if rating.HasField("fixed") else rating.max if rating.HasField("max") else np.inf
+    if least_mw.max() > largest_mw:
+        when = timeline.stamp(int((least_mw > largest_mw).argmax()))
+        yield Problem(f"{path}.min_output_mw", f"is above its {largest_mw:g} MW at {when}")
+
+
+def _reinforcement_problems(case: Case, reinforcement: kinds.LineReinforcement, path: str) -> Iterator[Problem]:
+    line = next(line for line in case.network.lines if line.name == reinforcement.line)
+    if case.network.flow != FLOW_DC:
+        yield Problem(path, "needs `network.flow: dc`")
+    if not (is_enabled(line) and line.rating_mva):
+        yield Problem(f"{path}.line", f"{line.name} must be enabled and have a `rating_mva`")
+    if case.sizing.grid_check == GRID_CHECK_MODE_ENFORCE and not reinforcement.rating_mw.HasField("fixed"):
+        yield Problem(
+            f"{path}.rating_mw",
+            "cannot be sized with `grid_check: enforce`, which takes ratings as given; use `report`, or fix it",
+        )
 
 
 def _connection_problems(connection: GridConnection, timeline: Timeline, path: str) -> Iterator[Problem]:

@@ -3,12 +3,15 @@
 from collections.abc import Iterator
 
 from h2plan_api.asset_checks import asset_problems
-from h2plan_api.cases import ASSET_KINDS, assets, is_electrical, recipes
+from h2plan_api.branches import branches_of, loops_of
+from h2plan_api.cases import ASSET_KINDS, STORES, assets, is_electrical, recipes
 from h2plan_api.network_checks import bus_names, network_problems, placement_problems, repeated_names
+from h2plan_api.operation_checks import fill_operation, study_problems, term_problems
 from h2plan_api.problems import Problem, raise_any
 from h2plan_api.rules import Scope, fill_defaults, is_enabled, rule_problems
 from h2plan_api.timeline import Timeline, time_problems
 from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_NONE, GRID_CHECK_MODE_REPORT, MATCHING_PERIOD_HOURLY, Case
+from h2plan_api.v1.network_pb2 import FLOW_DC
 from h2plan_api.v1.series_pb2 import TimeAxis
 from h2plan_api.weather_checks import recipe_problems
 from h2plan_api.years import year_problems
@@ -21,6 +24,8 @@ NAMED_IN = {
     "load": ["loads"],
     "demand": ["loads", "hydrogen_demands"],
     "renewable": ["renewables"],
+    "electrolyser": ["electrolysers"],
+    "store": list(STORES),
 }
 # The price up to which Delegated Regulation (EU) 2023/1184 takes electrolysis to be matched.
 EXEMPT_EUR_PER_MWH = 20
@@ -34,20 +39,28 @@ def checked_timeline(time: TimeAxis, path: str = "time") -> Timeline:
     return Timeline.of(time)
 
 
-def complete_case(case: Case) -> Timeline:
-    """Fills in the defaults, in place. Raises InvalidInputError if the case cannot be studied."""
+def complete_case(case: Case, is_part: bool = False) -> Timeline:
+    """Fills in the defaults, in place. Raises InvalidInputError if the case cannot be studied.
+
+    A part holds only some of the steps that its `operation` speaks of.
+    """
     timeline = checked_timeline(case.time)
     fill_defaults(case)
     _fill_from_other_fields(case)
     names = {word: [name for _, name in _names(case, lists)] for word, lists in NAMED_IN.items()}
     if case.network.buses or case.network.lines or case.network.transformers:
         names["bus"] = bus_names(case.network)
+    names["line"] = [line.name for line in case.network.lines]
     raise_any(rule_problems(case, Scope(timeline, names)))
     raise_any(_case_problems(case, timeline))
+    if case.HasField("operation"):
+        raise_any([*term_problems(case, timeline), *([] if is_part else study_problems(case, timeline))])
     return timeline
 
 
 def _fill_from_other_fields(case: Case) -> None:
+    if case.HasField("operation"):
+        fill_operation(case)
     if not case.sizing.grid_check:
         case.sizing.grid_check = GRID_CHECK_MODE_REPORT if case.network.buses else GRID_CHECK_MODE_NONE
     for _, asset in assets(case):
@@ -73,9 +86,9 @@ def _case_problems(case: Case, timeline: Timeline) -> Iterator[Problem]:
         yield from repeated_names(_names(case, NAMED_IN[word]))
     if all(kind == "fixed_costs" for kind, _ in assets(case)):
         yield Problem("", "the case has no enabled assets")
-    if case.sizing.grid_check != GRID_CHECK_MODE_NONE:
+    if case.sizing.grid_check != GRID_CHECK_MODE_NONE or case.network.flow == FLOW_DC:
         yield from _grid_problems(case)
-    elif case.sizing.charge_losses:
+    if case.sizing.charge_losses and case.sizing.grid_check == GRID_CHECK_MODE_NONE:
         yield Problem("sizing.charge_losses", "needs a network, and `grid_check` set to report or enforce")
     for kind, asset in assets(case):
         yield from asset_problems(case, asset, timeline, f"{kind}.{asset.name}")
@@ -90,7 +103,8 @@ def _case_problems(case: Case, timeline: Timeline) -> Iterator[Problem]:
 
 def _grid_problems(case: Case) -> Iterator[Problem]:
     if not case.network.buses:
-        yield Problem("sizing.grid_check", "needs a network with buses")
+        is_dc = case.network.flow == FLOW_DC
+        yield Problem("network.flow" if is_dc else "sizing.grid_check", "needs a network with buses")
         return
     yield from network_problems(case.network, "network")
     for kind, asset in assets(case):
@@ -100,13 +114,22 @@ def _grid_problems(case: Case) -> Iterator[Problem]:
     for transformer in filter(is_enabled, case.network.transformers):
         for name in sorted(unrated.intersection(transformer.rating_mva.follows)):
             yield Problem(f"network.transformers.{transformer.name}.rating_mva.follows", f"{name} has no `power_mw`")
+    if case.network.flow == FLOW_DC:
+        branches = branches_of(case.network)
+        for place in sorted({place for loop in loops_of(branches) for place in loop}):
+            if branches[place].reactance_pu is None:
+                yield Problem(f"network.transformers.{branches[place].name}", "lies in a loop, so it needs `base_mva`")
 
 
 def _emission_problems(case: Case) -> Iterator[Problem]:
     """A source that was forgotten would pass for a clean one."""
-    factors = {"generators": "co2_tonnes_per_mwh_fuel", "grid_connections": "co2_kg_per_mwh"}
+    factors = {
+        "generators": "co2_tonnes_per_mwh_fuel",
+        "grid_connections": "co2_kg_per_mwh",
+        "hydrogen_imports": "co2_kg_per_kg",
+    }
     for kind, asset in assets(case):
-        supplies = kind == "generators" or (kind == "grid_connections" and asset.HasField("import_mw"))
+        supplies = asset.HasField("import_mw") if kind == "grid_connections" else kind in factors
         if supplies and not asset.HasField(factors[kind]):
             yield Problem(f"{kind}.{asset.name}.{factors[kind]}", "is missing; `emissions` needs it, even if it is 0")
 

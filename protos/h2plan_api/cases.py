@@ -16,6 +16,12 @@ FIRST_ASSET_FIELD = 20
 ASSET_KINDS = [field.name for field in fields_of(Case()) if field.number >= FIRST_ASSET_FIELD]
 # Heads the dispatch column of the AC losses, so no asset may have it.
 LOSSES_NAME = "grid_losses"
+# For each list of assets that can store: the capacity that holds the content, and the name of its level.
+STORES = {
+    "batteries": ("energy_mwh", "level_mwh"),
+    "hydrogen_stores": ("capacity_kg", "level_kg"),
+    "hydro_plants": ("reservoir_mwh", "level_mwh"),
+}
 # For each model of a `Recipe`, the field of its asset that it stands in for.
 MADE_FIELDS = {
     "pv": "availability",
@@ -32,6 +38,21 @@ def assets(case: Case) -> Iterator[tuple[str, Any]]:
 
 def capacities(asset: Any) -> Iterator[tuple[str, Capacity]]:
     return ((field.name, child) for _, field, child in children(asset) if isinstance(child, Capacity))
+
+
+def stores(case: Case) -> Iterator[tuple[str, Any, Capacity]]:
+    """Each enabled asset that stores, with its list and the capacity that holds its content."""
+    for kind, asset in assets(case):
+        if kind in STORES and asset.HasField(STORES[kind][0]):
+            yield kind, asset, getattr(asset, STORES[kind][0])
+
+
+def unsized(case: Case) -> Iterator[tuple[str, Any, str]]:
+    """Each capacity that a study would choose: its path, its asset and its field."""
+    for kind, asset in assets(case):
+        for quantity, capacity in capacities(asset):
+            if not capacity.HasField("fixed"):
+                yield f"{kind}.{asset.name}.{quantity}", asset, quantity
 
 
 def recipes(case: Case) -> Iterator[tuple[str, Any, Recipe]]:

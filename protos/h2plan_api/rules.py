@@ -14,12 +14,14 @@ from h2plan_api.problems import Problem, join, suggest
 from h2plan_api.series import Floats, floats, resolve
 from h2plan_api.timeline import Timeline
 from h2plan_api.v1 import rules_pb2
+from h2plan_api.v1.operation_settings_pb2 import WindHistory
 from h2plan_api.v1.series_pb2 import Series
 from h2plan_api.v1.weather_pb2 import Weather
 
 NAME = re.compile(r"[^\W_][\w \-/()+]{0,63}")
 # Solvers read larger numbers as infinite, or lose all precision beside them.
 MAX_MAGNITUDE = 1e15
+MAX_HISTORY_DAYS = 7300
 
 
 @dataclass(frozen=True)
@@ -88,11 +90,22 @@ def descendants(message: Message, path: str = "") -> Iterator[tuple[str, Any]]:
         yield from descendants(child, here)
 
 
-def all_series(message: Message, timeline: Timeline) -> Iterator[tuple[str, Series, Timeline]]:
+def all_series(message: Message, timeline: Timeline, path: str = "") -> Iterator[tuple[str, Series, Timeline]]:
     """Each series with its path and its own steps."""
-    for path, series in descendants(message):
-        if isinstance(series, Series):
-            yield path, series, timeline.hourly_or_finer if path.startswith("weather") else timeline
+    for here, _, child in children(message, path):
+        if isinstance(child, Series):
+            yield here, child, timeline
+        else:
+            yield from all_series(child, steps_of(child, timeline), here)
+
+
+def steps_of(message: Message, timeline: Timeline) -> Timeline:
+    """Those of the series in a message, from those of the message that holds it."""
+    if isinstance(message, WindHistory):
+        # Its own rule refuses any other length.
+        hours = 24 * min(max(message.days, 1), MAX_HISTORY_DAYS)
+        return Timeline(timeline.start_s - 3600 * hours, 3600, hours, timeline.zone)
+    return timeline.hourly_or_finer if isinstance(message, Weather) else timeline
 
 
 def fill_defaults(message: Message) -> None:
@@ -126,8 +139,7 @@ def rule_problems(message: Message, scope: Scope, path: str = "") -> Iterator[Pr
         for description in _value_faults(descriptor, getattr(message, descriptor.name), scope):
             yield Problem(here, description)
     for here, _, child in children(message, path):
-        is_weather = isinstance(child, Weather)
-        inner = replace(scope, timeline=scope.timeline.hourly_or_finer) if is_weather and scope.timeline else scope
+        inner = replace(scope, timeline=steps_of(child, scope.timeline)) if scope.timeline else scope
         yield from rule_problems(child, inner, here)
 
 

@@ -45,6 +45,8 @@ class Allocation:
             target = count + names.index(plan.name) if plan.name in names else self._home(plan)
             for pool, amount in self._draws(plan).items():
                 drawn[self._pools.index(pool), target] += amount
+            if (returned_kg := total(plan, "returned_kg")) > NEGLIGIBLE:
+                drawn[self._pools.index(plan.to_node), self._pools.index(plan.from_node)] += returned_kg
         self.power_used_mwh = float(drawn[0].sum())
         parts = drawn / drawn.sum(axis=1, keepdims=True).clip(min=NEGLIGIBLE)
         # How often what enters one pool passes through another. A closed circle has no inverse, and reaches no demand.
@@ -58,14 +60,14 @@ class Allocation:
         if not plan.electric_role and not plan.hydrogen_role:
             return self._by_energy(np.isin([one.name for one in self.demands], plan.serves))
         home = self._home(plan)
-        borne: Floats = self._borne[home].clip(min=0)
+        borne: Floats = (self._homes(plan) @ self._borne).clip(min=0)
         # What flows nowhere, such as an idle tank, is still paid for.
         return borne + (1 - float(borne.sum())) * self._by_energy(self.is_hydrogen == (self._pools[home] is not POWER))
 
     def through_power(self, plan: AssetPlan) -> float:
         """The share of this asset's cost that the pool of electricity passes on."""
         is_pooled = (plan.electric_role or plan.hydrogen_role) and not (is_load(plan) or is_hydrogen_demand(plan))
-        return float(self._passes[self._home(plan), 0]) if is_pooled else 0.0
+        return float(self._homes(plan) @ self._passes[:, 0]) if is_pooled else 0.0
 
     def _by_energy(self, is_preferred: Flags) -> Floats:
         for energy_mwh in (self.delivered_mwh * is_preferred, self.delivered_mwh):
@@ -75,6 +77,14 @@ class Allocation:
 
     def _home(self, plan: AssetPlan) -> int:
         return self._pools.index(plan.to_node) if plan.hydrogen_role in (ROLE_SOURCE, ROLE_BOTH) else 0
+
+    def _homes(self, plan: AssetPlan) -> Floats:
+        """The share of its cost that enters each pool. A two-way pipeline feeds two."""
+        homes, returned_kg = np.zeros(len(self._pools)), self._total(plan, "returned_kg")
+        back = returned_kg / (returned_kg + self._total(plan, "moved_kg")) if returned_kg > NEGLIGIBLE else 0
+        homes[self._pools.index(plan.from_node)] = back
+        homes[self._home(plan)] += 1 - back
+        return homes
 
     def _draws(self, plan: AssetPlan) -> dict[str | None, float]:
         """A store hands back what it takes, and so draws nothing."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from h2plan_api.problems import Problem
-from h2plan_api.v1.economics_pb2 import AppraiseRequest, Economics
+from h2plan_api.v1.economics_pb2 import AppraiseRequest, Economics, PricedHydrogen
 from h2plan_api.v1.plan_pb2 import ROLE_SOURCE, AssetPlan
 from h2plan_economics.allocation import NEGLIGIBLE, Allocation
 from h2plan_economics.cash_flows import add_cash_flows
@@ -16,6 +16,7 @@ COST_SHARING = (
     "electrolysers, compressors and stores that it passes. Hydrogen burnt in fuel cells is charged back to the pool. "
     "A fixed cost falls on the demands that it serves. The cost of unserved demand is in neither figure."
 )
+MAY_EMIT = ("generators", "grid_connections", "hydrogen_imports")
 
 
 def appraise(request: AppraiseRequest) -> Economics:
@@ -57,6 +58,8 @@ def appraise(request: AppraiseRequest) -> Economics:
             setattr(demand, "lcoh_per_kg" if is_hydrogen else "cost_per_mwh", cost / delivered)
             if is_hydrogen and plan.name in without:
                 demand.incremental_lcoh_per_kg = (annual_cost - without[plan.name]) / delivered
+    if kg and any(plan.HasField("annual_hydrogen_revenue") for plan in request.assets):
+        economics.priced_hydrogen.CopyFrom(_priced_hydrogen(request, flows, kg))
     if _are_emissions_known(request.assets):
         _add_footprint(economics, request.assets)
     if request.finance.project_years:
@@ -73,11 +76,30 @@ def request_problems(request: AppraiseRequest) -> Iterator[Problem]:
             yield Problem(f"unit_cash_flows[{index}]", "needs a value for year 0 and for each of `project_years`")
 
 
+def _priced_hydrogen(request: AppraiseRequest, flows: Allocation, kg: float) -> PricedHydrogen:
+    paid = -sum(plan.annual_hydrogen_revenue for plan in flows.demands)
+    power_cost = plant_cost = 0.0
+    for plan in request.assets:
+        capacity_cost = sum(capacity.annual_cost for capacity in plan.capacities)
+        # A fuel cell serves electricity.
+        if plan.hydrogen_role and plan.electric_role != ROLE_SOURCE:
+            power_cost -= plan.annual_power_revenue
+            plant_cost += capacity_cost
+        elif not plan.hydrogen_role and not plan.electric_role:
+            plant_cost += capacity_cost * flows.shares(plan)[flows.is_hydrogen].sum()
+    return PricedHydrogen(
+        marginal_cost_per_kg=paid / kg,
+        power_cost_per_kg=power_cost / kg,
+        plant_cost_per_kg=plant_cost / kg,
+        total_cost_per_kg=(paid + plant_cost) / kg if request.is_operated else None,
+    )
+
+
 def _are_emissions_known(plans: Sequence[AssetPlan]) -> bool:
     """Fuel or import with no factor would pass for clean."""
     unknown = [plan for plan in plans if "co2_tonnes" not in plan.annual_totals]
     return len(unknown) < len(plans) and not any(
-        plan.kind in ("generators", "grid_connections") and _mean(plan, "output_mwh") > NEGLIGIBLE for plan in unknown
+        plan.kind in MAY_EMIT and _mean(plan, "output_mwh") + _mean(plan, "output_kg") > NEGLIGIBLE for plan in unknown
     )
 
 
@@ -87,7 +109,8 @@ def _add_footprint(economics: Economics, plans: Sequence[AssetPlan]) -> None:
     kept_kg = [1000 * (_mean(plan, "co2_tonnes") - _mean(plan, "exported_co2_tonnes")) for plan in plans]
     borne_kg = kept_kg @ np.array([flows.shares(plan) for plan in plans])
     if flows.power_used_mwh:
-        footprint.kg_per_mwh = sum(kept_kg) / flows.power_used_mwh
+        of_power_kg = sum(kg for kg, plan in zip(kept_kg, plans, strict=True) if plan.electric_role)
+        footprint.kg_per_mwh = of_power_kg / flows.power_used_mwh
     if hydrogen_kg := flows.delivered[flows.is_hydrogen].sum():
         footprint.kg_per_kg = borne_kg[flows.is_hydrogen].sum() / hydrogen_kg
     for index in np.flatnonzero(flows.is_hydrogen & (flows.delivered > 0)):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from h2plan_api.cases import assets
+from h2plan_api.case_variants import built, resampled, sizes_of
 from h2plan_api.problems import InvalidInputError, Problem
 from h2plan_api.risk import risk_weights
 from h2plan_api.series import Floats, Ints, floats
@@ -12,7 +12,6 @@ from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.optimisation_pb2 import CompareDesignsRequest, DesignComparison, SizeRequest
 from h2plan_api.v1.plan_pb2 import STATUS_INFEASIBLE, STATUS_OPTIMAL, Plan, PolicyCosts, Progress
 from h2plan_api.years import Years
-from h2plan_optimisation.resampling import resampled
 from h2plan_optimisation.sizing import size
 from h2plan_optimisation.validation import checked_case
 
@@ -42,7 +41,7 @@ class _Comparison:
         if design.status != STATUS_OPTIMAL:
             self._result.warnings.append(f"There is no VSS, as the mean year has no design. {design.message}")
             return self._result
-        plans = [self._size(_built(self._one_year(year), design), f"in {self._name(year)}") for year in years]
+        plans = [self._size(built(self._one_year(year), sizes_of(design)), f"in {self._name(year)}") for year in years]
         if costs := self._costs("VSS", plans):
             self._result.expected_value.CopyFrom(costs)
         if failed := [self._name(year) for year in years if plans[year].status == STATUS_INFEASIBLE]:
@@ -95,15 +94,3 @@ class _Comparison:
         edges_s = self._timeline.start_s + self._timeline.step_s * self._years.edges[year : year + 2]
         case.time.start.seconds, case.time.end.seconds = edges_s.tolist()
         return case
-
-
-def _built(case: Case, design: Plan) -> Case:
-    """The case, with every size fixed as in the design."""
-    by_name = {asset.name: asset for _, asset in assets(case)}
-    for asset in design.assets:
-        for chosen in asset.capacities:
-            capacity = getattr(by_name[asset.name], chosen.quantity)
-            capacity.fixed = chosen.size
-            for name in ("min", "max", "unit_size"):
-                capacity.ClearField(name)
-    return case

@@ -6,12 +6,12 @@ Rounds far from the optimum are the dear ones, because each moves much of the di
 from collections.abc import Sequence
 from dataclasses import replace
 
+from h2plan_api.case_variants import resampled
 from h2plan_api.timeline import HOURS_PER_YEAR, Timeline
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.plan_pb2 import CapacityValue
 from h2plan_optimisation.model.assembly import assemble
 from h2plan_optimisation.model.formulation import Formulation
-from h2plan_optimisation.resampling import resampled
 from h2plan_optimisation.solving.cutting_planes import explore
 from h2plan_optimisation.solving.outcome import first_penalty
 from h2plan_optimisation.solving.problem import Effort, StalledError, Start, UnboundedError

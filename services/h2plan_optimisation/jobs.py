@@ -8,11 +8,18 @@ from h2plan_api.v1.optimisation_pb2 import (
     CompareDesignsResponse,
     ExportModelRequest,
     ExportModelResponse,
+    JoinWindowsRequest,
+    JoinWindowsResponse,
+    OperateRequest,
+    OperateResponse,
+    PlanLongTermRequest,
+    PlanLongTermResponse,
     SizeRequest,
     SizeResponse,
 )
 from h2plan_optimisation import comparison, sizing
 from h2plan_optimisation.export import mps_bytes
+from h2plan_optimisation.operation import long_term, record, window
 
 
 def size(request: bytes, respond: Callable[[bytes], None]) -> None:
@@ -35,3 +42,18 @@ def export_model(request: bytes, respond: Callable[[bytes], None]) -> None:
     mps = mps_bytes(ExportModelRequest.FromString(request))
     for start in range(0, len(mps), PART_BYTES):
         respond(ExportModelResponse(mps=mps[start : start + PART_BYTES]).SerializeToString())
+
+
+def plan_long_term(request: bytes, respond: Callable[[bytes], None]) -> None:
+    for part in split(long_term.plan_long_term(PlanLongTermRequest.FromString(request))):
+        respond(PlanLongTermResponse(part=part).SerializeToString())
+
+
+def operate(request: bytes, respond: Callable[[bytes], None]) -> None:
+    for part in split(window.operate(OperateRequest.FromString(request))):
+        respond(OperateResponse(part=part).SerializeToString())
+
+
+def join_windows(request: bytes, respond: Callable[[bytes], None]) -> None:
+    for part in split(record.join_windows(JoinWindowsRequest.FromString(request))):
+        respond(JoinWindowsResponse(part=part).SerializeToString())

@@ -31,6 +31,24 @@ class _Servicer(OptimisationServiceServicer):
         for response in self._workers.stream("export_model", request.SerializeToString(), context):
             yield messages.ExportModelResponse.FromString(response)
 
+    def PlanLongTerm(
+        self, request: messages.PlanLongTermRequest, context: grpc.ServicerContext
+    ) -> Iterator[messages.PlanLongTermResponse]:
+        for response in self._workers.stream("plan_long_term", request.SerializeToString(), context):
+            yield messages.PlanLongTermResponse.FromString(response)
+
+    def Operate(
+        self, request: messages.OperateRequest, context: grpc.ServicerContext
+    ) -> Iterator[messages.OperateResponse]:
+        for response in self._workers.stream("operate", request.SerializeToString(), context):
+            yield messages.OperateResponse.FromString(response)
+
+    def JoinWindows(
+        self, request: messages.JoinWindowsRequest, context: grpc.ServicerContext
+    ) -> Iterator[messages.JoinWindowsResponse]:
+        for response in self._workers.stream("join_windows", request.SerializeToString(), context):
+            yield messages.JoinWindowsResponse.FromString(response)
+
 
 def create() -> Service:
     workers = WorkerPool("h2plan_optimisation.jobs")

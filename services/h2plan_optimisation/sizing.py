@@ -19,6 +19,7 @@ from h2plan_optimisation.model.assembly import assemble
 from h2plan_optimisation.model.earlier_plan import earlier_start, leanings
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.grid_rows import with_grid_rows
+from h2plan_optimisation.model.market import add_market, prices_of
 from h2plan_optimisation.solving.exclusive import ExclusiveSearch
 from h2plan_optimisation.solving.outcome import solve
 from h2plan_optimisation.solving.problem import (
@@ -81,6 +82,9 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None]) -> Plan:
     else:
         plan.MergeFrom(Plan(status=plan_pb2.STATUS_OPTIMAL, gap=_finite(solution.gap)))
         results.add_assets(plan, formulation, solution)
+        if formulation.grid:
+            prices = None if solution.duals is None else prices_of(formulation, solution.duals)
+            add_market(plan, formulation, solution, prices)
         proven = (
             f"within {100 * plan.gap:.3g}% of the optimum" if plan.HasField("gap") else "not proven near the optimum"
         )
@@ -96,12 +100,9 @@ def _solve(formulation: Formulation, problem: SizingProblem, effort: Effort, sta
     def solve_variant(variant: SizingProblem, start: Start | None) -> Solution:
         return solve(variant, effort, start, formulation.ledger.column_count)
 
-    pairs = [pair for block in formulation.blocks for pair in block.opposed if pair.is_forbidden]
-    if not pairs:
+    if (pairs := formulation.forbidden_pairs()) is None:
         return solve_variant(problem, start)
-    first = np.concatenate([pair.first.columns for pair in pairs])
-    second = np.concatenate([pair.second.columns for pair in pairs])
-    return ExclusiveSearch(problem, first, second, solve_variant, effort).run(start)
+    return ExclusiveSearch(problem, *pairs, solve_variant, effort).run(start)
 
 
 def _finite(value: float) -> float | None:

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from h2plan_api.case_checks import complete_case
-from h2plan_api.cases import assets, capacities, recipes
-from h2plan_api.problems import Problem, raise_any
+from h2plan_api.cases import assets, capacities, recipes, unsized
+from h2plan_api.problems import InvalidInputError, Problem, raise_any
 from h2plan_api.rules import MAX_MAGNITUDE
 from h2plan_api.timeline import Timeline
 from h2plan_api.v1.case_pb2 import Case
@@ -12,7 +12,25 @@ from h2plan_api.v1.plan_pb2 import CapacityValue
 
 
 def checked_case(case: Case, annual_unit_costs: Sequence[CapacityValue]) -> Timeline:
-    timeline = complete_case(case)
+    """For sizing, which has no use for `operation`."""
+    case.ClearField("operation")
+    return _checked(case, annual_unit_costs)
+
+
+def checked_part(case: Case, annual_unit_costs: Sequence[CapacityValue] = ()) -> Timeline:
+    """For some steps of a study of operation."""
+    if not case.HasField("operation"):
+        raise InvalidInputError([Problem("operation", "is missing")])
+    case.operation.ClearField("wind")
+    case.ClearField("weather_years")
+    case.finance.discount_by_year = False
+    timeline = _checked(case, annual_unit_costs)
+    raise_any(Problem(path, "must be fixed in operation") for path, _, _ in unsized(case))
+    return timeline
+
+
+def _checked(case: Case, annual_unit_costs: Sequence[CapacityValue]) -> Timeline:
+    timeline = complete_case(case, is_part=True)
     fault = "needs a series in place of its model; ForecastingService.BuildSeries makes it"
     raise_any(Problem(path, fault) for path, _, _ in recipes(case))
     raise_any(_value_problems(case, annual_unit_costs, "annual_unit_costs"))

@@ -107,7 +107,7 @@ answers = {
     "npc": priced.economics.npc,
     "min_voltage_pu": check.min_voltage_pu,
     "availability": built.series[0].values[-1],
-    "forecast_speed": round(12 * forecast.points[0].values[4]),
+    "forecast_speed": round(12 * forecast.points[0].values[5]),
     "probability": forecast.scenarios[0].probability,
     "evpi": worth.evpi.value,
     "study_cost": result.plan.annual_cost,

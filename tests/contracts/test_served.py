@@ -53,7 +53,7 @@ def test_a_client_made_from_the_proto_files_alone_calls_each_service(addresses, 
             "npc": 475_000,
             "min_voltage_pu": 0.95,
             "availability": 0.5,
-            "forecast_speed": 7 * 700 % 13,
+            "forecast_speed": 7 * 701 % 13,
             "probability": 0.25,
             "evpi": 2,
         }

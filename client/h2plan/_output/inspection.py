@@ -26,8 +26,14 @@ def print_case(loaded: LoadedCase) -> None:
         f"{len(list(assets(case)))} assets, {sum(not size.HasField('fixed') for size in sizes)} capacities to size, "
         f"{len(case.network.buses)} buses."
     )
+    if case.HasField("operation"):
+        terms = case.operation
+        print(
+            f"Operated from {format_stamp(terms.start.seconds)} to {format_stamp(terms.end.seconds)}, in windows of "
+            f"{terms.window_hours} hours that look {terms.look_ahead_hours} ahead."
+        )
     table = Table("Series", ["Field", "Least", "Mean", "Greatest", "Source"], [False, True, True, True, False])
-    for path, values in series_by_path(case).items():
+    for path, values in series_by_path(case, with_history=True).items():
         figures = (amount(float(figure)) for figure in (values.min(), values.mean(), values.max()))
         table.rows.append([path, *figures, loaded.sources.get(path, "")])
     print_table(table)

@@ -31,6 +31,8 @@ def console(stderr: bool = False) -> Console:
 def describe(progress: Progress) -> str:
     parts = [f"grid round {progress.grid_round}"] if progress.grid_round else []
     parts.append(progress.stage)
+    if progress.window:
+        parts.append(f"window {progress.window} of {progress.window_count}")
     if progress.round:
         parts.append(f"round {progress.round}")
     if progress.HasField("annual_cost"):

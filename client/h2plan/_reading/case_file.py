@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 from h2plan._errors import InputError
 from h2plan._reading.case_series import LoadedCase, SeriesReader
+from h2plan._reading.earlier_sizes import take_sizes
 from h2plan._reading.layers import overlay, override
 from h2plan._reading.mapping import Mapper
 from h2plan._reading.network_file import read_network
 from h2plan._reading.tree import Node, Origin, from_python
 from h2plan_api.case_checks import checked_timeline, complete_case
 from h2plan_api.problems import InvalidInputError
+from h2plan_api.timeline import find_zone
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.network_pb2 import Network
 
@@ -26,7 +28,15 @@ def build_case(tree: Node, overrides: Sequence[tuple[str, Node]], default_name: 
                 tree = override(tree, Case.DESCRIPTOR, path.split("."), value)
         if is_early:
             tree = _with_network_file(tree, loaded.warnings)
+    if isinstance(time := tree.value.get("time"), Node):
+        mapper.zone = find_zone(str(time.get("zone"))) or mapper.zone
     mapper.fill(loaded.message, tree)
+    if given := loaded.message.operation.sizes_from:
+        here = Node(None, mapper.origin_of("operation.sizes_from"))
+        try:
+            take_sizes(loaded.message, here.origin.folder / given)
+        except InputError as error:
+            here.fail("operation.sizes_from", str(error))
     loaded.message.name = loaded.message.name or default_name
     try:
         SeriesReader(loaded, mapper).read_all(checked_timeline(loaded.message.time))

@@ -25,6 +25,8 @@ class Mapper:
     origins: dict[str, Origin] = field(default_factory=dict)
     # pandas series with time stamps, which can be aligned only once the period is known.
     stamped: dict[str, Any] = field(default_factory=dict)
+    # Of stamps that have no offset, and no `zone` beside them.
+    zone: tzinfo = UTC
 
     def origin_of(self, path: str) -> Origin:
         """Where the value stands, or else the nearest thing that holds it."""
@@ -53,7 +55,7 @@ class Mapper:
         elif descriptor.is_repeated:
             self._extend(target, descriptor, node, path)
         elif isinstance(target, Timestamp):
-            target.FromDatetime(_stamp(node, find_zone(str(parent.get("zone"))) or UTC, path))
+            target.FromDatetime(_stamp(node, find_zone(str(parent.get("zone"))) or self.zone, path))
         elif descriptor.message_type is not None:
             self.fill(target, node, path)
         else:

@@ -941,6 +941,7 @@ class Compressor(_message.Message):
     FLOW_KG_PER_H_FIELD_NUMBER: _builtins.int
     KWH_PER_KG_FIELD_NUMBER: _builtins.int
     EFFICIENCY_FIELD_NUMBER: _builtins.int
+    WITHIN_RATING_OF_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -959,6 +960,8 @@ class Compressor(_message.Message):
     """Electricity used for each kg. From the nodes' pressures if left out."""
     efficiency: _builtins.float
     """Ideal work over electricity used, where `kwh_per_kg` is left out."""
+    within_rating_of: _builtins.str
+    """An electrolyser whose `power_mw` covers this compressor's power too. In operation the two share a schedule."""
     @_builtins.property
     def flow_kg_per_h(self) -> Global___Capacity:
         """Greatest flow. No limit if left out."""
@@ -976,10 +979,11 @@ class Compressor(_message.Message):
         flow_kg_per_h: Global___Capacity | None = ...,
         kwh_per_kg: _builtins.float | None = ...,
         efficiency: _builtins.float | None = ...,
+        within_rating_of: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_efficiency", b"_efficiency", "_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "efficiency", b"efficiency", "enabled", b"enabled", "flow_kg_per_h", b"flow_kg_per_h", "kwh_per_kg", b"kwh_per_kg", "power_factor", b"power_factor"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_efficiency", b"_efficiency", "_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "bus", b"bus", "efficiency", b"efficiency", "enabled", b"enabled", "flow_kg_per_h", b"flow_kg_per_h", "from_node", b"from_node", "kwh_per_kg", b"kwh_per_kg", "name", b"name", "power_factor", b"power_factor", "reactive", b"reactive", "to_node", b"to_node"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_efficiency", b"_efficiency", "_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "bus", b"bus", "efficiency", b"efficiency", "enabled", b"enabled", "flow_kg_per_h", b"flow_kg_per_h", "from_node", b"from_node", "kwh_per_kg", b"kwh_per_kg", "name", b"name", "power_factor", b"power_factor", "reactive", b"reactive", "to_node", b"to_node", "within_rating_of", b"within_rating_of"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__efficiency: _TypeAlias = _typing.Literal["efficiency"]  # noqa: Y015
     _WhichOneofArgType__efficiency: _TypeAlias = _typing.Literal["_efficiency", b"_efficiency"]  # noqa: Y015
@@ -1039,3 +1043,235 @@ class FixedCost(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
 
 Global___FixedCost: _TypeAlias = FixedCost  # noqa: Y015
+
+@_typing.final
+class HydroPlant(_message.Message):
+    """A hydro plant. Water is counted as the electricity that it would make. In sizing, a reservoir ends as it began."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    ENABLED_FIELD_NUMBER: _builtins.int
+    BUS_FIELD_NUMBER: _builtins.int
+    POWER_FACTOR_FIELD_NUMBER: _builtins.int
+    REACTIVE_FIELD_NUMBER: _builtins.int
+    POWER_MW_FIELD_NUMBER: _builtins.int
+    INFLOW_MW_FIELD_NUMBER: _builtins.int
+    RESERVOIR_MWH_FIELD_NUMBER: _builtins.int
+    MIN_OUTPUT_MW_FIELD_NUMBER: _builtins.int
+    VARIABLE_COST_PER_MWH_FIELD_NUMBER: _builtins.int
+    WATER_VALUE_PER_MWH_FIELD_NUMBER: _builtins.int
+    CO2_KG_PER_MWH_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Unique among assets."""
+    enabled: _builtins.bool
+    """False leaves the asset out of the study."""
+    bus: _builtins.str
+    """Where it connects. Needed when the case has a network."""
+    power_factor: _builtins.float
+    """Active power over apparent power."""
+    reactive: _network_pb2.Reactive.ValueType
+    """Direction of its reactive power."""
+    co2_kg_per_mwh: _builtins.float
+    """Life-cycle emissions for each MWh of output. kg/MWh is g/kWh."""
+    @_builtins.property
+    def power_mw(self) -> Global___Capacity:
+        """Rated output."""
+
+    @_builtins.property
+    def inflow_mw(self) -> _series_pb2.Series:
+        """Water that arrives. What is neither used nor stored is spilled."""
+
+    @_builtins.property
+    def reservoir_mwh(self) -> Global___Capacity:
+        """Usable content of its reservoir. A plant with none runs on the river."""
+
+    @_builtins.property
+    def min_output_mw(self) -> _series_pb2.Series:
+        """Least output in each step."""
+
+    @_builtins.property
+    def variable_cost_per_mwh(self) -> _series_pb2.Series:
+        """Cost of output."""
+
+    @_builtins.property
+    def water_value_per_mwh(self) -> _series_pb2.Series:
+        """In operation: what stored water is worth at each time, in place of a guiding curve or a computed value."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        enabled: _builtins.bool | None = ...,
+        bus: _builtins.str = ...,
+        power_factor: _builtins.float | None = ...,
+        reactive: _network_pb2.Reactive.ValueType = ...,
+        power_mw: Global___Capacity | None = ...,
+        inflow_mw: _series_pb2.Series | None = ...,
+        reservoir_mwh: Global___Capacity | None = ...,
+        min_output_mw: _series_pb2.Series | None = ...,
+        variable_cost_per_mwh: _series_pb2.Series | None = ...,
+        water_value_per_mwh: _series_pb2.Series | None = ...,
+        co2_kg_per_mwh: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_power_factor", b"_power_factor", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "inflow_mw", b"inflow_mw", "min_output_mw", b"min_output_mw", "power_factor", b"power_factor", "power_mw", b"power_mw", "reservoir_mwh", b"reservoir_mwh", "variable_cost_per_mwh", b"variable_cost_per_mwh", "water_value_per_mwh", b"water_value_per_mwh"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_power_factor", b"_power_factor", "bus", b"bus", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "inflow_mw", b"inflow_mw", "min_output_mw", b"min_output_mw", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "reactive", b"reactive", "reservoir_mwh", b"reservoir_mwh", "variable_cost_per_mwh", b"variable_cost_per_mwh", "water_value_per_mwh", b"water_value_per_mwh"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__co2_kg_per_mwh: _TypeAlias = _typing.Literal["co2_kg_per_mwh"]  # noqa: Y015
+    _WhichOneofArgType__co2_kg_per_mwh: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh"]  # noqa: Y015
+    _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
+    _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
+    _WhichOneofReturnType__power_factor: _TypeAlias = _typing.Literal["power_factor"]  # noqa: Y015
+    _WhichOneofArgType__power_factor: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__co2_kg_per_mwh) -> _WhichOneofReturnType__co2_kg_per_mwh | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__power_factor) -> _WhichOneofReturnType__power_factor | None: ...
+
+Global___HydroPlant: _TypeAlias = HydroPlant  # noqa: Y015
+
+@_typing.final
+class HydrogenImport(_message.Message):
+    """Hydrogen bought from outside."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    ENABLED_FIELD_NUMBER: _builtins.int
+    HYDROGEN_NODE_FIELD_NUMBER: _builtins.int
+    PRICE_PER_KG_FIELD_NUMBER: _builtins.int
+    FLOW_KG_PER_H_FIELD_NUMBER: _builtins.int
+    CO2_KG_PER_KG_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Unique among assets."""
+    enabled: _builtins.bool
+    """False leaves the asset out of the study."""
+    hydrogen_node: _builtins.str
+    """Its hydrogen node. May be left out when the case has at most one."""
+    co2_kg_per_kg: _builtins.float
+    """Emissions of making it."""
+    @_builtins.property
+    def price_per_kg(self) -> _series_pb2.Series:
+        """What it costs."""
+
+    @_builtins.property
+    def flow_kg_per_h(self) -> Global___Capacity:
+        """Greatest flow. No limit if left out."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        enabled: _builtins.bool | None = ...,
+        hydrogen_node: _builtins.str = ...,
+        price_per_kg: _series_pb2.Series | None = ...,
+        flow_kg_per_h: Global___Capacity | None = ...,
+        co2_kg_per_kg: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_kg", b"_co2_kg_per_kg", "_enabled", b"_enabled", "co2_kg_per_kg", b"co2_kg_per_kg", "enabled", b"enabled", "flow_kg_per_h", b"flow_kg_per_h", "price_per_kg", b"price_per_kg"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_kg", b"_co2_kg_per_kg", "_enabled", b"_enabled", "co2_kg_per_kg", b"co2_kg_per_kg", "enabled", b"enabled", "flow_kg_per_h", b"flow_kg_per_h", "hydrogen_node", b"hydrogen_node", "name", b"name", "price_per_kg", b"price_per_kg"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__co2_kg_per_kg: _TypeAlias = _typing.Literal["co2_kg_per_kg"]  # noqa: Y015
+    _WhichOneofArgType__co2_kg_per_kg: _TypeAlias = _typing.Literal["_co2_kg_per_kg", b"_co2_kg_per_kg"]  # noqa: Y015
+    _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
+    _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__co2_kg_per_kg) -> _WhichOneofReturnType__co2_kg_per_kg | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
+
+Global___HydrogenImport: _TypeAlias = HydrogenImport  # noqa: Y015
+
+@_typing.final
+class Pipeline(_message.Message):
+    """A hydrogen pipeline. It loses nothing and stores nothing."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    ENABLED_FIELD_NUMBER: _builtins.int
+    FROM_NODE_FIELD_NUMBER: _builtins.int
+    TO_NODE_FIELD_NUMBER: _builtins.int
+    FLOW_KG_PER_H_FIELD_NUMBER: _builtins.int
+    ONE_WAY_FIELD_NUMBER: _builtins.int
+    VARIABLE_COST_PER_KG_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Unique among assets."""
+    enabled: _builtins.bool
+    """False leaves the asset out of the study."""
+    from_node: _builtins.str
+    """The hydrogen node at one end."""
+    to_node: _builtins.str
+    """The hydrogen node at the other."""
+    one_way: _builtins.bool
+    """Hydrogen flows only towards `to_node`."""
+    @_builtins.property
+    def flow_kg_per_h(self) -> Global___Capacity:
+        """Greatest flow, either way."""
+
+    @_builtins.property
+    def variable_cost_per_kg(self) -> _series_pb2.Series:
+        """Cost of each kg moved."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        enabled: _builtins.bool | None = ...,
+        from_node: _builtins.str = ...,
+        to_node: _builtins.str = ...,
+        flow_kg_per_h: Global___Capacity | None = ...,
+        one_way: _builtins.bool = ...,
+        variable_cost_per_kg: _series_pb2.Series | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "enabled", b"enabled", "flow_kg_per_h", b"flow_kg_per_h", "variable_cost_per_kg", b"variable_cost_per_kg"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "enabled", b"enabled", "flow_kg_per_h", b"flow_kg_per_h", "from_node", b"from_node", "name", b"name", "one_way", b"one_way", "to_node", b"to_node", "variable_cost_per_kg", b"variable_cost_per_kg"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
+    _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
+
+Global___Pipeline: _TypeAlias = Pipeline  # noqa: Y015
+
+@_typing.final
+class LineReinforcement(_message.Message):
+    """More rating on a line, as from new conductors. Its impedance stays as it is. Needs `network.flow: dc`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    ENABLED_FIELD_NUMBER: _builtins.int
+    LINE_FIELD_NUMBER: _builtins.int
+    RATING_MW_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Unique among assets."""
+    enabled: _builtins.bool
+    """False leaves the asset out of the study."""
+    line: _builtins.str
+    """The line, which must have a rating."""
+    @_builtins.property
+    def rating_mw(self) -> Global___Capacity:
+        """What is added to its rating."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        enabled: _builtins.bool | None = ...,
+        line: _builtins.str = ...,
+        rating_mw: Global___Capacity | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "enabled", b"enabled", "rating_mw", b"rating_mw"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "enabled", b"enabled", "line", b"line", "name", b"name", "rating_mw", b"rating_mw"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
+    _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
+
+Global___LineReinforcement: _TypeAlias = LineReinforcement  # noqa: Y015

@@ -10,6 +10,7 @@ from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from h2plan_api.v1 import assets_pb2 as _assets_pb2
 from h2plan_api.v1 import network_pb2 as _network_pb2
+from h2plan_api.v1 import operation_settings_pb2 as _operation_settings_pb2
 from h2plan_api.v1 import series_pb2 as _series_pb2
 from h2plan_api.v1 import weather_pb2 as _weather_pb2
 import builtins as _builtins
@@ -145,6 +146,7 @@ class Case(_message.Message):
     EMISSIONS_FIELD_NUMBER: _builtins.int
     MATCHING_FIELD_NUMBER: _builtins.int
     WEATHER_YEARS_FIELD_NUMBER: _builtins.int
+    OPERATION_FIELD_NUMBER: _builtins.int
     LOADS_FIELD_NUMBER: _builtins.int
     HYDROGEN_DEMANDS_FIELD_NUMBER: _builtins.int
     GRID_CONNECTIONS_FIELD_NUMBER: _builtins.int
@@ -156,6 +158,10 @@ class Case(_message.Message):
     HYDROGEN_STORES_FIELD_NUMBER: _builtins.int
     COMPRESSORS_FIELD_NUMBER: _builtins.int
     FIXED_COSTS_FIELD_NUMBER: _builtins.int
+    HYDRO_PLANTS_FIELD_NUMBER: _builtins.int
+    HYDROGEN_IMPORTS_FIELD_NUMBER: _builtins.int
+    PIPELINES_FIELD_NUMBER: _builtins.int
+    LINE_REINFORCEMENTS_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     """Version of the case format."""
     name: _builtins.str
@@ -197,6 +203,10 @@ class Case(_message.Message):
     @_builtins.property
     def weather_years(self) -> Global___WeatherYears:
         """Makes each calendar year of the period a scenario, with one design for all."""
+
+    @_builtins.property
+    def operation(self) -> _operation_settings_pb2.OperationSettings:
+        """Runs the system window by window under uncertain wind. Without it, the study is one of sizing."""
 
     @_builtins.property
     def loads(self) -> _containers.RepeatedCompositeFieldContainer[_assets_pb2.Load]:
@@ -242,6 +252,22 @@ class Case(_message.Message):
     def fixed_costs(self) -> _containers.RepeatedCompositeFieldContainer[_assets_pb2.FixedCost]:
         """Costs that do not depend on the plan."""
 
+    @_builtins.property
+    def hydro_plants(self) -> _containers.RepeatedCompositeFieldContainer[_assets_pb2.HydroPlant]:
+        """Hydro plants."""
+
+    @_builtins.property
+    def hydrogen_imports(self) -> _containers.RepeatedCompositeFieldContainer[_assets_pb2.HydrogenImport]:
+        """Hydrogen bought from outside."""
+
+    @_builtins.property
+    def pipelines(self) -> _containers.RepeatedCompositeFieldContainer[_assets_pb2.Pipeline]:
+        """Pipelines between hydrogen nodes."""
+
+    @_builtins.property
+    def line_reinforcements(self) -> _containers.RepeatedCompositeFieldContainer[_assets_pb2.LineReinforcement]:
+        """More rating on lines."""
+
     def __init__(
         self,
         *,
@@ -257,6 +283,7 @@ class Case(_message.Message):
         emissions: Global___Emissions | None = ...,
         matching: Global___Matching | None = ...,
         weather_years: Global___WeatherYears | None = ...,
+        operation: _operation_settings_pb2.OperationSettings | None = ...,
         loads: _abc.Iterable[_assets_pb2.Load] | None = ...,
         hydrogen_demands: _abc.Iterable[_assets_pb2.HydrogenDemand] | None = ...,
         grid_connections: _abc.Iterable[_assets_pb2.GridConnection] | None = ...,
@@ -268,10 +295,14 @@ class Case(_message.Message):
         hydrogen_stores: _abc.Iterable[_assets_pb2.HydrogenStore] | None = ...,
         compressors: _abc.Iterable[_assets_pb2.Compressor] | None = ...,
         fixed_costs: _abc.Iterable[_assets_pb2.FixedCost] | None = ...,
+        hydro_plants: _abc.Iterable[_assets_pb2.HydroPlant] | None = ...,
+        hydrogen_imports: _abc.Iterable[_assets_pb2.HydrogenImport] | None = ...,
+        pipelines: _abc.Iterable[_assets_pb2.Pipeline] | None = ...,
+        line_reinforcements: _abc.Iterable[_assets_pb2.LineReinforcement] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_version", b"_version", "emissions", b"emissions", "finance", b"finance", "matching", b"matching", "network", b"network", "sizing", b"sizing", "time", b"time", "version", b"version", "weather_years", b"weather_years"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_version", b"_version", "emissions", b"emissions", "finance", b"finance", "matching", b"matching", "network", b"network", "operation", b"operation", "sizing", b"sizing", "time", b"time", "version", b"version", "weather_years", b"weather_years"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_version", b"_version", "batteries", b"batteries", "compressors", b"compressors", "currency", b"currency", "electrolysers", b"electrolysers", "emissions", b"emissions", "finance", b"finance", "fixed_costs", b"fixed_costs", "fuel_cells", b"fuel_cells", "generators", b"generators", "grid_connections", b"grid_connections", "hydrogen_demands", b"hydrogen_demands", "hydrogen_nodes", b"hydrogen_nodes", "hydrogen_stores", b"hydrogen_stores", "loads", b"loads", "matching", b"matching", "name", b"name", "network", b"network", "renewables", b"renewables", "sizing", b"sizing", "time", b"time", "version", b"version", "weather", b"weather", "weather_years", b"weather_years"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_version", b"_version", "batteries", b"batteries", "compressors", b"compressors", "currency", b"currency", "electrolysers", b"electrolysers", "emissions", b"emissions", "finance", b"finance", "fixed_costs", b"fixed_costs", "fuel_cells", b"fuel_cells", "generators", b"generators", "grid_connections", b"grid_connections", "hydro_plants", b"hydro_plants", "hydrogen_demands", b"hydrogen_demands", "hydrogen_imports", b"hydrogen_imports", "hydrogen_nodes", b"hydrogen_nodes", "hydrogen_stores", b"hydrogen_stores", "line_reinforcements", b"line_reinforcements", "loads", b"loads", "matching", b"matching", "name", b"name", "network", b"network", "operation", b"operation", "pipelines", b"pipelines", "renewables", b"renewables", "sizing", b"sizing", "time", b"time", "version", b"version", "weather", b"weather", "weather_years", b"weather_years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__version: _TypeAlias = _typing.Literal["version"]  # noqa: Y015
     _WhichOneofArgType__version: _TypeAlias = _typing.Literal["_version", b"_version"]  # noqa: Y015

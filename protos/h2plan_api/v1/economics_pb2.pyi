@@ -159,6 +159,9 @@ class AppraiseRequest(_message.Message):
     YEARS_FIELD_NUMBER: _builtins.int
     UNIT_CASH_FLOWS_FIELD_NUMBER: _builtins.int
     COSTS_WITHOUT_FIELD_NUMBER: _builtins.int
+    IS_OPERATED_FIELD_NUMBER: _builtins.int
+    is_operated: _builtins.bool
+    """The plan comes from operation, so its prices do not pay for capacities."""
     @_builtins.property
     def finance(self) -> _case_pb2.Finance:
         """Discounting. Without it there is no net present cost."""
@@ -187,10 +190,11 @@ class AppraiseRequest(_message.Message):
         years: _abc.Iterable[_plan_pb2.PlanYear] | None = ...,
         unit_cash_flows: _abc.Iterable[Global___UnitCashFlows] | None = ...,
         costs_without: _abc.Iterable[Global___CostWithout] | None = ...,
+        is_operated: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["finance", b"finance"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["assets", b"assets", "costs_without", b"costs_without", "finance", b"finance", "unit_cash_flows", b"unit_cash_flows", "years", b"years"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assets", b"assets", "costs_without", b"costs_without", "finance", b"finance", "is_operated", b"is_operated", "unit_cash_flows", b"unit_cash_flows", "years", b"years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -287,6 +291,7 @@ class Economics(_message.Message):
     DISCOUNTED_PAYBACK_YEARS_FIELD_NUMBER: _builtins.int
     FOOTPRINT_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    PRICED_HYDROGEN_FIELD_NUMBER: _builtins.int
     npc: _builtins.float
     """Net present cost over the project's years."""
     lcoh_per_kg: _builtins.float
@@ -329,6 +334,10 @@ class Economics(_message.Message):
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What a reader should know."""
 
+    @_builtins.property
+    def priced_hydrogen(self) -> Global___PricedHydrogen:
+        """Hydrogen at the plan's prices, where it has any."""
+
     def __init__(
         self,
         *,
@@ -347,10 +356,11 @@ class Economics(_message.Message):
         discounted_payback_years: _builtins.float | None = ...,
         footprint: Global___Footprint | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        priced_hydrogen: Global___PricedHydrogen | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_combined_cost_per_mwh", b"_combined_cost_per_mwh", "_discounted_payback_years", b"_discounted_payback_years", "_electricity_cost_per_mwh", b"_electricity_cost_per_mwh", "_irr", b"_irr", "_lcoh_per_kg", b"_lcoh_per_kg", "_npc", b"_npc", "_npv", b"_npv", "_payback_years", b"_payback_years", "combined_cost_per_mwh", b"combined_cost_per_mwh", "discounted_payback_years", b"discounted_payback_years", "electricity_cost_per_mwh", b"electricity_cost_per_mwh", "footprint", b"footprint", "irr", b"irr", "lcoh_per_kg", b"lcoh_per_kg", "npc", b"npc", "npv", b"npv", "payback_years", b"payback_years"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_combined_cost_per_mwh", b"_combined_cost_per_mwh", "_discounted_payback_years", b"_discounted_payback_years", "_electricity_cost_per_mwh", b"_electricity_cost_per_mwh", "_irr", b"_irr", "_lcoh_per_kg", b"_lcoh_per_kg", "_npc", b"_npc", "_npv", b"_npv", "_payback_years", b"_payback_years", "combined_cost_per_mwh", b"combined_cost_per_mwh", "discounted_payback_years", b"discounted_payback_years", "electricity_cost_per_mwh", b"electricity_cost_per_mwh", "footprint", b"footprint", "irr", b"irr", "lcoh_per_kg", b"lcoh_per_kg", "npc", b"npc", "npv", b"npv", "payback_years", b"payback_years", "priced_hydrogen", b"priced_hydrogen"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_combined_cost_per_mwh", b"_combined_cost_per_mwh", "_discounted_payback_years", b"_discounted_payback_years", "_electricity_cost_per_mwh", b"_electricity_cost_per_mwh", "_irr", b"_irr", "_lcoh_per_kg", b"_lcoh_per_kg", "_npc", b"_npc", "_npv", b"_npv", "_payback_years", b"_payback_years", "cash_flows", b"cash_flows", "combined_cost_per_mwh", b"combined_cost_per_mwh", "cost_sharing", b"cost_sharing", "demands", b"demands", "discounted_payback_years", b"discounted_payback_years", "electricity_cost_per_mwh", b"electricity_cost_per_mwh", "footprint", b"footprint", "irr", b"irr", "items", b"items", "lcoe_per_mwh", b"lcoe_per_mwh", "lcoh_per_kg", b"lcoh_per_kg", "npc", b"npc", "npv", b"npv", "payback_years", b"payback_years", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_combined_cost_per_mwh", b"_combined_cost_per_mwh", "_discounted_payback_years", b"_discounted_payback_years", "_electricity_cost_per_mwh", b"_electricity_cost_per_mwh", "_irr", b"_irr", "_lcoh_per_kg", b"_lcoh_per_kg", "_npc", b"_npc", "_npv", b"_npv", "_payback_years", b"_payback_years", "cash_flows", b"cash_flows", "combined_cost_per_mwh", b"combined_cost_per_mwh", "cost_sharing", b"cost_sharing", "demands", b"demands", "discounted_payback_years", b"discounted_payback_years", "electricity_cost_per_mwh", b"electricity_cost_per_mwh", "footprint", b"footprint", "irr", b"irr", "items", b"items", "lcoe_per_mwh", b"lcoe_per_mwh", "lcoh_per_kg", b"lcoh_per_kg", "npc", b"npc", "npv", b"npv", "payback_years", b"payback_years", "priced_hydrogen", b"priced_hydrogen", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__combined_cost_per_mwh: _TypeAlias = _typing.Literal["combined_cost_per_mwh"]  # noqa: Y015
     _WhichOneofArgType__combined_cost_per_mwh: _TypeAlias = _typing.Literal["_combined_cost_per_mwh", b"_combined_cost_per_mwh"]  # noqa: Y015
@@ -386,6 +396,42 @@ class Economics(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__payback_years) -> _WhichOneofReturnType__payback_years | None: ...
 
 Global___Economics: _TypeAlias = Economics  # noqa: Y015
+
+@_typing.final
+class PricedHydrogen(_message.Message):
+    """What a delivered kg costs at a plan's own prices."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MARGINAL_COST_PER_KG_FIELD_NUMBER: _builtins.int
+    POWER_COST_PER_KG_FIELD_NUMBER: _builtins.int
+    PLANT_COST_PER_KG_FIELD_NUMBER: _builtins.int
+    TOTAL_COST_PER_KG_FIELD_NUMBER: _builtins.int
+    marginal_cost_per_kg: _builtins.float
+    """The price at the demands' nodes. In operation this is the feedstock cost. In sizing it pays for what is sized too."""
+    power_cost_per_kg: _builtins.float
+    """What electrolysers and compressors pay for power at their buses."""
+    plant_cost_per_kg: _builtins.float
+    """The capacities that make, move and store hydrogen, and the fixed costs that its demands bear."""
+    total_cost_per_kg: _builtins.float
+    """In operation, the feedstock cost plus the plant's."""
+    def __init__(
+        self,
+        *,
+        marginal_cost_per_kg: _builtins.float = ...,
+        power_cost_per_kg: _builtins.float = ...,
+        plant_cost_per_kg: _builtins.float = ...,
+        total_cost_per_kg: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_total_cost_per_kg", b"_total_cost_per_kg", "total_cost_per_kg", b"total_cost_per_kg"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_total_cost_per_kg", b"_total_cost_per_kg", "marginal_cost_per_kg", b"marginal_cost_per_kg", "plant_cost_per_kg", b"plant_cost_per_kg", "power_cost_per_kg", b"power_cost_per_kg", "total_cost_per_kg", b"total_cost_per_kg"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__total_cost_per_kg: _TypeAlias = _typing.Literal["total_cost_per_kg"]  # noqa: Y015
+    _WhichOneofArgType__total_cost_per_kg: _TypeAlias = _typing.Literal["_total_cost_per_kg", b"_total_cost_per_kg"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__total_cost_per_kg) -> _WhichOneofReturnType__total_cost_per_kg | None: ...
+
+Global___PricedHydrogen: _TypeAlias = PricedHydrogen  # noqa: Y015
 
 @_typing.final
 class DemandCost(_message.Message):

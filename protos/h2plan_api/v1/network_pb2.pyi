@@ -29,6 +29,8 @@ class _FlowEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Flow.ValueType],
     """Left out."""
     FLOW_COPPER_PLATE: _Flow.ValueType  # 1
     """One lossless node. The AC check and its loop bring in the real grid."""
+    FLOW_DC: _Flow.ValueType  # 2
+    """A lossless DC power flow within the branches' ratings, with a price at each bus."""
 
 class Flow(_Flow, metaclass=_FlowEnumTypeWrapper):
     """How the sizing model treats the grid."""
@@ -37,6 +39,8 @@ FLOW_UNSPECIFIED: Flow.ValueType  # 0
 """Left out."""
 FLOW_COPPER_PLATE: Flow.ValueType  # 1
 """One lossless node. The AC check and its loop bring in the real grid."""
+FLOW_DC: Flow.ValueType  # 2
+"""A lossless DC power flow within the branches' ratings, with a price at each bus."""
 Global___Flow: _TypeAlias = Flow  # noqa: Y015
 
 class _Reactive:

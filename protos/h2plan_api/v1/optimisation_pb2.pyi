@@ -8,7 +8,9 @@ from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from h2plan_api.v1 import case_pb2 as _case_pb2
+from h2plan_api.v1 import forecast_pb2 as _forecast_pb2
 from h2plan_api.v1 import grid_constraints_pb2 as _grid_constraints_pb2
+from h2plan_api.v1 import operating_pb2 as _operating_pb2
 from h2plan_api.v1 import plan_pb2 as _plan_pb2
 import builtins as _builtins
 import sys
@@ -33,7 +35,7 @@ class SizeRequest(_message.Message):
     EARLIER_PLAN_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def case(self) -> _case_pb2.Case:
-        """The system, with series in place of its weather models. Its network is not used; `grid_constraints` stands for it."""
+        """The system, with series in place of its weather models. Of its network only a DC flow is used."""
 
     @_builtins.property
     def annual_unit_costs(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.CapacityValue]:
@@ -107,7 +109,7 @@ class CompareDesignsRequest(_message.Message):
     ANNUAL_UNIT_COSTS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def case(self) -> _case_pb2.Case:
-        """The system. Its network is not used."""
+        """The system. Of its network only a DC flow is used."""
 
     @_builtins.property
     def annual_unit_costs(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.CapacityValue]:
@@ -246,3 +248,205 @@ class ExportModelResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ExportModelResponse: _TypeAlias = ExportModelResponse  # noqa: Y015
+
+@_typing.final
+class PlanLongTermRequest(_message.Message):
+    """A period to plan."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CASE_FIELD_NUMBER: _builtins.int
+    STATE_FIELD_NUMBER: _builtins.int
+    FIRST_PLAN_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def case(self) -> _case_pb2.Case:
+        """The system, with every size fixed and the wind that is expected. `operation.start` and `operation.end` say over
+        what time yearly limits hold, and may lie outside its `time`.
+        """
+
+    @_builtins.property
+    def state(self) -> _operating_pb2.OperatingState:
+        """The levels at the start of its `time`. Without them, stores end as they began."""
+
+    @_builtins.property
+    def first_plan(self) -> _operating_pb2.LongTermPlan:
+        """The plan that was made from no state. Stores aim to end where that does."""
+
+    def __init__(
+        self,
+        *,
+        case: _case_pb2.Case | None = ...,
+        state: _operating_pb2.OperatingState | None = ...,
+        first_plan: _operating_pb2.LongTermPlan | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "first_plan", b"first_plan", "state", b"state"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "first_plan", b"first_plan", "state", b"state"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PlanLongTermRequest: _TypeAlias = PlanLongTermRequest  # noqa: Y015
+
+@_typing.final
+class PlanLongTermResponse(_message.Message):
+    """A piece of the plan."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PART_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def part(self) -> _operating_pb2.LongTermPlan:
+        """Merging all pieces in order gives the whole."""
+
+    def __init__(
+        self,
+        *,
+        part: _operating_pb2.LongTermPlan | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["part", b"part"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["part", b"part"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PlanLongTermResponse: _TypeAlias = PlanLongTermResponse  # noqa: Y015
+
+@_typing.final
+class OperateRequest(_message.Message):
+    """One window."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CASE_FIELD_NUMBER: _builtins.int
+    KNOWN_STEPS_FIELD_NUMBER: _builtins.int
+    STATE_FIELD_NUMBER: _builtins.int
+    SCENARIOS_FIELD_NUMBER: _builtins.int
+    LONG_TERM_FIELD_NUMBER: _builtins.int
+    COMPARE_FIELD_NUMBER: _builtins.int
+    known_steps: _builtins.int
+    """How many steps the window has. With none, only a schedule is made."""
+    compare: _builtins.bool
+    """Also price deciding for the scenarios' mean, and for each alone."""
+    @_builtins.property
+    def case(self) -> _case_pb2.Case:
+        """As in `PlanLongTermRequest`. Its `time` is the window and the look-ahead."""
+
+    @_builtins.property
+    def state(self) -> _operating_pb2.OperatingState:
+        """The levels at the start, and the schedules of those steps."""
+
+    @_builtins.property
+    def scenarios(self) -> _containers.RepeatedCompositeFieldContainer[_forecast_pb2.Scenario]:
+        """Each gives the availability of some renewables, by name, in the later steps. Without any, the case's own holds."""
+
+    @_builtins.property
+    def long_term(self) -> _operating_pb2.LongTermPlan:
+        """From `PlanLongTerm`."""
+
+    def __init__(
+        self,
+        *,
+        case: _case_pb2.Case | None = ...,
+        known_steps: _builtins.int = ...,
+        state: _operating_pb2.OperatingState | None = ...,
+        scenarios: _abc.Iterable[_forecast_pb2.Scenario] | None = ...,
+        long_term: _operating_pb2.LongTermPlan | None = ...,
+        compare: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "long_term", b"long_term", "state", b"state"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "compare", b"compare", "known_steps", b"known_steps", "long_term", b"long_term", "scenarios", b"scenarios", "state", b"state"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___OperateRequest: _TypeAlias = OperateRequest  # noqa: Y015
+
+@_typing.final
+class OperateResponse(_message.Message):
+    """A piece of the window."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PART_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def part(self) -> _operating_pb2.OperatedWindow:
+        """Merging all pieces in order gives the whole."""
+
+    def __init__(
+        self,
+        *,
+        part: _operating_pb2.OperatedWindow | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["part", b"part"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["part", b"part"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___OperateResponse: _TypeAlias = OperateResponse  # noqa: Y015
+
+@_typing.final
+class JoinWindowsRequest(_message.Message):
+    """Windows that follow each other."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CASE_FIELD_NUMBER: _builtins.int
+    ANNUAL_UNIT_COSTS_FIELD_NUMBER: _builtins.int
+    WINDOWS_FIELD_NUMBER: _builtins.int
+    FIRST_PLAN_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def case(self) -> _case_pb2.Case:
+        """As in `PlanLongTermRequest`. Its `time` is that of the windows together."""
+
+    @_builtins.property
+    def annual_unit_costs(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.CapacityValue]:
+        """As in `SizeRequest`."""
+
+    @_builtins.property
+    def windows(self) -> _containers.RepeatedCompositeFieldContainer[_operating_pb2.OperatedWindow]:
+        """From `Operate`, in order."""
+
+    @_builtins.property
+    def first_plan(self) -> _operating_pb2.LongTermPlan:
+        """The plan that was made from no state. It gives the opening levels, and prices what stores gain or lose."""
+
+    def __init__(
+        self,
+        *,
+        case: _case_pb2.Case | None = ...,
+        annual_unit_costs: _abc.Iterable[_plan_pb2.CapacityValue] | None = ...,
+        windows: _abc.Iterable[_operating_pb2.OperatedWindow] | None = ...,
+        first_plan: _operating_pb2.LongTermPlan | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "first_plan", b"first_plan"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_unit_costs", b"annual_unit_costs", "case", b"case", "first_plan", b"first_plan", "windows", b"windows"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___JoinWindowsRequest: _TypeAlias = JoinWindowsRequest  # noqa: Y015
+
+@_typing.final
+class JoinWindowsResponse(_message.Message):
+    """A piece of the plan."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PART_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def part(self) -> _plan_pb2.Plan:
+        """Merging all pieces in order gives the whole."""
+
+    def __init__(
+        self,
+        *,
+        part: _plan_pb2.Plan | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["part", b"part"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["part", b"part"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___JoinWindowsResponse: _TypeAlias = JoinWindowsResponse  # noqa: Y015

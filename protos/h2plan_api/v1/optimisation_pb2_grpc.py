@@ -50,6 +50,21 @@ class OptimisationServiceStub:
                 request_serializer=h2plan__api_dot_v1_dot_optimisation__pb2.ExportModelRequest.SerializeToString,
                 response_deserializer=h2plan__api_dot_v1_dot_optimisation__pb2.ExportModelResponse.FromString,
                 _registered_method=True)
+        self.PlanLongTerm = channel.unary_stream(
+                '/h2plan_api.v1.OptimisationService/PlanLongTerm',
+                request_serializer=h2plan__api_dot_v1_dot_optimisation__pb2.PlanLongTermRequest.SerializeToString,
+                response_deserializer=h2plan__api_dot_v1_dot_optimisation__pb2.PlanLongTermResponse.FromString,
+                _registered_method=True)
+        self.Operate = channel.unary_stream(
+                '/h2plan_api.v1.OptimisationService/Operate',
+                request_serializer=h2plan__api_dot_v1_dot_optimisation__pb2.OperateRequest.SerializeToString,
+                response_deserializer=h2plan__api_dot_v1_dot_optimisation__pb2.OperateResponse.FromString,
+                _registered_method=True)
+        self.JoinWindows = channel.unary_stream(
+                '/h2plan_api.v1.OptimisationService/JoinWindows',
+                request_serializer=h2plan__api_dot_v1_dot_optimisation__pb2.JoinWindowsRequest.SerializeToString,
+                response_deserializer=h2plan__api_dot_v1_dot_optimisation__pb2.JoinWindowsResponse.FromString,
+                _registered_method=True)
 
 
 class OptimisationServiceServicer:
@@ -77,6 +92,27 @@ class OptimisationServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def PlanLongTerm(self, request, context):
+        """Plans stores and yearly limits on daily means.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Operate(self, request, context):
+        """Runs one window under the real wind, and schedules what follows for all scenarios at once.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def JoinWindows(self, request, context):
+        """Puts windows together as one plan, and checks that they fit.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_OptimisationServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -94,6 +130,21 @@ def add_OptimisationServiceServicer_to_server(servicer, server):
                     servicer.ExportModel,
                     request_deserializer=h2plan__api_dot_v1_dot_optimisation__pb2.ExportModelRequest.FromString,
                     response_serializer=h2plan__api_dot_v1_dot_optimisation__pb2.ExportModelResponse.SerializeToString,
+            ),
+            'PlanLongTerm': grpc.unary_stream_rpc_method_handler(
+                    servicer.PlanLongTerm,
+                    request_deserializer=h2plan__api_dot_v1_dot_optimisation__pb2.PlanLongTermRequest.FromString,
+                    response_serializer=h2plan__api_dot_v1_dot_optimisation__pb2.PlanLongTermResponse.SerializeToString,
+            ),
+            'Operate': grpc.unary_stream_rpc_method_handler(
+                    servicer.Operate,
+                    request_deserializer=h2plan__api_dot_v1_dot_optimisation__pb2.OperateRequest.FromString,
+                    response_serializer=h2plan__api_dot_v1_dot_optimisation__pb2.OperateResponse.SerializeToString,
+            ),
+            'JoinWindows': grpc.unary_stream_rpc_method_handler(
+                    servicer.JoinWindows,
+                    request_deserializer=h2plan__api_dot_v1_dot_optimisation__pb2.JoinWindowsRequest.FromString,
+                    response_serializer=h2plan__api_dot_v1_dot_optimisation__pb2.JoinWindowsResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -178,6 +229,87 @@ class OptimisationService:
             '/h2plan_api.v1.OptimisationService/ExportModel',
             h2plan__api_dot_v1_dot_optimisation__pb2.ExportModelRequest.SerializeToString,
             h2plan__api_dot_v1_dot_optimisation__pb2.ExportModelResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def PlanLongTerm(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/h2plan_api.v1.OptimisationService/PlanLongTerm',
+            h2plan__api_dot_v1_dot_optimisation__pb2.PlanLongTermRequest.SerializeToString,
+            h2plan__api_dot_v1_dot_optimisation__pb2.PlanLongTermResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Operate(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/h2plan_api.v1.OptimisationService/Operate',
+            h2plan__api_dot_v1_dot_optimisation__pb2.OperateRequest.SerializeToString,
+            h2plan__api_dot_v1_dot_optimisation__pb2.OperateResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def JoinWindows(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/h2plan_api.v1.OptimisationService/JoinWindows',
+            h2plan__api_dot_v1_dot_optimisation__pb2.JoinWindowsRequest.SerializeToString,
+            h2plan__api_dot_v1_dot_optimisation__pb2.JoinWindowsResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -39,6 +39,12 @@ class OptimisationServiceStub:
     """For a case with weather years: what sizing for the mean year costs in each, and what sizing for each alone does."""
     ExportModel: _grpc.UnaryStreamMultiCallable[_optimisation_pb2.ExportModelRequest, _optimisation_pb2.ExportModelResponse]
     """Writes the whole model in MPS format, for another solver."""
+    PlanLongTerm: _grpc.UnaryStreamMultiCallable[_optimisation_pb2.PlanLongTermRequest, _optimisation_pb2.PlanLongTermResponse]
+    """Plans stores and yearly limits on daily means."""
+    Operate: _grpc.UnaryStreamMultiCallable[_optimisation_pb2.OperateRequest, _optimisation_pb2.OperateResponse]
+    """Runs one window under the real wind, and schedules what follows for all scenarios at once."""
+    JoinWindows: _grpc.UnaryStreamMultiCallable[_optimisation_pb2.JoinWindowsRequest, _optimisation_pb2.JoinWindowsResponse]
+    """Puts windows together as one plan, and checks that they fit."""
 
 @_typing.type_check_only
 class OptimisationServiceAsyncStub(OptimisationServiceStub):
@@ -51,6 +57,12 @@ class OptimisationServiceAsyncStub(OptimisationServiceStub):
     """For a case with weather years: what sizing for the mean year costs in each, and what sizing for each alone does."""
     ExportModel: _aio.UnaryStreamMultiCallable[_optimisation_pb2.ExportModelRequest, _optimisation_pb2.ExportModelResponse]  # type: ignore[assignment]
     """Writes the whole model in MPS format, for another solver."""
+    PlanLongTerm: _aio.UnaryStreamMultiCallable[_optimisation_pb2.PlanLongTermRequest, _optimisation_pb2.PlanLongTermResponse]  # type: ignore[assignment]
+    """Plans stores and yearly limits on daily means."""
+    Operate: _aio.UnaryStreamMultiCallable[_optimisation_pb2.OperateRequest, _optimisation_pb2.OperateResponse]  # type: ignore[assignment]
+    """Runs one window under the real wind, and schedules what follows for all scenarios at once."""
+    JoinWindows: _aio.UnaryStreamMultiCallable[_optimisation_pb2.JoinWindowsRequest, _optimisation_pb2.JoinWindowsResponse]  # type: ignore[assignment]
+    """Puts windows together as one plan, and checks that they fit."""
 
 class OptimisationServiceServicer(metaclass=_abc_1.ABCMeta):
     """Sizing and dispatch. Stateless; cancelling a call stops its solver."""
@@ -78,5 +90,29 @@ class OptimisationServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_optimisation_pb2.ExportModelResponse], _abc.AsyncIterator[_optimisation_pb2.ExportModelResponse]]:
         """Writes the whole model in MPS format, for another solver."""
+
+    @_abc_1.abstractmethod
+    def PlanLongTerm(
+        self,
+        request: _optimisation_pb2.PlanLongTermRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_optimisation_pb2.PlanLongTermResponse], _abc.AsyncIterator[_optimisation_pb2.PlanLongTermResponse]]:
+        """Plans stores and yearly limits on daily means."""
+
+    @_abc_1.abstractmethod
+    def Operate(
+        self,
+        request: _optimisation_pb2.OperateRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_optimisation_pb2.OperateResponse], _abc.AsyncIterator[_optimisation_pb2.OperateResponse]]:
+        """Runs one window under the real wind, and schedules what follows for all scenarios at once."""
+
+    @_abc_1.abstractmethod
+    def JoinWindows(
+        self,
+        request: _optimisation_pb2.JoinWindowsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_optimisation_pb2.JoinWindowsResponse], _abc.AsyncIterator[_optimisation_pb2.JoinWindowsResponse]]:
+        """Puts windows together as one plan, and checks that they fit."""
 
 def add_OptimisationServiceServicer_to_server(servicer: OptimisationServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

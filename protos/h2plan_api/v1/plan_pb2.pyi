@@ -127,6 +127,7 @@ class Plan(_message.Message):
     YEARS_FIELD_NUMBER: _builtins.int
     RISK_ADJUSTED_ANNUAL_COST_FIELD_NUMBER: _builtins.int
     MATCHED_SHARE_FIELD_NUMBER: _builtins.int
+    MARKET_FIELD_NUMBER: _builtins.int
     status: Global___Status.ValueType
     """How the solve ended. Only with `OPTIMAL` or `TIME_LIMIT` can there be assets."""
     message: _builtins.str
@@ -179,6 +180,10 @@ class Plan(_message.Message):
     def years(self) -> _containers.RepeatedCompositeFieldContainer[Global___PlanYear]:
         """Each calendar year, if the period is two or more whole ones."""
 
+    @_builtins.property
+    def market(self) -> Global___Market:
+        """Prices and flows, with `network.flow: dc` and in operation."""
+
     def __init__(
         self,
         *,
@@ -199,10 +204,11 @@ class Plan(_message.Message):
         years: _abc.Iterable[Global___PlanYear] | None = ...,
         risk_adjusted_annual_cost: _builtins.float | None = ...,
         matched_share: _builtins.float | None = ...,
+        market: Global___Market | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "_matched_share", b"_matched_share", "_risk_adjusted_annual_cost", b"_risk_adjusted_annual_cost", "annual_cost", b"annual_cost", "gap", b"gap", "matched_share", b"matched_share", "risk_adjusted_annual_cost", b"risk_adjusted_annual_cost"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "_matched_share", b"_matched_share", "_risk_adjusted_annual_cost", b"_risk_adjusted_annual_cost", "annual_cost", b"annual_cost", "gap", b"gap", "market", b"market", "matched_share", b"matched_share", "risk_adjusted_annual_cost", b"risk_adjusted_annual_cost"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "_matched_share", b"_matched_share", "_risk_adjusted_annual_cost", b"_risk_adjusted_annual_cost", "annual_cost", b"annual_cost", "assets", b"assets", "charged_losses_mw", b"charged_losses_mw", "dispatch", b"dispatch", "gap", b"gap", "matched_share", b"matched_share", "message", b"message", "risk_adjusted_annual_cost", b"risk_adjusted_annual_cost", "rounds", b"rounds", "shortfalls", b"shortfalls", "solve_seconds", b"solve_seconds", "status", b"status", "steps_beyond_constraints", b"steps_beyond_constraints", "unbounded_assets", b"unbounded_assets", "versions", b"versions", "warnings", b"warnings", "years", b"years"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "_matched_share", b"_matched_share", "_risk_adjusted_annual_cost", b"_risk_adjusted_annual_cost", "annual_cost", b"annual_cost", "assets", b"assets", "charged_losses_mw", b"charged_losses_mw", "dispatch", b"dispatch", "gap", b"gap", "market", b"market", "matched_share", b"matched_share", "message", b"message", "risk_adjusted_annual_cost", b"risk_adjusted_annual_cost", "rounds", b"rounds", "shortfalls", b"shortfalls", "solve_seconds", b"solve_seconds", "status", b"status", "steps_beyond_constraints", b"steps_beyond_constraints", "unbounded_assets", b"unbounded_assets", "versions", b"versions", "warnings", b"warnings", "years", b"years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__annual_cost: _TypeAlias = _typing.Literal["annual_cost"]  # noqa: Y015
     _WhichOneofArgType__annual_cost: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost"]  # noqa: Y015
@@ -222,6 +228,93 @@ class Plan(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__risk_adjusted_annual_cost) -> _WhichOneofReturnType__risk_adjusted_annual_cost | None: ...
 
 Global___Plan: _TypeAlias = Plan  # noqa: Y015
+
+@_typing.final
+class Market(_message.Message):
+    """What one more MWh or kg of demand would cost at each place, and what the branches carry."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POWER_PRICES_PER_MWH_FIELD_NUMBER: _builtins.int
+    HYDROGEN_PRICES_PER_KG_FIELD_NUMBER: _builtins.int
+    FLOWS_MW_FIELD_NUMBER: _builtins.int
+    BRANCHES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def power_prices_per_mwh(self) -> _containers.RepeatedCompositeFieldContainer[_series_pb2.NamedSeries]:
+        """By bus. A case with no DC flow has one, named `system`."""
+
+    @_builtins.property
+    def hydrogen_prices_per_kg(self) -> _containers.RepeatedCompositeFieldContainer[_series_pb2.NamedSeries]:
+        """By hydrogen node. A case that lists none has one, named `hydrogen`."""
+
+    @_builtins.property
+    def flows_mw(self) -> _containers.RepeatedCompositeFieldContainer[_series_pb2.NamedSeries]:
+        """By branch, from its `from_bus` to its `to_bus`."""
+
+    @_builtins.property
+    def branches(self) -> _containers.RepeatedCompositeFieldContainer[Global___BranchUse]:
+        """Each branch."""
+
+    def __init__(
+        self,
+        *,
+        power_prices_per_mwh: _abc.Iterable[_series_pb2.NamedSeries] | None = ...,
+        hydrogen_prices_per_kg: _abc.Iterable[_series_pb2.NamedSeries] | None = ...,
+        flows_mw: _abc.Iterable[_series_pb2.NamedSeries] | None = ...,
+        branches: _abc.Iterable[Global___BranchUse] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["branches", b"branches", "flows_mw", b"flows_mw", "hydrogen_prices_per_kg", b"hydrogen_prices_per_kg", "power_prices_per_mwh", b"power_prices_per_mwh"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Market: _TypeAlias = Market  # noqa: Y015
+
+@_typing.final
+class BranchUse(_message.Message):
+    """How one line or transformer is used in a DC flow."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    LIMIT_MW_FIELD_NUMBER: _builtins.int
+    CONGESTED_HOURS_PER_YEAR_FIELD_NUMBER: _builtins.int
+    MEAN_FLOW_MW_FIELD_NUMBER: _builtins.int
+    ANNUAL_CONGESTION_RENT_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Its name."""
+    limit_mw: _builtins.float
+    """The most that it may carry, with reinforcements. Absent if it has no limit."""
+    congested_hours_per_year: _builtins.float
+    """Hours in a year at that limit."""
+    mean_flow_mw: _builtins.float
+    """The mean of its flow, either way."""
+    annual_congestion_rent: _builtins.float
+    """Its flow times the price difference across it, in a year. Absent if there are no prices."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        limit_mw: _builtins.float | None = ...,
+        congested_hours_per_year: _builtins.float = ...,
+        mean_flow_mw: _builtins.float = ...,
+        annual_congestion_rent: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_congestion_rent", b"_annual_congestion_rent", "_limit_mw", b"_limit_mw", "annual_congestion_rent", b"annual_congestion_rent", "limit_mw", b"limit_mw"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_congestion_rent", b"_annual_congestion_rent", "_limit_mw", b"_limit_mw", "annual_congestion_rent", b"annual_congestion_rent", "congested_hours_per_year", b"congested_hours_per_year", "limit_mw", b"limit_mw", "mean_flow_mw", b"mean_flow_mw", "name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__annual_congestion_rent: _TypeAlias = _typing.Literal["annual_congestion_rent"]  # noqa: Y015
+    _WhichOneofArgType__annual_congestion_rent: _TypeAlias = _typing.Literal["_annual_congestion_rent", b"_annual_congestion_rent"]  # noqa: Y015
+    _WhichOneofReturnType__limit_mw: _TypeAlias = _typing.Literal["limit_mw"]  # noqa: Y015
+    _WhichOneofArgType__limit_mw: _TypeAlias = _typing.Literal["_limit_mw", b"_limit_mw"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__annual_congestion_rent) -> _WhichOneofReturnType__annual_congestion_rent | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__limit_mw) -> _WhichOneofReturnType__limit_mw | None: ...
+
+Global___BranchUse: _TypeAlias = BranchUse  # noqa: Y015
 
 @_typing.final
 class PlanYear(_message.Message):
@@ -312,6 +405,8 @@ class AssetPlan(_message.Message):
     TO_NODE_FIELD_NUMBER: _builtins.int
     SERVES_FIELD_NUMBER: _builtins.int
     VOLUME_M3_FIELD_NUMBER: _builtins.int
+    ANNUAL_POWER_REVENUE_FIELD_NUMBER: _builtins.int
+    ANNUAL_HYDROGEN_REVENUE_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Its name in the case."""
     kind: _builtins.str
@@ -328,6 +423,10 @@ class AssetPlan(_message.Message):
     """The hydrogen node that it feeds, if any."""
     volume_m3: _builtins.float
     """A hydrogen store's volume, if its pressure is known."""
+    annual_power_revenue: _builtins.float
+    """Its power at the prices of `Plan.market`, in a year. What it draws counts as negative."""
+    annual_hydrogen_revenue: _builtins.float
+    """The same for its hydrogen."""
     @_builtins.property
     def capacities(self) -> _containers.RepeatedCompositeFieldContainer[Global___SizedCapacity]:
         """Its sizes."""
@@ -364,15 +463,25 @@ class AssetPlan(_message.Message):
         to_node: _builtins.str = ...,
         serves: _abc.Iterable[_builtins.str] | None = ...,
         volume_m3: _builtins.float | None = ...,
+        annual_power_revenue: _builtins.float | None = ...,
+        annual_hydrogen_revenue: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_sales", b"_annual_sales", "_volume_m3", b"_volume_m3", "annual_sales", b"annual_sales", "volume_m3", b"volume_m3"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_hydrogen_revenue", b"_annual_hydrogen_revenue", "_annual_power_revenue", b"_annual_power_revenue", "_annual_sales", b"_annual_sales", "_volume_m3", b"_volume_m3", "annual_hydrogen_revenue", b"annual_hydrogen_revenue", "annual_power_revenue", b"annual_power_revenue", "annual_sales", b"annual_sales", "volume_m3", b"volume_m3"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_sales", b"_annual_sales", "_volume_m3", b"_volume_m3", "annual_operating_costs", b"annual_operating_costs", "annual_sales", b"annual_sales", "annual_totals", b"annual_totals", "capacities", b"capacities", "electric_role", b"electric_role", "from_node", b"from_node", "hydrogen_role", b"hydrogen_role", "kind", b"kind", "name", b"name", "serves", b"serves", "to_node", b"to_node", "volume_m3", b"volume_m3", "years", b"years"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_hydrogen_revenue", b"_annual_hydrogen_revenue", "_annual_power_revenue", b"_annual_power_revenue", "_annual_sales", b"_annual_sales", "_volume_m3", b"_volume_m3", "annual_hydrogen_revenue", b"annual_hydrogen_revenue", "annual_operating_costs", b"annual_operating_costs", "annual_power_revenue", b"annual_power_revenue", "annual_sales", b"annual_sales", "annual_totals", b"annual_totals", "capacities", b"capacities", "electric_role", b"electric_role", "from_node", b"from_node", "hydrogen_role", b"hydrogen_role", "kind", b"kind", "name", b"name", "serves", b"serves", "to_node", b"to_node", "volume_m3", b"volume_m3", "years", b"years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__annual_hydrogen_revenue: _TypeAlias = _typing.Literal["annual_hydrogen_revenue"]  # noqa: Y015
+    _WhichOneofArgType__annual_hydrogen_revenue: _TypeAlias = _typing.Literal["_annual_hydrogen_revenue", b"_annual_hydrogen_revenue"]  # noqa: Y015
+    _WhichOneofReturnType__annual_power_revenue: _TypeAlias = _typing.Literal["annual_power_revenue"]  # noqa: Y015
+    _WhichOneofArgType__annual_power_revenue: _TypeAlias = _typing.Literal["_annual_power_revenue", b"_annual_power_revenue"]  # noqa: Y015
     _WhichOneofReturnType__annual_sales: _TypeAlias = _typing.Literal["annual_sales"]  # noqa: Y015
     _WhichOneofArgType__annual_sales: _TypeAlias = _typing.Literal["_annual_sales", b"_annual_sales"]  # noqa: Y015
     _WhichOneofReturnType__volume_m3: _TypeAlias = _typing.Literal["volume_m3"]  # noqa: Y015
     _WhichOneofArgType__volume_m3: _TypeAlias = _typing.Literal["_volume_m3", b"_volume_m3"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__annual_hydrogen_revenue) -> _WhichOneofReturnType__annual_hydrogen_revenue | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__annual_power_revenue) -> _WhichOneofReturnType__annual_power_revenue | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__annual_sales) -> _WhichOneofReturnType__annual_sales | None: ...
     @_typing.overload
@@ -558,6 +667,8 @@ class Progress(_message.Message):
     ANNUAL_COST_FIELD_NUMBER: _builtins.int
     GAP_FIELD_NUMBER: _builtins.int
     ELAPSED_SECONDS_FIELD_NUMBER: _builtins.int
+    WINDOW_FIELD_NUMBER: _builtins.int
+    WINDOW_COUNT_FIELD_NUMBER: _builtins.int
     stage: _builtins.str
     """What is being done, in words."""
     grid_round: _builtins.int
@@ -570,6 +681,10 @@ class Progress(_message.Message):
     """Its proven gap."""
     elapsed_seconds: _builtins.float
     """Wall time so far."""
+    window: _builtins.int
+    """The window that is being operated, from 1. Zero while the first schedule is made."""
+    window_count: _builtins.int
+    """How many there are. Zero outside operation."""
     def __init__(
         self,
         *,
@@ -579,10 +694,12 @@ class Progress(_message.Message):
         annual_cost: _builtins.float | None = ...,
         gap: _builtins.float | None = ...,
         elapsed_seconds: _builtins.float = ...,
+        window: _builtins.int = ...,
+        window_count: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "annual_cost", b"annual_cost", "gap", b"gap"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "annual_cost", b"annual_cost", "elapsed_seconds", b"elapsed_seconds", "gap", b"gap", "grid_round", b"grid_round", "round", b"round", "stage", b"stage"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "annual_cost", b"annual_cost", "elapsed_seconds", b"elapsed_seconds", "gap", b"gap", "grid_round", b"grid_round", "round", b"round", "stage", b"stage", "window", b"window", "window_count", b"window_count"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__annual_cost: _TypeAlias = _typing.Literal["annual_cost"]  # noqa: Y015
     _WhichOneofArgType__annual_cost: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost"]  # noqa: Y015

@@ -26,6 +26,7 @@ from google.longrunning import operations_pb2 as google_dot_longrunning_dot_oper
 from h2plan_api.v1 import case_pb2 as h2plan__api_dot_v1_dot_case__pb2
 from h2plan_api.v1 import economics_pb2 as h2plan__api_dot_v1_dot_economics__pb2
 from h2plan_api.v1 import network_pb2 as h2plan__api_dot_v1_dot_network__pb2
+from h2plan_api.v1 import operation_settings_pb2 as h2plan__api_dot_v1_dot_operation__settings__pb2
 from h2plan_api.v1 import optimisation_pb2 as h2plan__api_dot_v1_dot_optimisation__pb2
 from h2plan_api.v1 import plan_pb2 as h2plan__api_dot_v1_dot_plan__pb2
 from h2plan_api.v1 import powerflow_pb2 as h2plan__api_dot_v1_dot_powerflow__pb2
@@ -33,7 +34,7 @@ from h2plan_api.v1 import rules_pb2 as h2plan__api_dot_v1_dot_rules__pb2
 from h2plan_api.v1 import series_pb2 as h2plan__api_dot_v1_dot_series__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19h2plan_api/v1/study.proto\x12\rh2plan_api.v1\x1a#google/longrunning/operations.proto\x1a\x18h2plan_api/v1/case.proto\x1a\x1dh2plan_api/v1/economics.proto\x1a\x1bh2plan_api/v1/network.proto\x1a h2plan_api/v1/optimisation.proto\x1a\x18h2plan_api/v1/plan.proto\x1a\x1dh2plan_api/v1/powerflow.proto\x1a\x19h2plan_api/v1/rules.proto\x1a\x1ah2plan_api/v1/series.proto\"?\n\x12SubmitStudyRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\"M\n\x13SubmitStudyResponse\x12%\n\x06status\x18\x01 \x01(\x0e\x32\x15.h2plan_api.v1.Status\x12\x0f\n\x07message\x18\x02 \x01(\t\")\n\x11WatchStudyRequest\x12\x14\n\x04name\x18\x01 \x01(\tB\x06\x8a\xb5\x18\x02\x08\x01\"F\n\x12WatchStudyResponse\x12\x30\n\toperation\x18\x01 \x01(\x0b\x32\x1d.google.longrunning.Operation\"*\n\x12\x46\x65tchResultRequest\x12\x14\n\x04name\x18\x01 \x01(\tB\x06\x8a\xb5\x18\x02\x08\x01\"?\n\x13\x46\x65tchResultResponse\x12(\n\x04part\x18\x01 \x01(\x0b\x32\x1a.h2plan_api.v1.StudyResult\"D\n\x17\x45xportStudyModelRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\"L\n\x18\x45xportStudyModelResponse\x12\x30\n\x04part\x18\x01 \x01(\x0b\x32\".h2plan_api.v1.ExportModelResponse\"\xf9\x04\n\x0bStudyResult\x12%\n\x06status\x18\x01 \x01(\x0e\x32\x15.h2plan_api.v1.Status\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x0c\n\x04name\x18\x03 \x01(\t\x12\x10\n\x08\x63urrency\x18\x04 \x01(\t\x12%\n\x04time\x18\x05 \x01(\x0b\x32\x17.h2plan_api.v1.TimeAxis\x12!\n\x04plan\x18\x06 \x01(\x0b\x32\x13.h2plan_api.v1.Plan\x12,\n\ngrid_check\x18\x07 \x01(\x0b\x32\x18.h2plan_api.v1.GridCheck\x12\x32\n\x10\x66irst_grid_check\x18\x08 \x01(\x0b\x32\x18.h2plan_api.v1.GridCheck\x12%\n\x06limits\x18\t \x01(\x0b\x32\x15.h2plan_api.v1.Limits\x12-\n\x0bgrid_rounds\x18\n \x03(\x0b\x32\x18.h2plan_api.v1.GridRound\x12+\n\teconomics\x18\x0b \x01(\x0b\x32\x18.h2plan_api.v1.Economics\x12\x10\n\x08warnings\x18\x0c \x03(\t\x12\x15\n\rinputs_sha256\x18\r \x01(\t\x12:\n\x08versions\x18\x0e \x03(\x0b\x32(.h2plan_api.v1.StudyResult.VersionsEntry\x12\x0c\n\x04seed\x18\x0f \x01(\x05\x12?\n\x14value_of_information\x18\x10 \x01(\x0b\x32!.h2plan_api.v1.ValueOfInformation\x1a/\n\rVersionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\xa7\x01\n\tGridRound\x12\r\n\x05round\x18\x01 \x01(\x05\x12\x13\n\x0b\x61nnual_cost\x18\x02 \x01(\x01\x12\x19\n\x11\x61\x64\x64\x65\x64_annual_cost\x18\x03 \x01(\x01\x12\x18\n\x10\x63onstraint_count\x18\x04 \x01(\x05\x12,\n\nviolations\x18\x05 \x03(\x0b\x32\x18.h2plan_api.v1.Violation\x12\x13\n\x0bis_reported\x18\x06 \x01(\x08\x32\x97\x03\n\x0cStudyService\x12s\n\x0bSubmitStudy\x12!.h2plan_api.v1.SubmitStudyRequest\x1a\x1d.google.longrunning.Operation\"\"\xca\x41\x1f\n\x13SubmitStudyResponse\x12\x08Progress\x12S\n\nWatchStudy\x12 .h2plan_api.v1.WatchStudyRequest\x1a!.h2plan_api.v1.WatchStudyResponse0\x01\x12V\n\x0b\x46\x65tchResult\x12!.h2plan_api.v1.FetchResultRequest\x1a\".h2plan_api.v1.FetchResultResponse0\x01\x12\x65\n\x10\x45xportStudyModel\x12&.h2plan_api.v1.ExportStudyModelRequest\x1a\'.h2plan_api.v1.ExportStudyModelResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19h2plan_api/v1/study.proto\x12\rh2plan_api.v1\x1a#google/longrunning/operations.proto\x1a\x18h2plan_api/v1/case.proto\x1a\x1dh2plan_api/v1/economics.proto\x1a\x1bh2plan_api/v1/network.proto\x1a&h2plan_api/v1/operation_settings.proto\x1a h2plan_api/v1/optimisation.proto\x1a\x18h2plan_api/v1/plan.proto\x1a\x1dh2plan_api/v1/powerflow.proto\x1a\x19h2plan_api/v1/rules.proto\x1a\x1ah2plan_api/v1/series.proto\"?\n\x12SubmitStudyRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\"M\n\x13SubmitStudyResponse\x12%\n\x06status\x18\x01 \x01(\x0e\x32\x15.h2plan_api.v1.Status\x12\x0f\n\x07message\x18\x02 \x01(\t\")\n\x11WatchStudyRequest\x12\x14\n\x04name\x18\x01 \x01(\tB\x06\x8a\xb5\x18\x02\x08\x01\"F\n\x12WatchStudyResponse\x12\x30\n\toperation\x18\x01 \x01(\x0b\x32\x1d.google.longrunning.Operation\"*\n\x12\x46\x65tchResultRequest\x12\x14\n\x04name\x18\x01 \x01(\tB\x06\x8a\xb5\x18\x02\x08\x01\"?\n\x13\x46\x65tchResultResponse\x12(\n\x04part\x18\x01 \x01(\x0b\x32\x1a.h2plan_api.v1.StudyResult\"D\n\x17\x45xportStudyModelRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\"L\n\x18\x45xportStudyModelResponse\x12\x30\n\x04part\x18\x01 \x01(\x0b\x32\".h2plan_api.v1.ExportModelResponse\"\xac\x05\n\x0bStudyResult\x12%\n\x06status\x18\x01 \x01(\x0e\x32\x15.h2plan_api.v1.Status\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x0c\n\x04name\x18\x03 \x01(\t\x12\x10\n\x08\x63urrency\x18\x04 \x01(\t\x12%\n\x04time\x18\x05 \x01(\x0b\x32\x17.h2plan_api.v1.TimeAxis\x12!\n\x04plan\x18\x06 \x01(\x0b\x32\x13.h2plan_api.v1.Plan\x12,\n\ngrid_check\x18\x07 \x01(\x0b\x32\x18.h2plan_api.v1.GridCheck\x12\x32\n\x10\x66irst_grid_check\x18\x08 \x01(\x0b\x32\x18.h2plan_api.v1.GridCheck\x12%\n\x06limits\x18\t \x01(\x0b\x32\x15.h2plan_api.v1.Limits\x12-\n\x0bgrid_rounds\x18\n \x03(\x0b\x32\x18.h2plan_api.v1.GridRound\x12+\n\teconomics\x18\x0b \x01(\x0b\x32\x18.h2plan_api.v1.Economics\x12\x10\n\x08warnings\x18\x0c \x03(\t\x12\x15\n\rinputs_sha256\x18\r \x01(\t\x12:\n\x08versions\x18\x0e \x03(\x0b\x32(.h2plan_api.v1.StudyResult.VersionsEntry\x12\x0c\n\x04seed\x18\x0f \x01(\x05\x12?\n\x14value_of_information\x18\x10 \x01(\x0b\x32!.h2plan_api.v1.ValueOfInformation\x12\x31\n\toperation\x18\x11 \x01(\x0b\x32\x1e.h2plan_api.v1.OperationResult\x1a/\n\rVersionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\xbb\x01\n\x0fOperationResult\x12\x14\n\x0cwindow_count\x18\x01 \x01(\x05\x12&\n\x04runs\x18\x02 \x03(\x0b\x32\x18.h2plan_api.v1.PolicyRun\x12\x39\n\x0e\x66irst_schedule\x18\x03 \x01(\x0b\x32!.h2plan_api.v1.ValueOfInformation\x12\x17\n\x0f\x66orecast_method\x18\x04 \x01(\t\x12\x16\n\x0escenario_count\x18\x05 \x01(\x05\"\xbe\x01\n\tPolicyRun\x12%\n\x06policy\x18\x01 \x01(\x0e\x32\x15.h2plan_api.v1.Policy\x12\x13\n\x0b\x61nnual_cost\x18\x02 \x01(\x01\x12\x1e\n\x16\x61nnual_guiding_penalty\x18\x03 \x01(\x01\x12\x19\n\x11\x61nnual_wasted_mwh\x18\x04 \x01(\x01\x12\x1c\n\x14\x61nnual_regulated_mwh\x18\x05 \x01(\x01\x12\x1c\n\x14\x61nnual_unproven_cost\x18\x06 \x01(\x01\"\xa7\x01\n\tGridRound\x12\r\n\x05round\x18\x01 \x01(\x05\x12\x13\n\x0b\x61nnual_cost\x18\x02 \x01(\x01\x12\x19\n\x11\x61\x64\x64\x65\x64_annual_cost\x18\x03 \x01(\x01\x12\x18\n\x10\x63onstraint_count\x18\x04 \x01(\x05\x12,\n\nviolations\x18\x05 \x03(\x0b\x32\x18.h2plan_api.v1.Violation\x12\x13\n\x0bis_reported\x18\x06 \x01(\x08\x32\x97\x03\n\x0cStudyService\x12s\n\x0bSubmitStudy\x12!.h2plan_api.v1.SubmitStudyRequest\x1a\x1d.google.longrunning.Operation\"\"\xca\x41\x1f\n\x13SubmitStudyResponse\x12\x08Progress\x12S\n\nWatchStudy\x12 .h2plan_api.v1.WatchStudyRequest\x1a!.h2plan_api.v1.WatchStudyResponse0\x01\x12V\n\x0b\x46\x65tchResult\x12!.h2plan_api.v1.FetchResultRequest\x1a\".h2plan_api.v1.FetchResultResponse0\x01\x12\x65\n\x10\x45xportStudyModel\x12&.h2plan_api.v1.ExportStudyModelRequest\x1a\'.h2plan_api.v1.ExportStudyModelResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -52,28 +53,32 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_STUDYRESULT_VERSIONSENTRY']._serialized_options = b'8\001'
   _globals['_STUDYSERVICE'].methods_by_name['SubmitStudy']._loaded_options = None
   _globals['_STUDYSERVICE'].methods_by_name['SubmitStudy']._serialized_options = b'\312A\037\n\023SubmitStudyResponse\022\010Progress'
-  _globals['_SUBMITSTUDYREQUEST']._serialized_start=313
-  _globals['_SUBMITSTUDYREQUEST']._serialized_end=376
-  _globals['_SUBMITSTUDYRESPONSE']._serialized_start=378
-  _globals['_SUBMITSTUDYRESPONSE']._serialized_end=455
-  _globals['_WATCHSTUDYREQUEST']._serialized_start=457
-  _globals['_WATCHSTUDYREQUEST']._serialized_end=498
-  _globals['_WATCHSTUDYRESPONSE']._serialized_start=500
-  _globals['_WATCHSTUDYRESPONSE']._serialized_end=570
-  _globals['_FETCHRESULTREQUEST']._serialized_start=572
-  _globals['_FETCHRESULTREQUEST']._serialized_end=614
-  _globals['_FETCHRESULTRESPONSE']._serialized_start=616
-  _globals['_FETCHRESULTRESPONSE']._serialized_end=679
-  _globals['_EXPORTSTUDYMODELREQUEST']._serialized_start=681
-  _globals['_EXPORTSTUDYMODELREQUEST']._serialized_end=749
-  _globals['_EXPORTSTUDYMODELRESPONSE']._serialized_start=751
-  _globals['_EXPORTSTUDYMODELRESPONSE']._serialized_end=827
-  _globals['_STUDYRESULT']._serialized_start=830
-  _globals['_STUDYRESULT']._serialized_end=1463
-  _globals['_STUDYRESULT_VERSIONSENTRY']._serialized_start=1416
-  _globals['_STUDYRESULT_VERSIONSENTRY']._serialized_end=1463
-  _globals['_GRIDROUND']._serialized_start=1466
-  _globals['_GRIDROUND']._serialized_end=1633
-  _globals['_STUDYSERVICE']._serialized_start=1636
-  _globals['_STUDYSERVICE']._serialized_end=2043
+  _globals['_SUBMITSTUDYREQUEST']._serialized_start=353
+  _globals['_SUBMITSTUDYREQUEST']._serialized_end=416
+  _globals['_SUBMITSTUDYRESPONSE']._serialized_start=418
+  _globals['_SUBMITSTUDYRESPONSE']._serialized_end=495
+  _globals['_WATCHSTUDYREQUEST']._serialized_start=497
+  _globals['_WATCHSTUDYREQUEST']._serialized_end=538
+  _globals['_WATCHSTUDYRESPONSE']._serialized_start=540
+  _globals['_WATCHSTUDYRESPONSE']._serialized_end=610
+  _globals['_FETCHRESULTREQUEST']._serialized_start=612
+  _globals['_FETCHRESULTREQUEST']._serialized_end=654
+  _globals['_FETCHRESULTRESPONSE']._serialized_start=656
+  _globals['_FETCHRESULTRESPONSE']._serialized_end=719
+  _globals['_EXPORTSTUDYMODELREQUEST']._serialized_start=721
+  _globals['_EXPORTSTUDYMODELREQUEST']._serialized_end=789
+  _globals['_EXPORTSTUDYMODELRESPONSE']._serialized_start=791
+  _globals['_EXPORTSTUDYMODELRESPONSE']._serialized_end=867
+  _globals['_STUDYRESULT']._serialized_start=870
+  _globals['_STUDYRESULT']._serialized_end=1554
+  _globals['_STUDYRESULT_VERSIONSENTRY']._serialized_start=1507
+  _globals['_STUDYRESULT_VERSIONSENTRY']._serialized_end=1554
+  _globals['_OPERATIONRESULT']._serialized_start=1557
+  _globals['_OPERATIONRESULT']._serialized_end=1744
+  _globals['_POLICYRUN']._serialized_start=1747
+  _globals['_POLICYRUN']._serialized_end=1937
+  _globals['_GRIDROUND']._serialized_start=1940
+  _globals['_GRIDROUND']._serialized_end=2107
+  _globals['_STUDYSERVICE']._serialized_start=2110
+  _globals['_STUDYSERVICE']._serialized_end=2517
 # @@protoc_insertion_point(module_scope)

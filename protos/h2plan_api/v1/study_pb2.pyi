@@ -11,6 +11,7 @@ from google.protobuf.internal import containers as _containers
 from h2plan_api.v1 import case_pb2 as _case_pb2
 from h2plan_api.v1 import economics_pb2 as _economics_pb2
 from h2plan_api.v1 import network_pb2 as _network_pb2
+from h2plan_api.v1 import operation_settings_pb2 as _operation_settings_pb2
 from h2plan_api.v1 import optimisation_pb2 as _optimisation_pb2
 from h2plan_api.v1 import plan_pb2 as _plan_pb2
 from h2plan_api.v1 import powerflow_pb2 as _powerflow_pb2
@@ -258,6 +259,7 @@ class StudyResult(_message.Message):
     VERSIONS_FIELD_NUMBER: _builtins.int
     SEED_FIELD_NUMBER: _builtins.int
     VALUE_OF_INFORMATION_FIELD_NUMBER: _builtins.int
+    OPERATION_FIELD_NUMBER: _builtins.int
     status: _plan_pb2.Status.ValueType
     """How it ended."""
     message: _builtins.str
@@ -308,7 +310,11 @@ class StudyResult(_message.Message):
 
     @_builtins.property
     def value_of_information(self) -> _economics_pb2.ValueOfInformation:
-        """VSS and EVPI of the weather years, without grid constraints."""
+        """Yearly VSS and EVPI: of the weather years without grid constraints, or as realised over a run of operation."""
+
+    @_builtins.property
+    def operation(self) -> Global___OperationResult:
+        """Only in a study of operation."""
 
     def __init__(
         self,
@@ -329,14 +335,99 @@ class StudyResult(_message.Message):
         versions: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
         seed: _builtins.int = ...,
         value_of_information: _economics_pb2.ValueOfInformation | None = ...,
+        operation: Global___OperationResult | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["economics", b"economics", "first_grid_check", b"first_grid_check", "grid_check", b"grid_check", "limits", b"limits", "plan", b"plan", "time", b"time", "value_of_information", b"value_of_information"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["economics", b"economics", "first_grid_check", b"first_grid_check", "grid_check", b"grid_check", "limits", b"limits", "operation", b"operation", "plan", b"plan", "time", b"time", "value_of_information", b"value_of_information"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["currency", b"currency", "economics", b"economics", "first_grid_check", b"first_grid_check", "grid_check", b"grid_check", "grid_rounds", b"grid_rounds", "inputs_sha256", b"inputs_sha256", "limits", b"limits", "message", b"message", "name", b"name", "plan", b"plan", "seed", b"seed", "status", b"status", "time", b"time", "value_of_information", b"value_of_information", "versions", b"versions", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["currency", b"currency", "economics", b"economics", "first_grid_check", b"first_grid_check", "grid_check", b"grid_check", "grid_rounds", b"grid_rounds", "inputs_sha256", b"inputs_sha256", "limits", b"limits", "message", b"message", "name", b"name", "operation", b"operation", "plan", b"plan", "seed", b"seed", "status", b"status", "time", b"time", "value_of_information", b"value_of_information", "versions", b"versions", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___StudyResult: _TypeAlias = StudyResult  # noqa: Y015
+
+@_typing.final
+class OperationResult(_message.Message):
+    """What a study of operation adds."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    WINDOW_COUNT_FIELD_NUMBER: _builtins.int
+    RUNS_FIELD_NUMBER: _builtins.int
+    FIRST_SCHEDULE_FIELD_NUMBER: _builtins.int
+    FORECAST_METHOD_FIELD_NUMBER: _builtins.int
+    SCENARIO_COUNT_FIELD_NUMBER: _builtins.int
+    window_count: _builtins.int
+    """The windows that the reported plan covers."""
+    forecast_method: _builtins.str
+    """The method of the wind forecasts, if any were made."""
+    scenario_count: _builtins.int
+    """The scenarios of each forecast."""
+    @_builtins.property
+    def runs(self) -> _containers.RepeatedCompositeFieldContainer[Global___PolicyRun]:
+        """The reported policy, then those that it is measured against."""
+
+    @_builtins.property
+    def first_schedule(self) -> _economics_pb2.ValueOfInformation:
+        """VSS and EVPI of the first schedule, over its own scenarios and look-ahead. They are not scaled to a year."""
+
+    def __init__(
+        self,
+        *,
+        window_count: _builtins.int = ...,
+        runs: _abc.Iterable[Global___PolicyRun] | None = ...,
+        first_schedule: _economics_pb2.ValueOfInformation | None = ...,
+        forecast_method: _builtins.str = ...,
+        scenario_count: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["first_schedule", b"first_schedule"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["first_schedule", b"first_schedule", "forecast_method", b"forecast_method", "runs", b"runs", "scenario_count", b"scenario_count", "window_count", b"window_count"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___OperationResult: _TypeAlias = OperationResult  # noqa: Y015
+
+@_typing.final
+class PolicyRun(_message.Message):
+    """One policy on the real wind. Amounts are scaled to a year."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POLICY_FIELD_NUMBER: _builtins.int
+    ANNUAL_COST_FIELD_NUMBER: _builtins.int
+    ANNUAL_GUIDING_PENALTY_FIELD_NUMBER: _builtins.int
+    ANNUAL_WASTED_MWH_FIELD_NUMBER: _builtins.int
+    ANNUAL_REGULATED_MWH_FIELD_NUMBER: _builtins.int
+    ANNUAL_UNPROVEN_COST_FIELD_NUMBER: _builtins.int
+    policy: _operation_settings_pb2.Policy.ValueType
+    """The policy."""
+    annual_cost: _builtins.float
+    """As the plan's. It counts regulation, shedding, and what stores gained or lost."""
+    annual_guiding_penalty: _builtins.float
+    """For leaving the guiding curves. It is no money, so it is not in that cost, but VSS and EVPI count it."""
+    annual_wasted_mwh: _builtins.float
+    """Wind and sun that were curtailed, and water that was spilled."""
+    annual_regulated_mwh: _builtins.float
+    """Deviation from the schedules, up and down."""
+    annual_unproven_cost: _builtins.float
+    """What the windows' gaps left unproven."""
+    def __init__(
+        self,
+        *,
+        policy: _operation_settings_pb2.Policy.ValueType = ...,
+        annual_cost: _builtins.float = ...,
+        annual_guiding_penalty: _builtins.float = ...,
+        annual_wasted_mwh: _builtins.float = ...,
+        annual_regulated_mwh: _builtins.float = ...,
+        annual_unproven_cost: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_cost", b"annual_cost", "annual_guiding_penalty", b"annual_guiding_penalty", "annual_regulated_mwh", b"annual_regulated_mwh", "annual_unproven_cost", b"annual_unproven_cost", "annual_wasted_mwh", b"annual_wasted_mwh", "policy", b"policy"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PolicyRun: _TypeAlias = PolicyRun  # noqa: Y015
 
 @_typing.final
 class GridRound(_message.Message):

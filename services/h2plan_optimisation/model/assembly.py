@@ -7,6 +7,7 @@ import numpy as np
 from h2plan_api import clock
 from h2plan_api.series import Floats, Ints
 from h2plan_api.timeline import HOURS_PER_YEAR
+from h2plan_api.years import Years
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.terms import Size
 from h2plan_optimisation.solving.problem import NONE, Columns, Risk, RowSet, Sizes, SizingProblem
@@ -34,12 +35,22 @@ def assemble(formulation: Formulation, coarseness: int = 1) -> SizingProblem:
     )
     years, terms = formulation.years, formulation.case.weather_years
     risk = Risk(years.weights, terms.cvar_weight, terms.cvar_level) if years.are_scenarios else Risk(np.ones(1))
-    return SizingProblem(_columns(formulation, stretches), _sizes(formulation), rows, risk)
+    balances = [*formulation.power_rows.values(), *formulation.hydrogen_rows.values()]
+    priced_rows = np.array(balances if formulation.grid or formulation.horizon else [], dtype=np.int64).ravel()
+    return SizingProblem(_columns(formulation, stretches), _sizes(formulation), rows, risk, priced_rows)
+
+
+def cost_hours(years: Years) -> Floats:
+    """What a cost for each hour counts for in each step. Weather years get their weights while solving, as those
+    depend on which are worst."""
+    return years.hours_per_step * (np.ones_like(years.weights) if years.are_scenarios else years.weights)[years.of_step]
 
 
 def _stretches(formulation: Formulation, coarseness: int) -> Ints:
     """The stretch of each step. Cuts fall where months start, so that they cross no window of matching."""
     timeline, years = formulation.timeline, formulation.years
+    if formulation.horizon:
+        return years.of_step
     edges = years.edges if years.are_scenarios else years.edges[[0, -1]]
     opens = np.isin(np.arange(timeline.count), edges[1:])
     if timeline.count * coarseness > 2 * STRETCH_STEPS:
@@ -61,11 +72,10 @@ def _stretch_of_windows(window_of_step: Ints, stretches: Ints) -> Ints:
 
 def _columns(formulation: Formulation, stretches: Ints) -> Columns:
     columns, years = Columns.free(formulation.ledger.column_count), formulation.years
-    # Scenarios get their weights while solving, as those depend on which are worst.
-    hours = years.hours_per_step * (1 if years.are_scenarios else years.weights[years.of_step])
+    hours = cost_hours(years)
     for variable in formulation.ledger.variables:
         at = variable.columns
-        columns.upper[at] = variable.upper
+        columns.lower[at], columns.upper[at] = variable.lower, variable.upper
         columns.stretch[variable.columns_now] = stretches
         columns.scenario[variable.columns_now] = years.of_step * years.are_scenarios
         # A shortfall weighs a little less the later it falls, so the first one is the first that cannot be avoided.
@@ -75,7 +85,7 @@ def _columns(formulation: Formulation, stretches: Ints) -> Columns:
         if variable.limit:
             columns.limit[at] = variable.limit.index
             columns.limit_factor[at] = variable.limit_factor
-    for block in formulation.blocks:
+    for block in [*formulation.blocks, *formulation.rule_blocks]:
         for cost in block.costs:
             columns.cost[cost.variable.columns] += cost.price * hours
     return columns
@@ -124,4 +134,10 @@ def _typical_sizes(formulation: Formulation) -> Floats:
         "h": hydrogen_kg_per_h,
         "items": 1.0,
     }
-    return np.array([by_unit[size.quantity.rpartition("_")[2]] for size in ledger.sizes])
+    # A reservoir holds months, not hours.
+    return np.array(
+        [
+            max(by_unit[size.quantity.rpartition("_")[2]], size.terms.fixed * (size.quantity == "reservoir_mwh"))
+            for size in ledger.sizes
+        ]
+    )

@@ -11,6 +11,7 @@ from h2plan_api.v1.assets_pb2 import Capacity
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.plan_pb2 import ROLE_UNSPECIFIED, AssetPlan, Role
 from h2plan_api.v1.series_pb2 import Series
+from h2plan_optimisation.model.horizon import Horizon
 from h2plan_optimisation.model.ledger import Ledger
 from h2plan_optimisation.model.terms import Expression, Flow, Size, Term, Variable
 from h2plan_optimisation.solving.problem import FLOW_TOLERANCE
@@ -53,11 +54,13 @@ class Block:
         self.needs: list[Need] = []
         self.opposed: list[Opposed] = []
         self.warnings: list[str] = []
+        # In operation: what is left of each of its yearly limits.
+        self.budgets: list[Variable] = []
         self.electric_role: Role.ValueType = ROLE_UNSPECIFIED
         self.hydrogen_role: Role.ValueType = ROLE_UNSPECIFIED
         self.power_mw: Flow | None = None
         self.hydrogen_kg_per_h: dict[str, Flow] = {}  # by node
-        # What it feeds in, and the tonnes of CO2 for each MWh of that.
+        # What it feeds in, and the tonnes of CO2 for each MWh or kg of that.
         self.emission: tuple[Variable, Floats] | None = None
         self.sales_per_h: Flow | None = None
         # Further series to report, from the values of all columns and of all sizes.
@@ -99,6 +102,18 @@ class Block:
         variable.limit, variable.limit_factor = limit, factor
         return variable
 
+    def store(self, name: str, capacity: Size) -> Variable:
+        """A level at the end of each step. Its `before` is cyclic in sizing, and carried over in operation."""
+        level = self._ledger.add_store(self.name, name)
+        level.limit = capacity
+        self.report(name, level)
+        return level
+
+    def flow_limit(self, quantity: str) -> Size | float:
+        """For a capacity that may be left out or be infinite."""
+        is_limited = self.asset.HasField(quantity) and getattr(self.asset, quantity).fixed != np.inf
+        return self.size(quantity) if is_limited else np.inf
+
     def weighted(self, symbol: Expression, weights: Floats) -> Expression:
         return self._ledger.weighted(symbol, weights)
 
@@ -108,8 +123,8 @@ class Block:
     def constrain(
         self,
         body: Expression | Flow,
-        lower: float = -np.inf,
-        upper: float = np.inf,
+        lower: Floats | float = -np.inf,
+        upper: Floats | float = np.inf,
         windows: Ints | None = None,
         seldom_binds: bool = False,
     ) -> None:
@@ -136,6 +151,9 @@ class Block:
 
     def yearly_limit(self, flow: Flow, amount: float, unit: str, fault: str, in_each_year: bool = True) -> None:
         """The flow sums to at most `amount` in each year, or else in the mean year."""
+        if horizon := self._ledger.horizon:
+            self._carry_limit(horizon, flow, amount, unit, fault, in_each_year)
+            return
         windows = self.years.of_step * (in_each_year or self.years.are_scenarios)
         years_per_window = len(self.years.weights) // (windows[-1] + 1)
         # It stands for one step's rate in each year, as a demand's shortfall does, and so takes the same weight.
@@ -145,6 +163,24 @@ class Block:
         hours = self.years.hours_per_step
         relief = Flow(Term(excess, -hours / np.bincount(windows)[windows]))
         self._ledger.add_rows(Flow.total([flow.times(hours / years_per_window), relief]), upper=amount, windows=windows)
+
+    def _carry_limit(
+        self, horizon: Horizon, flow: Flow, amount: float, unit: str, fault: str, in_each_year: bool
+    ) -> None:
+        """What is left of a limit is a store. It is filled when its span opens, and may not be below zero when due."""
+        accounts, hours = horizon.accounts(self.case, in_each_year), self.timeline.step_hours
+        left = self._ledger.add_store(self.name, f"limit_{len(self.budgets) + 1}_left_{unit.lower()}")
+        left.lower = -np.inf
+        self.budgets.append(left)
+        granted = accounts.opens * amount * accounts.years_each
+        change = Flow(Term(left), Term(left, np.where(accounts.opens, 0.0, -1.0), is_before=True))
+        self.constrain(Flow.total([change, flow.times(np.where(accounts.counts, hours, 0.0))]), granted, granted)
+        # What only ever grows cannot be made up for later.
+        only_grows = all(np.all(term.factor >= 0) for term in flow.terms) and np.all(flow.constant >= 0)
+        is_due = accounts.is_due | (accounts.counts & only_grows)
+        beyond = self.shortfall(f"beyond_{left.name}", unit, fault.replace(" a year", "") + " at {time}")
+        beyond.upper = np.where(is_due, np.inf, 0)
+        self.constrain(left.now + hours * beyond.now, lower=np.where(is_due, 0, -np.inf))
 
     def yearly_minimum(self, flow: Flow, amount: float, unit: str) -> None:
         self.yearly_limit(flow.times(-1), -amount, unit, "falls {amount} short of its yearly minimum")

@@ -5,22 +5,26 @@ from pyomo.core import ConcreteModel, ConstraintList, VarList
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
+from h2plan_api.problems import InvalidInputError, Problem
 from h2plan_api.series import Floats, Ints
 from h2plan_api.timeline import Timeline
 from h2plan_api.v1.assets_pb2 import Capacity
 from h2plan_api.years import Years
+from h2plan_optimisation.model.horizon import OPENING, Horizon
 from h2plan_optimisation.model.terms import Expression, Flow, Rows, Size, Variable
 
 
 class Ledger:
     """Windows are given as the window of each step, counted from 0. Without them, each step is one."""
 
-    def __init__(self, timeline: Timeline, years: Years) -> None:
-        self.timeline, self.years = timeline, years
+    def __init__(self, timeline: Timeline, years: Years, horizon: Horizon | None) -> None:
+        self.timeline, self.years, self.horizon = timeline, years, horizon
         self.sizes: list[Size] = []
         self.variables: list[Variable] = []
+        # The variables whose value is handed from each step to the next.
+        self.stores: list[Variable] = []
         self.rows: list[Rows] = []
-        self.column_count = 0
+        self.column_count = self.row_count = 0
         self._steps = np.arange(timeline.count)
         self._model = ConcreteModel()
         self._model.symbols = VarList()
@@ -46,6 +50,19 @@ class Ledger:
         )
         return self.variables[-1]
 
+    def add_store(self, asset: str, name: str) -> Variable:
+        level = self.add_variable(asset, name)
+        self.stores.append(level)
+        if self.horizon and (is_first := self.horizon.step_before == OPENING).any():
+            if level.path not in self.horizon.levels:
+                raise InvalidInputError([Problem("state.levels", f"has no {level.path}")])
+            content = self.horizon.levels[level.path]
+            opening = self.add_variable(asset, f"opening_{name}", content, windows=0 * self._steps)
+            opening.lower = content
+            level.columns_before = np.where(is_first, opening.columns[0], level.columns[self.horizon.step_before])
+            level.before = self._symbol(level.columns_before)
+        return level
+
     def weighted(self, symbol: Expression, weights: Floats | float) -> Expression:
         """A variable's or a size's symbol, times a number for each step."""
         return self._symbol(self._meanings[id(symbol)][0], weights) if np.ndim(weights) else float(weights) * symbol
@@ -57,7 +74,8 @@ class Ledger:
         upper: Floats | float = np.inf,
         windows: Ints | None = None,
         is_lazy: bool = False,
-    ) -> None:
+    ) -> Ints:
+        """Returns their indices."""
         windows = self._steps if windows is None else windows
         constant = np.zeros(windows[-1] + 1)
         if isinstance(body, Flow):
@@ -66,6 +84,8 @@ class Ledger:
         self.rows.append(Rows(windows, lower - constant, upper - constant, is_lazy))
         # The true bounds are set on the solver; 0 only makes the body a constraint.
         self._model.rows.add((None, body, 0))
+        self.row_count += len(constant)
+        return np.arange(self.row_count - len(constant), self.row_count)
 
     def compiled(self) -> sparse.csr_array:
         """Pyomo compiles one step, and each of its coefficients is repeated over all. The sizes' columns come last."""

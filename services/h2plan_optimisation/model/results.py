@@ -22,6 +22,7 @@ def add_assets(plan: Plan, formulation: Formulation, solution: Solution) -> None
         plan.dispatch.extend(named(f"{block.name}.{quantity}", series) for quantity, series in dispatch.items())
         plan.warnings.extend(block.warnings)
         plan.warnings.extend(filter(None, (doubt(solution.values, solution.sizes) for doubt in block.doubts)))
+    plan.warnings.extend(warning for block in formulation.rule_blocks for warning in block.warnings)
     for maker, burner in formulation.round_trips():
         made, burnt = (solution.values[block.main_variable.columns] for block in (maker, burner))
         if (both := np.minimum(made, burnt) > FLOW_TOLERANCE).any():
@@ -35,7 +36,7 @@ def add_assets(plan: Plan, formulation: Formulation, solution: Solution) -> None
     _add_costs(plan, formulation, solution)
 
 
-def add_shortfalls(plan: Plan, formulation: Formulation, values: Floats, least_cost: float) -> None:
+def add_shortfalls(plan: Plan, formulation: Formulation, values: Floats, least_cost: float = np.inf) -> None:
     sentences = []
     for block in [*formulation.blocks, *formulation.rule_blocks]:
         for need in block.needs:

@@ -35,7 +35,7 @@ class Size:
 
 @dataclass(eq=False)
 class Variable:
-    """A non-negative value for each step, or for each window of steps."""
+    """A value for each step, or for each window of steps."""
 
     asset: str
     name: str
@@ -46,6 +46,7 @@ class Variable:
     columns_before: Ints
     now: Expression
     before: Expression
+    lower: Floats | float = 0.0
     # With a limit, each value is at most `limit_factor` times that size.
     limit: Size | None = None
     limit_factor: Floats | float = 1.0
@@ -53,6 +54,10 @@ class Variable:
     shortfall_weight: float = 0.0
     # Where this runs in the same step as that variable (which may be itself), an equally cheap plan without is sought.
     avoided_with: "Variable | None" = None
+
+    @property
+    def path(self) -> str:
+        return f"{self.asset}.{self.name}"
 
 
 class Term(NamedTuple):

@@ -65,12 +65,13 @@ class _Search:
         self._all, self._served = Mixer(split, self._fines), Mixer(split)
         self._prices = np.zeros(len(self._fines))  # the master's
         self._bound = -np.inf
+        self._duals: list[Floats] = []  # of each trial
 
     def run(self, start: Start | None, should_stop: Callable[[Trial], bool]) -> Solution:
         try:
             for improving in self._rounds(start):
                 if (best := self._served.best) and self._is_within(best, 1):
-                    return self._finish(self._without_dust(best))
+                    return replace(self._finish(self._without_dust(best)), duals=self._mixed_duals())
                 if self._is_short() or (improving and should_stop(improving)):
                     return self._give_up()
         except OutOfTimeError:
@@ -108,7 +109,7 @@ class _Search:
             if self._centre is not before and self._centre.penalties and self._is_within(self._centre, 0.5):
                 self._try(self._padded(self._centre), self._prices)
                 yield None
-            (point, promised, self._prices), radius = self._next_point(radius)
+            (point, promised, self._prices, _), radius = self._next_point(radius)
             prices = self._next_prices(point, trial)
             if np.append(point, prices).tobytes() in tried:
                 # With no caution left, the next trial cannot fail to teach something.
@@ -128,6 +129,7 @@ class _Search:
         trial = self._stretches.solve(point, prices)
         self._effort.rounds += 1
         self._master.add_cuts(trial)
+        self._duals.append(trial.duals)
         self._bound = max(self._bound, self._master.lower_bound())
         self._all.add(candidate := self._candidate(trial))
         if not candidate.penalties:
@@ -208,6 +210,19 @@ class _Search:
             return best
         (alone := Mixer(self._split)).add(self._candidate(trial))
         return alone.best if alone.best and not alone.best.penalties and self._is_within(alone.best, 1) else best
+
+    def _mixed_duals(self) -> Floats | None:
+        """One trial's duals leave out the cost of the sizes, or overshoot it. Mixed as the cuts that prove the bound
+        are, they are duals of the whole problem, at which what is built earns its cost."""
+        if not self._problem.priced_rows.size:
+            return None
+        try:
+            weights = self._master.lowest(*self._box(1e3)).weights
+        except StalledError:
+            return None
+        shares = weights / weights.sum(axis=0)
+        stretches = self._split.stretch_of_priced
+        return sum((own[stretches] * duals for own, duals in zip(shares, self._duals, strict=True)), np.zeros(1))
 
     def _give_up(self) -> Solution:
         """The best dispatch, with its shortfalls."""

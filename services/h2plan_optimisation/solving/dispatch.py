@@ -33,10 +33,11 @@ class Dispatch:
         self._sizes = np.full(len(problem.sizes.cost), np.nan)
         self._is_waiting = rows.lazy_group != NONE
         self._active: Ints = np.flatnonzero(~self._is_waiting)
+        self._priced = self._active.searchsorted(problem.priced_rows)
         self._on_sizes = np.diff(rows.on_sizes.indptr) > 0
         self._solver = highs.load(
             self._cost,
-            (np.zeros_like(columns.upper), columns.upper),
+            (columns.lower, columns.upper),
             rows.matrix[self._active],
             (rows.lower[self._active], rows.upper[self._active]),
         )
@@ -44,16 +45,17 @@ class Dispatch:
         # Only the first solve could use it, and it keeps a copy of the model.
         self._solver.setOptionValue("presolve", "off")
 
-    def solve(self, sizes: Floats, prices: Floats) -> tuple[Floats, float, Floats]:
-        """The values, their cost with penalties, and a subgradient of that cost plus the priced budgets."""
+    def solve(self, sizes: Floats, prices: Floats) -> tuple[Floats, float, Floats, Floats]:
+        """The values, their cost with penalties, a subgradient of that cost plus the priced budgets, and the duals."""
         self._set_prices(prices)
         values, solution = self._run(sizes)
         # A negative reduced cost is what one more unit of that column's upper bound would save.
         savings = np.array(solution.col_dual)[self._limited].clip(max=0) * self._factor
         slope = np.bincount(self._limit, savings, len(sizes)).astype(np.float64)
+        duals = np.array(solution.row_dual if self._on_sizes.any() or self._priced.size else [])
         if self._on_sizes.any():
-            slope -= np.array(solution.row_dual) @ self._problem.rows.on_sizes[self._active]
-        return values, float(self._cost @ values), slope
+            slope -= duals @ self._problem.rows.on_sizes[self._active]
+        return values, float(self._cost @ values), slope, duals[self._priced]
 
     def settle(self, sizes: Floats, allowances: Floats, values: Floats | None) -> Floats:
         # A plan is in hand, so this short step may run past the limit.
@@ -77,7 +79,7 @@ class Dispatch:
             taxed, untaxed = untaxed[is_wasteful], untaxed[~is_wasteful]
             self._solver.changeColsCost(len(taxed), taxed, cost[taxed] + TIE_BREAK_COST)
             values = self._run(sizes)[0]
-        return values.clip(min=0)
+        return values.clip(min=self._problem.columns.lower)
 
     def _run(self, sizes: Floats) -> tuple[Floats, Any]:
         shift = self._set_sizes(sizes)

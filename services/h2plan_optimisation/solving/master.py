@@ -26,6 +26,7 @@ class Proposal(NamedTuple):
     point: Floats
     cost: float  # that the cuts promise there
     prices: Floats  # of the cuts that hold it there
+    weights: Floats  # of those cuts, by trial and stretch
 
 
 class Master:
@@ -102,7 +103,8 @@ class Master:
             point = np.array(solution.col_value)[self._point]
             off_whole = np.abs(point - point.round()) * units
             if off_whole.max(initial=0) <= WHOLE_TOLERANCE:
-                best = Proposal(self._split.allowed(point * self._scale), cost, self._prices(solution))
+                weights = self._weights(solution)
+                best = Proposal(self._split.allowed(point * self._scale), cost, self._prices(weights), weights)
                 continue
             is_split = self._point == off_whole.argmax()
             halves = [
@@ -119,7 +121,7 @@ class Master:
         far = self._scale * np.ceil(FAR * np.maximum(decisions.typical, decisions.lower) / self._scale)
         upper = np.where(np.isinf(decisions.upper), far, decisions.upper)
         try:
-            point, cost, _ = self.lowest(decisions.lower, upper)
+            point, cost, *_ = self.lowest(decisions.lower, upper)
             # What costs nothing may rest at the far bound. Otherwise that bound is all that holds the cost up.
             if (is_far := np.isinf(decisions.upper) & (point > far / 2)).any():
                 nearer = self.lowest(decisions.lower, np.where(is_far, decisions.nearest(far / 4), upper)).cost
@@ -137,10 +139,14 @@ class Master:
             raise StalledError from None
         return self._solver.getObjectiveValue() * self._cost_scale
 
-    def _prices(self, solution: highspy.HighsSolution) -> Floats:
+    def _weights(self, solution: highspy.HighsSolution) -> Floats:
+        duals = np.array(solution.row_dual)[self._first_cut :].clip(min=0)
+        weights: Floats = duals.reshape(len(self._cut_norms), -1) / self._cut_norms
+        return weights
+
+    def _prices(self, cut_weights: Floats) -> Floats:
         if not self._draws.size:
             return np.empty(0)
-        duals = np.array(solution.row_dual)[self._first_cut :].clip(min=0)
-        weights = (duals.reshape(len(self._cut_norms), -1) / self._cut_norms) @ self._draws
+        weights = cut_weights @ self._draws
         prices: Floats = (weights * self._cut_prices).sum(axis=0) / weights.sum(axis=0)
         return prices

@@ -165,8 +165,9 @@ def _endless_gain(problem: SizingProblem, penalty: float, effort: Effort) -> Sol
         return np.where(np.isfinite(bounds), 0, endless)
 
     columns, sizes, rows = problem.columns, problem.sizes, problem.rows
+    largest = 1e3 * sizes.typical.max(initial=1)
     cone = SizingProblem(
-        replace(columns, upper=far(columns.upper, 1e3 * sizes.typical.max(initial=1))),
+        replace(columns, lower=far(columns.lower, -largest), upper=far(columns.upper, largest)),
         replace(sizes, lower=0 * sizes.lower, upper=far(sizes.upper, sizes.typical), unit=0 * sizes.unit),
         replace(rows, lower=far(rows.lower, -np.inf), upper=far(rows.upper, np.inf)),
         problem.risk,

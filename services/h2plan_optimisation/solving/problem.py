@@ -2,7 +2,8 @@
 
 minimise   sizes.cost s + the risk-weighted mean over scenarios of columns.cost x
 such that  rows.lower <= rows.matrix x + rows.on_sizes s <= rows.upper
-           0 <= x[j] <= columns.limit_factor[j] s[columns.limit[j]], or columns.upper[j] where there is no limit
+           0 <= x[j] <= columns.limit_factor[j] s[columns.limit[j]] where there is a limit
+           columns.lower[j] <= x[j] <= columns.upper[j] where there is none
            sizes.lower <= s <= sizes.upper, in whole units where sizes.unit is above 0
            x[j] = 0 where columns.shortfall_weight[j] is above 0
 
@@ -12,7 +13,7 @@ shows where it lies.
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 from scipy import sparse
@@ -32,6 +33,7 @@ TIE_BREAK_COST = 1e-4
 @dataclass(frozen=True)
 class Columns:
     cost: Floats
+    lower: Floats
     upper: Floats
     limit: Ints
     limit_factor: Floats
@@ -47,6 +49,7 @@ class Columns:
     def free(cls, count: int) -> "Columns":
         return cls(
             cost=np.zeros(count),
+            lower=np.zeros(count),
             upper=np.full(count, np.inf),
             limit=np.full(count, NONE),
             limit_factor=np.zeros(count),
@@ -63,7 +66,7 @@ class Columns:
 
     def __getitem__(self, chosen: Ints) -> "Columns":
         """Takes rising indices."""
-        part = Columns(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        part = Columns(*(getattr(self, one.name)[chosen] for one in fields(self)))
         return replace(
             part, avoided_with=np.where(part.avoided_with == NONE, NONE, chosen.searchsorted(part.avoided_with))
         )
@@ -106,7 +109,7 @@ class RowSet:
     stretch: Ints
 
     def __getitem__(self, chosen: Ints) -> "RowSet":
-        return RowSet(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        return RowSet(*(getattr(self, one.name)[chosen] for one in fields(self)))
 
 
 @dataclass(frozen=True)
@@ -125,11 +128,13 @@ class SizingProblem:
     sizes: Sizes
     rows: RowSet
     risk: Risk
+    # Rising indices of the rows whose duals are wanted. None is lazy or a budget.
+    priced_rows: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
     def with_columns(self, extra: Columns) -> "SizingProblem":
         joined = {
-            field.name: np.concatenate([getattr(self.columns, field.name), getattr(extra, field.name)])
-            for field in fields(Columns)
+            one.name: np.concatenate([getattr(self.columns, one.name), getattr(extra, one.name)])
+            for one in fields(Columns)
         }
         blank = sparse.csr_array((len(self.rows.lower), len(extra.cost)))
         rows = replace(self.rows, matrix=sparse.hstack([self.rows.matrix, blank], format="csr"))
@@ -177,6 +182,8 @@ class Solution:
     prices: Floats | None = None
     # Where this has shortfalls: the least that a plan without any can cost.
     strict_bound: float = -np.inf
+    # Of the priced rows, with each scenario counted in full.
+    duals: Floats | None = None
 
     @property
     def start(self) -> Start:

@@ -46,6 +46,7 @@ class Split:
             unit=np.append(sizes.unit, none),
             typical=np.append(sizes.typical, sizes.typical[self.link_limits]),
         )
+        self.stretch_of_priced = rows.stretch[problem.priced_rows]
         self.stretches = [self._stretch(index) for index in range(columns.stretch.max(initial=0) + 1)]
         self.scenarios = np.array([stretch.scenario for stretch in self.stretches])
         # Whether each stretch draws on each budget.
@@ -86,13 +87,15 @@ class Split:
     def _stretch(self, index: int) -> Stretch:
         columns, sizes = self.problem.columns, self.problem.sizes
         own = np.flatnonzero(columns.stretch == index)
-        rows = self.problem.rows[np.flatnonzero(self.problem.rows.stretch == index)]
+        own_rows = np.flatnonzero(self.problem.rows.stretch == index)
+        rows = self.problem.rows[own_rows]
         is_handed_on = columns.stretch[self.links] == index
         on_links = rows.matrix[:, self.links] @ sparse.diags_array(1.0 * ~is_handed_on)
         rows = replace(
             rows, matrix=rows.matrix[:, own], on_sizes=sparse.hstack([rows.on_sizes, on_links], format="csr")
         )
-        problem = replace(self.problem, columns=columns[own], sizes=self.decisions, rows=rows)
+        priced_rows = own_rows.searchsorted(self.problem.priced_rows[self.stretch_of_priced == index])
+        problem = SizingProblem(columns[own], self.decisions, rows, self.problem.risk, priced_rows)
 
         handed_on = np.flatnonzero(is_handed_on)
         count = len(handed_on)

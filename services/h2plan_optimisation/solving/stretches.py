@@ -30,6 +30,8 @@ class Trial:
     costs: Floats  # of operation and penalties
     takings: Floats  # from each budget
     slopes: Floats  # a subgradient, in the point, of the cost plus the priced takings
+    # Of the whole problem's priced rows.
+    duals: Floats
 
 
 class Stretches:
@@ -39,7 +41,7 @@ class Stretches:
 
     def solve(self, point: Floats, prices: Floats) -> Trial:
         try:
-            values, costs, slopes = zip(*self._each(lambda _, one: one.solve(point, prices)), strict=True)
+            values, costs, slopes, own_duals = zip(*self._each(lambda _, one: one.solve(point, prices)), strict=True)
         except UnboundedError:
             if prices.any():
                 # It may be the prices that pay without limit, and not the case.
@@ -47,7 +49,9 @@ class Stretches:
             raise
         takings = np.array([stretch.budgets @ own for stretch, own in zip(self._split.stretches, values, strict=True)])
         sizes = point[: len(self._split.problem.sizes.cost)]
-        return Trial(point, sizes, prices, *self._joined(values), floats(costs), takings, np.array(slopes))
+        duals = np.empty(len(self._split.stretch_of_priced))
+        duals[np.argsort(self._split.stretch_of_priced, kind="stable")] = np.concatenate(own_duals)
+        return Trial(point, sizes, prices, *self._joined(values), floats(costs), takings, np.array(slopes), duals)
 
     def settle(self, point: Floats, takings: Floats, values: Floats | None) -> tuple[Floats, bool]:
         """The cheapest dispatch with the least avoidable waste, and whether its stretches fit together.

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from h2plan_api.series import Floats, Ints
 from h2plan_optimisation.solving import highs
-from h2plan_optimisation.solving.problem import Effort, OutOfTimeError, Risk, SizingProblem, Solution
+from h2plan_optimisation.solving.problem import Effort, InfeasibleError, OutOfTimeError, Risk, SizingProblem, Solution
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def load_whole(problem: SizingProblem, penalty: float, choices: Choices | None =
     solver = highs.load(
         np.concatenate([expected_cost, sizes.cost * scale, np.zeros(count)]),
         (
-            np.concatenate([np.zeros(column_count), sizes.lower / scale, np.zeros(count)]),
+            np.concatenate([columns.lower, sizes.lower / scale, np.zeros(count)]),
             np.concatenate([upper, sizes.upper / scale, np.ones(count)]),
         ),
         matrix,
@@ -94,7 +94,29 @@ def solve_whole(
     info = solver.getInfo()
     cost = problem.cost(sizes, values)
     unproven = info.objective_function_value - info.mip_dual_bound if is_integer else 0
-    return Solution(sizes, values.clip(min=0), cost, cost - unproven, timed_out)
+    duals = _duals(solver, problem, effort) if problem.priced_rows.size else None
+    return Solution(sizes, values.clip(min=problem.columns.lower), cost, cost - unproven, timed_out, duals=duals)
+
+
+def _duals(solver: highspy.Highs, problem: SizingProblem, effort: Effort) -> Floats | None:
+    """With whole units and switches held as they were chosen."""
+    is_integer = np.array(solver.getLp().integrality_) == highspy.HighsVarType.kInteger
+    if (whole := np.flatnonzero(is_integer).astype(np.int32)).size:
+        chosen = np.array(solver.getSolution().col_value)[whole].round()
+        solver.changeColsIntegrality(len(whole), whole, np.zeros(len(whole), dtype=np.uint8))
+        solver.changeColsBounds(len(whole), whole, chosen, chosen)
+        try:
+            highs.run(solver, effort)
+        except (OutOfTimeError, InfeasibleError):
+            return None
+    duals, risk = np.array(solver.getSolution().row_dual), problem.risk
+    weights = (1 - risk.cvar_weight) * risk.probabilities - (
+        duals[-len(risk.probabilities) :] if risk.cvar_weight else 0
+    )
+    matrix = problem.rows.matrix
+    scenarios = problem.columns.scenario[matrix.indices[matrix.indptr[problem.priced_rows]]]
+    scaled: Floats = duals[problem.priced_rows] / weights[scenarios]
+    return scaled
 
 
 def least_shortfall(problem: SizingProblem, effort: Effort) -> Floats:

@@ -2,7 +2,7 @@
 
 0 <= charge[t], discharge[t] <= power_mw
 0 <= level[t] <= energy_mwh
-level[t] = level[t-1] + h (charge_efficiency charge[t] - discharge[t] / discharge_efficiency), cyclic
+level[t] = level[t-1] + h (charge_efficiency charge[t] - discharge[t] / discharge_efficiency)
 power[t] = discharge[t] - charge[t]
 """
 
@@ -23,14 +23,14 @@ def add(block: Block, battery: Battery) -> None:
     power_mw, energy_mwh = block.size("power_mw"), block.size("energy_mwh")
     charge = block.variable("charge_mw", power_mw)
     discharge = block.variable("discharge_mw", power_mw)
-    level = block.variable("level_mwh", energy_mwh)
+    for variable in (charge, discharge):
+        block.report(variable.name, variable)
+    level = block.store("level_mwh", energy_mwh)
     stored = block.timeline.step_hours * battery.charge_efficiency
     taken = block.timeline.step_hours / battery.discharge_efficiency
 
     block.constrain(level.now - level.before - stored * charge.now + taken * discharge.now, 0, 0)
     block.inject_power(ROLE_BOTH, Flow(Term(discharge), Term(charge, -1)))
-    for variable in (charge, discharge, level):
-        block.report(variable.name, variable)
 
     charge.avoided_with = discharge
     block.opposed.append(Opposed(charge, discharge, battery.forbid_simultaneous))

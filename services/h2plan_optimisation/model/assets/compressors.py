@@ -4,8 +4,6 @@
 power[t] = -moved[t] kwh_per_kg / 1000
 """
 
-import numpy as np
-
 from h2plan_api.cases import node_pressure_bar
 from h2plan_api.v1.assets_pb2 import Compressor
 from h2plan_api.v1.plan_pb2 import ROLE_BOTH, ROLE_SINK
@@ -19,12 +17,11 @@ def add(block: Block, compressor: Compressor) -> None:
     if not compressor.HasField("kwh_per_kg"):
         pressures_bar = (node_pressure_bar(block.case, node) for node in (compressor.from_node, compressor.to_node))
         kwh_per_kg = compression_kwh_per_kg(*pressures_bar) / compressor.efficiency
-    is_limited = compressor.HasField("flow_kg_per_h") and compressor.flow_kg_per_h.fixed != np.inf
-    moved = block.variable("moved_kg_per_h", block.size("flow_kg_per_h") if is_limited else np.inf)
+    moved = block.variable("moved_kg_per_h", block.flow_limit("flow_kg_per_h"))
     block.inject_power(ROLE_SINK, Flow(Term(moved, -kwh_per_kg / 1000)))
     block.inject_hydrogen(ROLE_BOTH, Flow(Term(moved, -1)), compressor.from_node)
     block.inject_hydrogen(ROLE_BOTH, Flow(Term(moved)), compressor.to_node)
     block.report(moved.name, moved)
-    if any(other.to_node == compressor.from_node for other in block.case.compressors):
+    if block.case.pipelines or any(other.to_node == compressor.from_node for other in block.case.compressors):
         # Hydrogen might go round in a circle.
         moved.avoided_with = moved

@@ -6,8 +6,6 @@ power[t] = import[t] - export[t]
 cost[t] = import_price[t] import[t] - export_price[t] export[t]
 """
 
-import numpy as np
-
 from h2plan_api.cases import connection_prices
 from h2plan_api.v1.assets_pb2 import GridConnection
 from h2plan_api.v1.plan_pb2 import ROLE_BOTH
@@ -20,10 +18,9 @@ def add(block: Block, connection: GridConnection) -> None:
     terms = []
     for way, sign, price in [("import", 1, import_price), ("export", -1, export_price)]:
         quantity = f"{way}_mw"
-        capacity = getattr(connection, quantity)
         if not connection.HasField(quantity):  # type: ignore[arg-type]
             continue
-        flow_mw = block.variable(quantity, np.inf if capacity.fixed == np.inf else block.size(quantity))
+        flow_mw = block.variable(quantity, block.flow_limit(quantity))
         block.cost(way, flow_mw, sign * price)
         terms.append(Term(flow_mw, sign))
         if way == "import" and connection.HasField("co2_kg_per_mwh"):

@@ -1,7 +1,7 @@
 """A lossless hydrogen store. A step lasts h hours.
 
 0 <= level[t] <= capacity_kg
-hydrogen[t] = (level[t-1] - level[t]) / h, cyclic
+hydrogen[t] = (level[t-1] - level[t]) / h
 volume = capacity_kg / (density when full - density when empty)
 """
 
@@ -14,10 +14,9 @@ from h2plan_optimisation.model.terms import Flow, Term
 
 
 def add(block: Block, store: HydrogenStore) -> None:
-    level_kg = block.variable("level_kg", block.size("capacity_kg"))
+    level_kg = block.store("level_kg", block.size("capacity_kg"))
     per_hour = 1 / block.timeline.step_hours
     block.inject_hydrogen(ROLE_BOTH, Flow(Term(level_kg, per_hour, is_before=True), Term(level_kg, -per_hour)))
-    block.report("level_kg", level_kg)
 
     def add_volume(plan: AssetPlan) -> None:
         if full_bar := store.pressure_bar or node_pressure_bar(block.case, store.hydrogen_node):

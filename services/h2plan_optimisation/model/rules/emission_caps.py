@@ -5,7 +5,8 @@ sum of (emitted[t] - exported[t]) <= max_kg_per_mwh sum of power used[t]
 sum of (emitted[t] - exported[t]) <= max_kg_per_kg sum of hydrogen delivered[t]
 
 Export is taken to carry the CO2 of the cleanest source. Its true mix is not linear, and is never cleaner. Intensity is
-on power used, not on power supplied, as burning clean power in a battery would otherwise ease the cap.
+on power used, not on power supplied, as burning clean power in a battery would otherwise ease the cap. Bought
+hydrogen counts in the first and the last.
 """
 
 from collections.abc import Callable, Sequence
@@ -27,18 +28,19 @@ def add(new_rule: Callable[[str], Block], blocks: Sequence[Block], caps: Emissio
     emitted = Flow(*(Term(*block.emission) for block in blocks if block.emission))
     if not emitted.terms:
         return
-    kept = Flow.total([emitted, *(flow.times(-1) for flow in _exported(blocks))])
+    exported = Flow.total(_exported(blocks)).times(-1)
+    of_power = Flow(*(Term(*block.emission) for block in blocks if block.emission and block.power_mw))
     drawn_mw = Flow.total(block.power_mw for block in blocks if block.power_mw and block.electric_role == ROLE_SINK)
     drawn_kg_per_h = Flow.total(
         flow for block in blocks if block.kind == "hydrogen_demands" for flow in block.hydrogen_kg_per_h.values()
     )
     limits = {
         "max_tonnes_per_year": (emitted, caps.max_tonnes_per_year),
-        "max_kg_per_mwh": (Flow.total([kept, drawn_mw.times(caps.max_kg_per_mwh / KG_PER_TONNE)]), 0),
-        "max_kg_per_kg": (Flow.total([kept, drawn_kg_per_h.times(caps.max_kg_per_kg / KG_PER_TONNE)]), 0),
+        "max_kg_per_mwh": (Flow.total([of_power, exported, drawn_mw.times(caps.max_kg_per_mwh / KG_PER_TONNE)]), 0),
+        "max_kg_per_kg": (Flow.total([emitted, exported, drawn_kg_per_h.times(caps.max_kg_per_kg / KG_PER_TONNE)]), 0),
     }
     for field, _ in caps.ListFields():
-        if field.name in limits:
+        if field.name in limits and limits[field.name][0].terms:
             new_rule(f"emissions.{field.name}").yearly_limit(*limits[field.name], "t", FAULT, caps.in_each_year)
 
 
@@ -47,9 +49,11 @@ def _exported(blocks: Sequence[Block]) -> list[Flow]:
     sources = [
         block
         for block in blocks
-        if block.kind in ("renewables", "generators")
+        if block.kind in ("renewables", "generators", "hydro_plants")
         or (block.kind == "grid_connections" and block.asset.HasField("import_mw"))
     ]
+    if not sources:
+        return []
     cleanest = np.min([block.emission[1] if block.emission else np.zeros(block.timeline.count) for block in sources], 0)
     flows = []
     for block in blocks:

@@ -1,0 +1,116 @@
+"""What a study of operation reports: its run as one plan, priced, checked, and set beside the other policies."""
+
+from dataclasses import replace
+
+from h2plan_api.cases import assets, capacities
+from h2plan_api.rules import word_for
+from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_ENFORCE, GRID_CHECK_MODE_NONE
+from h2plan_api.v1.economics_pb2 import AnnualiseCostsResponse, ValueInformationRequest
+from h2plan_api.v1.operation_settings_pb2 import POLICY_EXPECTED_VALUE, POLICY_PERFECT_FORESIGHT
+from h2plan_api.v1.plan_pb2 import STATUS_GRID_INVALID, STATUS_OPTIMAL, Plan, PolicyCosts
+from h2plan_api.v1.study_pb2 import PolicyRun, StudyResult
+from h2plan_gateway.periods import Periods
+from h2plan_gateway.results import in_words, result_of
+from h2plan_gateway.rolling import Run
+from h2plan_gateway.steps import Steps
+
+
+def operated_result(whole: Steps, periods: Periods, runs: list[Run]) -> StudyResult:
+    run = runs[0]
+    if not run.windows:
+        return result_of(periods.case(periods.first, periods.end), run.trouble)
+    steps = Steps(periods.case(periods.first, run.end), whole.live)
+    # Years that were weighted for sizing are simply run in turn here.
+    steps.case.ClearField("weather_years")
+    steps.case.finance.discount_by_year = False
+    costs, plan = _priced_plan(whole, run)
+    plan.MergeFrom(run.trouble)
+    result = result_of(steps.case, plan)
+    result.economics.CopyFrom(steps.appraise(plan, costs, []))
+    result.warnings.extend([*run.warnings, *result.economics.warnings])
+    result.operation.window_count = len(run.windows)
+    result.operation.runs.append(_policy_run(periods, run, plan))
+    if run.has_stopped:
+        result.message += f" The figures are those of the {len(run.windows)} window(s) before it."
+    elif len(runs) > 1:
+        _add_comparison(result, steps, periods, runs, costs)
+    if steps.case.sizing.grid_check != GRID_CHECK_MODE_NONE:
+        _add_grid_check(result, steps)
+    return result
+
+
+def _priced_plan(whole: Steps, run: Run) -> tuple[AnnualiseCostsResponse, Plan]:
+    """Parts that wear out are priced by the hours that they really ran."""
+    costs = whole.annualise({})
+    plan = run.joined(costs)
+    wearing = [
+        asset.name for _, asset in assets(whole.case) for _, one in capacities(asset) if one.replacement.running_hours
+    ]
+    if wearing:
+        hours = {one.name: one.annual_totals["running_hours"] for one in plan.assets if one.name in wearing}
+        costs = whole.annualise(hours)
+        plan = run.joined(costs)
+    return costs, plan
+
+
+def _policy_run(periods: Periods, run: Run, plan: Plan) -> PolicyRun:
+    years = replace(periods.timeline, start_s=periods.time_s(periods.first), count=run.end - periods.first).years
+
+    def total(*names: str) -> float:
+        return sum(asset.annual_totals.get(name, 0) for asset in plan.assets for name in names)
+
+    return PolicyRun(
+        policy=run.policy,
+        annual_cost=plan.annual_cost,
+        annual_guiding_penalty=sum(window.guiding_penalty for window in run.windows) / years,
+        annual_wasted_mwh=total("curtailed_mwh", "spilled_mwh"),
+        annual_regulated_mwh=total("regulated_up_mwh", "regulated_down_mwh"),
+        annual_unproven_cost=sum(window.unproven_cost for window in run.windows) / years,
+    )
+
+
+def _add_comparison(
+    result: StudyResult, steps: Steps, periods: Periods, runs: list[Run], costs: AnnualiseCostsResponse
+) -> None:
+    for run in runs[1:]:
+        if run.has_stopped:
+            figure = "VSS" if run.policy == POLICY_EXPECTED_VALUE else "EVPI"
+            policy = word_for(PolicyRun(policy=run.policy), "policy")
+            result.warnings.append(f"There is no realised {figure}, as {policy} stopped. {run.trouble.message}")
+        else:
+            result.operation.runs.append(_policy_run(periods, run, run.joined(costs)))
+    realised = {
+        one.policy: PolicyCosts(
+            costs=[one.annual_cost + one.annual_guiding_penalty], unproven_cost=one.annual_unproven_cost
+        )
+        for one in result.operation.runs
+    }
+    request = ValueInformationRequest(
+        probabilities=[1],
+        stochastic=realised[runs[0].policy],
+        expected_value=realised.get(POLICY_EXPECTED_VALUE),
+        perfect_foresight=realised.get(POLICY_PERFECT_FORESIGHT),
+    )
+    result.value_of_information.CopyFrom(steps.value(request))
+    if given := {field.name: value for field, value in runs[0].comparison.ListFields()}:
+        result.operation.first_schedule.CopyFrom(steps.value(ValueInformationRequest(**given)))
+
+
+def _add_grid_check(result: StudyResult, steps: Steps) -> None:
+    check = steps.check_grid(result.plan, with_series=True)
+    result.MergeFrom(
+        StudyResult(
+            grid_check=check, limits=steps.case.network.limits, warnings=check.warnings, versions=check.versions
+        )
+    )
+    result.grid_rounds.add(round=1, annual_cost=result.plan.annual_cost, violations=check.violations, is_reported=True)
+    if check.valid:
+        return
+    fault = (
+        f"The grid does not carry this operation. {in_words(list(check.violations))} "
+        "Windows keep only the limits of `network.flow: dc`; a lower rating leaves a margin for the AC flow."
+    )
+    if steps.case.sizing.grid_check == GRID_CHECK_MODE_ENFORCE and result.status == STATUS_OPTIMAL:
+        result.status, result.message = STATUS_GRID_INVALID, fault
+    else:
+        result.warnings.append(fault)

@@ -1,0 +1,69 @@
+"""A network's branches as a DC flow sees them."""
+
+import math
+from dataclasses import dataclass
+
+from h2plan_api.rules import is_enabled
+from h2plan_api.v1.network_pb2 import Network
+
+# The sign with which each branch, by its place, is passed.
+Route = dict[int, int]
+
+
+@dataclass(frozen=True)
+class Branch:
+    name: str
+    from_bus: str
+    to_bus: str
+    reactance_pu: float | None  # on 1 MVA; None if it depends on what is built
+    limit_mw: float
+    shift_radians: float = 0.0
+
+
+def main_names(network: Network) -> dict[str, str]:
+    return {name: bus.name for bus in network.buses for name in (bus.name, *bus.aliases)}
+
+
+def branches_of(network: Network) -> list[Branch]:
+    main, voltages_kv = main_names(network), {bus.name: bus.voltage_kv for bus in network.buses}
+    usable, branches = network.limits.loading_percent / 100, []
+    for line in filter(is_enabled, network.lines):
+        ends = main[line.from_bus], main[line.to_bus]
+        line_pu = line.x_ohm_per_km * line.length_km / voltages_kv[ends[0]] ** 2
+        branches.append(Branch(line.name, *ends, line_pu, usable * line.rating_mva or math.inf))
+    for one in filter(is_enabled, network.transformers):
+        base_mva, ends = one.base_mva or one.rating_mva.fixed, (main[one.from_bus], main[one.to_bus])
+        reactance_pu = one.x_pu * one.tap_ratio / base_mva if base_mva else None
+        limit_mw = usable * one.rating_mva.fixed or math.inf
+        branches.append(Branch(one.name, *ends, reactance_pu, limit_mw, math.radians(one.shift_degrees)))
+    return branches
+
+
+def routes_from(root: str, branches: list[Branch]) -> dict[str, Route]:
+    """To each bus that can be reached, along a spanning tree."""
+    neighbours: dict[str, list[tuple[str, int, int]]] = {}
+    for place, branch in enumerate(branches):
+        neighbours.setdefault(branch.from_bus, []).append((branch.to_bus, place, 1))
+        neighbours.setdefault(branch.to_bus, []).append((branch.from_bus, place, -1))
+    routes: dict[str, Route] = {root: {}}
+    queue = [root]
+    for bus in queue:
+        for other, place, sign in neighbours.get(bus, []):
+            if other not in routes:
+                routes[other] = routes[bus] | {place: sign}
+                queue.append(other)
+    return routes
+
+
+def loops_of(branches: list[Branch]) -> list[Route]:
+    """Every loop of the network is a sum of these."""
+    routes: dict[str, Route] = {}
+    loops = []
+    for place, branch in enumerate(branches):
+        if branch.from_bus not in routes:
+            routes |= routes_from(branch.from_bus, branches)
+        there, back = routes[branch.from_bus], routes[branch.to_bus]
+        if place not in there and place not in back:
+            onward = {one: sign for one, sign in there.items() if one not in back}
+            loops.append(onward | {place: 1} | {one: -sign for one, sign in back.items() if one not in there})
+    return loops

@@ -1,0 +1,43 @@
+"""Copies of a case with other series, steps or sizes."""
+
+from collections.abc import Callable, Mapping
+
+from h2plan_api.cases import unsized
+from h2plan_api.rules import all_series
+from h2plan_api.series import Floats, resolve
+from h2plan_api.timeline import Timeline
+from h2plan_api.v1.case_pb2 import Case
+from h2plan_api.v1.plan_pb2 import Plan
+from h2plan_api.v1.series_pb2 import Series
+
+Sizes = Mapping[str, Mapping[str, float]]  # by asset, then by capacity
+
+
+def copied(case: Case) -> Case:
+    copy = Case()
+    copy.CopyFrom(case)
+    return copy
+
+
+def resampled(case: Case, timeline: Timeline, change: Callable[[Floats], Floats]) -> Case:
+    """Its `time` is left for the caller to fit."""
+    copy = copied(case)
+    for _, series, steps in all_series(copy, timeline):
+        if series.periods or not series.HasField("constant"):
+            series.CopyFrom(Series(values=change(resolve(series, steps)).tolist()))
+    return copy
+
+
+def sizes_of(plan: Plan) -> Sizes:
+    return {asset.name: {one.quantity: one.size for one in asset.capacities} for asset in plan.assets}
+
+
+def built(case: Case, sizes: Sizes) -> Case:
+    """Each capacity that was open is fixed, and keeps its costs."""
+    copy = copied(case)
+    for _, asset, quantity in list(unsized(copy)):
+        capacity = getattr(asset, quantity)
+        capacity.fixed = sizes[asset.name][quantity]
+        for name in ("min", "max", "unit_size"):
+            capacity.ClearField(name)
+    return copy

@@ -1,0 +1,69 @@
+"""Prices from the balances' duals, what each asset earns at them, and how the branches are used."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from h2plan_api.series import Floats, named
+from h2plan_api.v1.plan_pb2 import Plan
+from h2plan_optimisation.model.assembly import cost_hours
+from h2plan_optimisation.model.formulation import SYSTEM, Formulation
+from h2plan_optimisation.solving.problem import Solution
+
+# The name of the node of a case that lists none.
+ONLY_NODE = "hydrogen"
+# A flow within this share of its limit is at it.
+AT_LIMIT = 1e-6
+PRICE_DECIMALS = 8
+
+
+class Prices(NamedTuple):
+    power_per_mwh: dict[str, Floats]
+    hydrogen_per_kg: dict[str, Floats]
+
+
+def prices_of(formulation: Formulation, duals: Floats) -> Prices:
+    by_place = duals.reshape(-1, formulation.timeline.count) / cost_hours(formulation.years)
+    power, hydrogen = np.split(by_place.round(PRICE_DECIMALS) + 0.0, [len(formulation.power_rows)])
+    return Prices(
+        dict(zip(formulation.power_rows, power, strict=True)),
+        dict(zip(formulation.hydrogen_rows, hydrogen, strict=True)),
+    )
+
+
+def add_market(plan: Plan, formulation: Formulation, solution: Solution, prices: Prices | None) -> None:
+    years, values, market = formulation.years, solution.values, plan.market
+
+    def yearly(rates: Floats) -> float:
+        return float(years.weights @ years.sums(rates))
+
+    if grid := formulation.grid:
+        for branch, variable, limit_mw in zip(
+            grid.branches, grid.flows_mw, grid.limits_mw(solution.sizes), strict=True
+        ):
+            flow_mw = values[variable.columns]
+            market.flows_mw.append(named(branch.name, flow_mw.round(PRICE_DECIMALS) + 0.0))
+            is_congested = np.abs(flow_mw) >= (1 - AT_LIMIT) * limit_mw
+            use = market.branches.add(
+                name=branch.name,
+                limit_mw=limit_mw if np.isfinite(limit_mw) else None,
+                congested_hours_per_year=float(years.shares @ years.sums(is_congested.astype(np.float64))),
+                mean_flow_mw=np.abs(flow_mw).mean(),
+            )
+            if prices:
+                spread = prices.power_per_mwh[branch.to_bus] - prices.power_per_mwh[branch.from_bus]
+                use.annual_congestion_rent = yearly(spread * flow_mw)
+    if prices is None:
+        plan.warnings.append("There are no prices or revenues, as the solve ended without duals.")
+        return
+    market.power_prices_per_mwh.extend(named(bus, own) for bus, own in prices.power_per_mwh.items())
+    market.hydrogen_prices_per_kg.extend(named(node or ONLY_NODE, own) for node, own in prices.hydrogen_per_kg.items())
+    for block, asset in zip(formulation.blocks, plan.assets, strict=True):
+        if block.power_mw:
+            shares = grid.bus_shares(block) if grid else [(SYSTEM, 1.0)]
+            price = sum(share * prices.power_per_mwh[bus] for bus, share in shares)
+            asset.annual_power_revenue = yearly(price * block.power_mw.evaluate(values))
+        if flows := block.hydrogen_kg_per_h.items():
+            asset.annual_hydrogen_revenue = sum(
+                yearly(prices.hydrogen_per_kg[node] * flow.evaluate(values)) for node, flow in flows
+            )

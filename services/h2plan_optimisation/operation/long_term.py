@@ -1,0 +1,110 @@
+"""The same model on daily means, to the end of the period. Its levels are the curves, and its duals the values."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from h2plan_api import clock
+from h2plan_api.case_variants import resampled
+from h2plan_api.series import Floats, Ints, named
+from h2plan_api.timeline import Timeline
+from h2plan_api.v1.operating_pb2 import LongTermPlan
+from h2plan_api.v1.optimisation_pb2 import PlanLongTermRequest
+from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL, STATUS_TIME_LIMIT, STATUS_UNBOUNDED, Plan
+from h2plan_api.years import Years
+from h2plan_optimisation.model import results
+from h2plan_optimisation.model.assembly import assemble
+from h2plan_optimisation.model.formulation import Formulation
+from h2plan_optimisation.model.horizon import Horizon
+from h2plan_optimisation.model.terms import Variable
+from h2plan_optimisation.operation.requests import UNBOUNDED, shortfall_penalty, state_levels, without_costs
+from h2plan_optimisation.operation.steering import Outlook, aim
+from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, Effort, OutOfTimeError, SizingProblem, UnboundedError
+from h2plan_optimisation.solving.whole_model import solve_whole
+from h2plan_optimisation.validation import checked_part
+
+# Ending below the first plan's level costs this share more than its value, and ending above earns this share less.
+CLOSING_SPREAD = 0.5
+
+
+def plan_long_term(request: PlanLongTermRequest) -> LongTermPlan:
+    real, terms = checked_part(without_costs(request.case)), request.case.operation
+    edges_s, is_first = _day_edges_s(real), not request.HasField("state")
+    starts = (edges_s[:-1] - real.start_s) // real.step_s
+    case = resampled(
+        request.case, real, lambda values: np.add.reduceat(values, starts) / np.diff([*starts, real.count])
+    )
+    days = replace(real, step_s=clock.DAY_S, count=len(starts))
+    years = Years([], np.array([0, days.count]), days.step_hours, np.ones(1), np.ones(1), are_scenarios=False)
+    horizon = Horizon.chain(days, years, edges_s, None if is_first else state_levels(request.state))
+    formulation = Formulation(case, days, (), with_losses=False, horizon=horizon)
+    given = _pin_opening(formulation, edges_s) if is_first else {}
+    if not is_first:
+        _aim_for_closing(formulation, Outlook(request.first_plan, formulation, "first_plan"), horizon)
+
+    problem = assemble(formulation)
+    problem = replace(problem, priced_rows=np.arange(len(problem.rows.lower)))
+    effort = Effort(terms.gap, time.monotonic() + terms.time_limit_seconds)
+    try:
+        solution = solve_whole(problem, shortfall_penalty(problem, days.step_hours), effort)
+    except OutOfTimeError:
+        return LongTermPlan(status=STATUS_TIME_LIMIT, message="The time limit (operation.time_limit_seconds) ran out.")
+    except UnboundedError:
+        return LongTermPlan(status=STATUS_UNBOUNDED, message=UNBOUNDED)
+    assert solution.duals is not None
+
+    plan = LongTermPlan(status=STATUS_OPTIMAL, edges_unix_s=edges_s.tolist())
+    for store in formulation.ledger.stores:
+        levels = solution.values[np.append(store.columns_before[0], store.columns)]
+        values = _marginal_values(formulation, problem, solution.duals, store)
+        plan.levels.append(named(store.path, levels))
+        plan.marginal_values.append(named(store.path, np.append(values, values[-1])))
+        if is_first:
+            plan.opening.levels[store.path] = given.get(store, np.interp(terms.start.seconds, edges_s, levels))
+    if problem.columns.largest_shortfall(solution.values) > FLOW_TOLERANCE:
+        results.add_shortfalls(short := Plan(), formulation, solution.values)
+        plan.warnings.append(
+            f"The long-term plan falls short for {' and '.join(dict.fromkeys(one.asset for one in short.shortfalls))} "
+            "with the wind that it expects, so it gives stores an extreme value. A price on shedding would bound that."
+        )
+    return plan
+
+
+def _day_edges_s(real: Timeline) -> Ints:
+    """At the same time on each day's clock. The last day takes what is over."""
+    count = max(round((real.end_s - real.start_s) / clock.DAY_S), 1)
+    starts_s = clock.to_utc(real.local_quarters_s[0, 0] + clock.DAY_S * np.arange(count), real.zone)
+    return np.concatenate([[real.start_s], starts_s[1:], [real.end_s]]).astype(np.int64)
+
+
+def _pin_opening(formulation: Formulation, edges_s: Ints) -> dict[Variable, float]:
+    """Daily means say nothing of where a tank or a battery should stand, so those start half full."""
+    terms, given = formulation.case.operation, {}
+    is_opening = np.arange(len(edges_s) - 1) == (np.abs(edges_s - terms.start.seconds).argmin() - 1) % (
+        len(edges_s) - 1
+    )
+    for store in formulation.ledger.stores:
+        if store.limit and (store.asset in terms.initial_levels or store.limit.quantity != "reservoir_mwh"):
+            given[store] = level = terms.initial_levels.get(store.asset, store.limit.terms.fixed / 2)
+            bounds = np.where(is_opening, level, -np.inf), np.where(is_opening, level, np.inf)
+            formulation.ledger.add_rows(1.0 * store.now, *bounds)
+    return given
+
+
+def _aim_for_closing(formulation: Formulation, first: Outlook, horizon: Horizon) -> None:
+    rule = formulation.rule_block("operation.long_term")
+    for store in formulation.ledger.stores:
+        if store.limit:
+            values = first.value(store, int(horizon.edges_s[-1])) * horizon.is_last
+            rule.cost("stock", store, -values / formulation.timeline.step_hours)
+            aim(rule, "closing", store, first.levels(store, horizon.ends_s), CLOSING_SPREAD * np.abs(values))
+
+
+def _marginal_values(formulation: Formulation, problem: SizingProblem, duals: Floats, store: Variable) -> Floats:
+    """What one more unit at the start of each step would save: its worth in that step's rows."""
+    step_of_row = np.concatenate([np.arange(len(rows.lower)) for rows in formulation.ledger.rows])
+    entries = problem.rows.matrix[:, store.columns_before].tocoo()
+    is_own = step_of_row[entries.row] == entries.col
+    values = np.bincount(entries.col[is_own], (entries.data * duals[entries.row])[is_own], len(store.columns))
+    return values.astype(np.float64)

@@ -1,0 +1,96 @@
+"""What a window hands on of its known steps, and those records joined as one plan."""
+
+import numpy as np
+
+from h2plan_api.problems import InvalidInputError, Problem
+from h2plan_api.series import Floats, by_name, named
+from h2plan_api.v1.optimisation_pb2 import JoinWindowsRequest
+from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL, Plan
+from h2plan_api.v1.series_pb2 import NamedSeries
+from h2plan_api.years import Years
+from h2plan_optimisation.model import results
+from h2plan_optimisation.model.assembly import assemble
+from h2plan_optimisation.model.formulation import Formulation
+from h2plan_optimisation.model.horizon import Horizon
+from h2plan_optimisation.model.market import Prices, add_market
+from h2plan_optimisation.operation.requests import state_levels
+from h2plan_optimisation.operation.schedules import add_schedules
+from h2plan_optimisation.operation.steering import Outlook
+from h2plan_optimisation.sizing import VERSIONS
+from h2plan_optimisation.solving.problem import SizingProblem, Solution
+from h2plan_optimisation.validation import checked_part
+
+POWER_PRICE, HYDROGEN_PRICE = "price.power.", "price.hydrogen."
+# Far above the solver's tolerance, and far below any real jump.
+FIT_TOLERANCE, RELATIVE_FIT_TOLERANCE = 1e-4, 1e-9
+
+
+def record_of(formulation: Formulation, values: Floats, prices: Prices | None, known: int) -> list[NamedSeries]:
+    series = {variable.path: values[variable.columns_now] for variable in formulation.ledger.variables}
+    if prices:
+        series |= {POWER_PRICE + bus: own for bus, own in prices.power_per_mwh.items()}
+        series |= {HYDROGEN_PRICE + node: own for node, own in prices.hydrogen_per_kg.items()}
+    return [named(name, own[:known]) for name, own in series.items()]
+
+
+def join_windows(request: JoinWindowsRequest) -> Plan:
+    case, timeline = request.case, checked_part(request.case, request.annual_unit_costs)
+    edges_s, levels = np.append(timeline.stamps_s, timeline.end_s), state_levels(request.first_plan.opening)
+    horizon = Horizon.chain(timeline, Years.of(case, timeline), edges_s, levels)
+    formulation = Formulation(case, timeline, request.annual_unit_costs, with_losses=False, horizon=horizon)
+    add_schedules(formulation)
+    records = [by_name(window.record) for window in request.windows]
+
+    def joined(name: str) -> Floats:
+        series = np.concatenate([record.get(name, np.empty(0)) for record in records] or [np.empty(0)])
+        if len(series) != timeline.count or not np.isfinite(series).all():
+            raise InvalidInputError([Problem("windows", f"need a value of {name} for each of {timeline.count} steps")])
+        return series
+
+    problem = assemble(formulation)
+    values, openings = problem.columns.lower.copy(), {store.columns_before[0] for store in formulation.ledger.stores}
+    for variable in formulation.ledger.variables:
+        if variable.columns[0] not in openings:
+            values[variable.columns] = joined(variable.path)
+    _check_fit(formulation, problem, values)
+
+    solution = Solution(problem.sizes.lower, values, problem.cost(problem.sizes.lower, values))
+    plan = Plan(status=STATUS_OPTIMAL, versions=VERSIONS, rounds=len(records))
+    plan.solve_seconds = sum(window.solve_seconds for window in request.windows)
+    results.add_assets(plan, formulation, solution)
+    _add_stock_change(plan, formulation, values, Outlook(request.first_plan, formulation, "first_plan"))
+    prices = None
+    if all(any(name.startswith((POWER_PRICE, HYDROGEN_PRICE)) for name in record) for record in records):
+        prices = Prices(
+            {bus: joined(POWER_PRICE + bus) for bus in formulation.power_rows},
+            {node: joined(HYDROGEN_PRICE + node) for node in formulation.hydrogen_rows},
+        )
+    add_market(plan, formulation, solution, prices)
+    return plan
+
+
+def _check_fit(formulation: Formulation, problem: SizingProblem, values: Floats) -> None:
+    """Every row of the whole period must hold, so no store can jump and no limit start again between two windows."""
+    rows = problem.rows
+    body = rows.matrix @ values + rows.on_sizes @ problem.sizes.lower
+    slack = FIT_TOLERANCE + RELATIVE_FIT_TOLERANCE * (abs(rows.matrix) @ np.abs(values))
+    if (is_broken := np.maximum(body - rows.upper, rows.lower - body) > slack).any():
+        steps = np.concatenate(
+            [own.window_of_step.searchsorted(np.arange(len(own.lower))) for own in formulation.ledger.rows]
+        )
+        when = formulation.timeline.stamp(int(steps[is_broken].min()))
+        raise InvalidInputError([Problem("windows", f"do not fit this case or each other at {when}")])
+
+
+def _add_stock_change(plan: Plan, formulation: Formulation, values: Floats, first: Outlook) -> None:
+    """A run that empties its stores is not cheap. The change is spread evenly over the years."""
+    assets = {asset.name: asset for asset in plan.assets}
+    for store in formulation.ledger.stores:
+        used = values[store.columns_before[0]] - values[store.columns[-1]]
+        cost = first.value(store, formulation.timeline.end_s) * used / formulation.timeline.years
+        if store.limit and abs(cost) > results.NOISE:
+            assets[store.asset].annual_operating_costs["stock change"] = cost
+            plan.annual_cost += cost
+            for whole, own in zip(plan.years, assets[store.asset].years, strict=True):
+                whole.annual_cost += cost
+                own.operating_cost += cost

@@ -1,0 +1,82 @@
+"""What a window knows of the time beyond it.
+
+cost = -value (level at the look-ahead's end - opening level), for each store and each yearly limit
+     + penalty |level[t] - curve[t]| wherever a guiding curve binds
+
+A yearly limit that is spent faster than planned costs a little more than its value, and one that is spent more slowly
+earns a little less. With one price, a window would spend all of it or none.
+"""
+
+import numpy as np
+
+from h2plan_api import clock
+from h2plan_api.problems import InvalidInputError, Problem
+from h2plan_api.series import Floats, Ints, by_name
+from h2plan_api.v1.operating_pb2 import LongTermPlan
+from h2plan_api.v1.operation_settings_pb2 import STEERING_GUIDING_CURVES
+from h2plan_optimisation.model.block import Block
+from h2plan_optimisation.model.formulation import Formulation
+from h2plan_optimisation.model.terms import Variable
+
+GUIDING = "guiding"
+PACE_SPREAD = 0.1
+
+
+class Outlook:
+    """A long-term plan at any time. A reservoir's own water value takes the place of the computed one."""
+
+    def __init__(self, plan: LongTermPlan, formulation: Formulation, path: str) -> None:
+        self._edges_s = np.array(plan.edges_unix_s)
+        self._levels, self._values = by_name(plan.levels), by_name(plan.marginal_values)
+        for store in formulation.ledger.stores:
+            for series in (self._levels.get(store.path), self._values.get(store.path)):
+                if series is None or len(series) != len(self._edges_s) or len(series) < 2:
+                    raise InvalidInputError([Problem(path, f"needs a level and a value of {store.path} at each edge")])
+                if not np.isfinite(series).all():
+                    raise InvalidInputError(
+                        [Problem(path, f"has a level or a value of {store.path} that is no number")]
+                    )
+        self.given_values = {
+            block.name: float(block.series(block.asset.water_value_per_mwh)[-1])
+            for block in formulation.blocks
+            if block.kind == "hydro_plants" and block.asset.HasField("water_value_per_mwh")
+        }
+
+    def levels(self, store: Variable, times_s: Ints) -> Floats:
+        levels: Floats = np.interp(times_s, self._edges_s, self._levels[store.path])
+        return levels
+
+    def value(self, store: Variable, time_s: int) -> float:
+        """`time_s` is the formulation's end."""
+        if store.asset in self.given_values:
+            return self.given_values[store.asset]
+        return float(self._values[store.path][np.abs(self._edges_s - time_s).argmin()])
+
+
+def steer(formulation: Formulation, outlook: Outlook) -> float:
+    """Returns the part of the cost that is constant: what the opening levels are worth."""
+    horizon, terms = formulation.horizon, formulation.case.operation.long_term
+    assert horizon is not None
+    rule, opening_worth = formulation.rule_block("operation.long_term"), 0.0
+    budgets = [budget for block in [*formulation.blocks, *formulation.rule_blocks] for budget in block.budgets]
+    reservoirs = {block.name for block in formulation.blocks if block.kind == "hydro_plants"}
+    guided = reservoirs - outlook.given_values.keys() if terms.steering == STEERING_GUIDING_CURVES else set()
+    binds = clock.to_local(horizon.ends_s, formulation.timeline.zone) % (3600 * terms.binds_every_hours) == 0
+    for store in formulation.ledger.stores:
+        value, curve = outlook.value(store, int(horizon.edges_s[-1])), outlook.levels(store, horizon.ends_s)
+        rule.cost("stock", store, -value * horizon.is_last / formulation.timeline.step_hours)
+        opening_worth += value * horizon.levels[store.path]
+        if store in budgets:
+            aim(rule, "pace", store, curve, np.where(horizon.is_last, PACE_SPREAD * abs(value), 0.0))
+        elif store.asset in guided:
+            aim(rule, GUIDING, store, curve, np.where(binds | horizon.is_last, terms.penalty_per_mwh, 0.0))
+    return opening_worth
+
+
+def aim(rule: Block, cause: str, store: Variable, curve: Floats, penalties: Floats) -> None:
+    """Each unit by which a level is off its curve pays that step's penalty."""
+    binds = penalties > 0
+    over, under = (rule.variable(f"{store.path}.{side}", np.where(binds, np.inf, 0)) for side in ("over", "under"))
+    rule.constrain(store.now - over.now + under.now, np.where(binds, curve, -np.inf), np.where(binds, curve, np.inf))
+    for side in (over, under):
+        rule.cost(cause, side, penalties / rule.timeline.step_hours)

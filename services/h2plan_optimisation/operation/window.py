@@ -1,0 +1,171 @@
+"""One request to operate a window, from its case to its decisions."""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from h2plan_api.problems import Problem, raise_any, suggest
+from h2plan_api.rules import is_enabled
+from h2plan_api.series import Floats, by_name, floats, named
+from h2plan_api.timeline import Timeline
+from h2plan_api.v1 import plan_pb2
+from h2plan_api.v1.operating_pb2 import OperatedWindow, WindowComparison
+from h2plan_api.v1.optimisation_pb2 import OperateRequest
+from h2plan_api.v1.plan_pb2 import Plan, PolicyCosts
+from h2plan_optimisation.model import results
+from h2plan_optimisation.model.market import prices_of
+from h2plan_optimisation.operation.record import record_of
+from h2plan_optimisation.operation.requests import UNBOUNDED, without_costs
+from h2plan_optimisation.operation.steering import GUIDING
+from h2plan_optimisation.operation.window_model import WindowModel, Winds
+from h2plan_optimisation.solving.exclusive import ExclusiveSearch
+from h2plan_optimisation.solving.problem import (
+    FLOW_TOLERANCE,
+    NONE,
+    Effort,
+    InfeasibleError,
+    OutOfTimeError,
+    SizingProblem,
+    Solution,
+    UnboundedError,
+)
+from h2plan_optimisation.solving.two_stage import solve_two_stage
+from h2plan_optimisation.validation import checked_part
+
+MOST_AVAILABILITY = 1.5
+
+
+def operate(request: OperateRequest) -> OperatedWindow:
+    started = time.monotonic()
+    real, terms = checked_part(without_costs(request.case)), request.case.operation
+    raise_any(_problems(request, real))
+    winds, effort = _winds(request, real), Effort(terms.gap, started + terms.time_limit_seconds)
+    model = WindowModel(request, real, winds)
+    out_of_time = f"The time limit of {terms.time_limit_seconds:g} s (operation.time_limit_seconds) ran out"
+    try:
+        solution = _solve(model, model.problem, effort)
+    except OutOfTimeError:
+        return OperatedWindow(status=plan_pb2.STATUS_TIME_LIMIT, message=f"{out_of_time} before any plan was found.")
+    except UnboundedError:
+        return OperatedWindow(status=plan_pb2.STATUS_UNBOUNDED, message=UNBOUNDED)
+    except InfeasibleError:
+        return OperatedWindow(status=plan_pb2.STATUS_INFEASIBLE, message="No dispatch keeps the network's limits.")
+
+    window = _decisions(model, solution)
+    if solution.timed_out and window.HasField("state"):
+        window.status = plan_pb2.STATUS_TIME_LIMIT
+        window.message = f"{out_of_time}. The best plan is within {window.unproven_cost:,.0f} of the optimum."
+    elif request.compare and window.HasField("state") and winds.probabilities.size:
+        window.comparison.CopyFrom(_compared(request, real, winds, model, solution))
+    window.solve_seconds = time.monotonic() - started
+    return window
+
+
+def _problems(request: OperateRequest, real: Timeline) -> Iterator[Problem]:
+    if not 0 <= request.known_steps <= real.count:
+        yield Problem("known_steps", f"must be from 0 to the case's {real.count}, not {request.known_steps}")
+    if not request.scenarios:
+        return
+    probabilities = [scenario.probability for scenario in request.scenarios]
+    if not min(probabilities) > 0 or not math.isclose(sum(probabilities), 1, abs_tol=1e-6):
+        yield Problem("scenarios", "their probabilities must be above 0, and sum to 1")
+    plants, ahead = (
+        [plant.name for plant in request.case.renewables if is_enabled(plant)],
+        real.count - request.known_steps,
+    )
+    for index, scenario in enumerate(request.scenarios):
+        paths, path = by_name(scenario.series), f"scenarios[{index}]"
+        if paths.keys() != {series.name for series in request.scenarios[0].series}:
+            yield Problem(path, "must name the same plants as the first")
+        for name, shares in paths.items():
+            if name not in plants:
+                yield Problem(path, f"no enabled renewable is named {name[:80]!r}; {suggest(name, plants)}")
+            elif len(shares) != ahead or not np.all((shares >= 0) & (shares <= MOST_AVAILABILITY)):
+                yield Problem(f"{path}.{name}", f"needs {ahead} values from 0 to {MOST_AVAILABILITY}")
+
+
+def _winds(request: OperateRequest, real: Timeline) -> Winds:
+    if request.known_steps == real.count or not request.scenarios:
+        return Winds(np.ones(int(request.known_steps < real.count)), {})
+    paths = [by_name(scenario.series) for scenario in request.scenarios]
+    probabilities = floats([scenario.probability for scenario in request.scenarios])
+    return Winds(probabilities, {name: np.array([own[name] for own in paths]) for name in paths[0]})
+
+
+def _solve(model: WindowModel, problem: SizingProblem, effort: Effort) -> Solution:
+    """Its costs hold the penalties."""
+    problem = replace(problem, columns=replace(problem.columns, shortfall_weight=0 * problem.columns.cost))
+    if (pairs := model.formulation.forbidden_pairs()) is None:
+        return solve_two_stage(problem, effort)
+    search = ExclusiveSearch(problem, *pairs, lambda variant, _: solve_two_stage(variant, effort), effort)
+    return search.run(None)
+
+
+def _decisions(model: WindowModel, solution: Solution) -> OperatedWindow:
+    formulation, known, values = model.formulation, model.known, solution.values
+    known_values = np.where(model.problem.columns.stretch == 0, values, 0)
+    if model.problem.columns.largest_shortfall(known_values) > FLOW_TOLERANCE:
+        results.add_shortfalls(short := Plan(), formulation, known_values)
+        return OperatedWindow(status=plan_pb2.STATUS_INFEASIBLE, message=short.message, shortfalls=short.shortfalls)
+    window = OperatedWindow(
+        status=plan_pb2.STATUS_OPTIMAL,
+        expected_cost=model.expected_cost(values),
+        unproven_cost=_unproven_cost(solution),
+        guiding_penalty=model.known_cost(GUIDING, values),
+    )
+    window.state.SetInParent()
+    for store in formulation.ledger.stores:
+        level = values[store.columns[known - 1] if known else store.columns_before[0]]
+        window.state.levels[store.path] = min(level, store.limit.terms.fixed) if store.limit else level
+    window.state.schedules.extend(named(name, values[one.columns[known:]]) for name, one in model.schedules.items())
+    if known:
+        prices = None if solution.duals is None else prices_of(formulation, solution.duals)
+        window.record.extend(record_of(formulation, values, prices, known))
+        for block in formulation.blocks:
+            if block.power_mw:
+                window.power_mw.append(named(block.name, block.power_mw.evaluate(values)[:known]))
+    return window
+
+
+def _compared(
+    request: OperateRequest, real: Timeline, winds: Winds, model: WindowModel, solution: Solution
+) -> WindowComparison:
+    def solved(own: WindowModel, problem: SizingProblem) -> Solution:
+        terms = request.case.operation
+        return _solve(own, problem, Effort(terms.gap, time.monotonic() + terms.time_limit_seconds))
+
+    def costs(own: Floats, unproven_cost: float) -> PolicyCosts:
+        return PolicyCosts(costs=own.tolist(), unproven_cost=unproven_cost)
+
+    comparison = WindowComparison(stochastic=costs(model.scenario_costs(solution.values), _unproven_cost(solution)))
+    comparison.probabilities.extend(winds.probabilities.tolist())
+    try:
+        mean = WindowModel(request, real, winds.mean(), model.penalty)
+        for_mean = solved(mean, mean.problem)
+        held = solved(model, _held(model, for_mean.values[mean.first_stage()]))
+        comparison.expected_value.CopyFrom(costs(model.scenario_costs(held.values), _unproven_cost(held)))
+        alone = np.empty((2, len(winds.probabilities)))
+        for index in range(len(winds.probabilities)):
+            own = WindowModel(request, real, winds.only(np.array([index])), model.penalty)
+            foreseen = solved(own, own.problem)
+            alone[:, index] = own.expected_cost(foreseen.values), _unproven_cost(foreseen)
+        comparison.perfect_foresight.CopyFrom(costs(alone[0], float(winds.probabilities @ alone[1])))
+    except OutOfTimeError:
+        # What is missing shows as a missing figure.
+        pass
+    return comparison
+
+
+def _held(model: WindowModel, decisions: Floats) -> SizingProblem:
+    """The problem with its first stage decided."""
+    columns, at = model.problem.columns, model.first_stage()
+    lower, upper, limit = columns.lower.copy(), columns.upper.copy(), columns.limit.copy()
+    lower[at], upper[at], limit[at] = decisions, decisions, NONE
+    return replace(model.problem, columns=replace(columns, lower=lower, upper=upper, limit=limit))
+
+
+def _unproven_cost(solution: Solution) -> float:
+    return max(solution.cost - solution.lower_bound, 0)

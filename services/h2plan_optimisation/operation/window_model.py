@@ -1,0 +1,104 @@
+"""One window's two-stage problem."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from h2plan_api.case_variants import resampled
+from h2plan_api.problems import Problem, raise_any
+from h2plan_api.series import Floats, Ints, by_name, resolve
+from h2plan_api.timeline import Timeline
+from h2plan_api.v1.optimisation_pb2 import OperateRequest
+from h2plan_api.v1.series_pb2 import Series
+from h2plan_optimisation.model.assembly import assemble, cost_hours
+from h2plan_optimisation.model.formulation import Formulation
+from h2plan_optimisation.model.horizon import Horizon
+from h2plan_optimisation.model.terms import Variable
+from h2plan_optimisation.operation.requests import shortfall_penalty, state_levels
+from h2plan_optimisation.operation.schedules import add_schedules
+from h2plan_optimisation.operation.steering import Outlook, steer
+from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, NONE, TIE_BREAK_COST
+
+# A shortfall in the known steps ends the study, so it weighs more than one in all scenarios together.
+KNOWN_SHORTFALL_WEIGHT = 10
+
+
+@dataclass(frozen=True)
+class Winds:
+    probabilities: Floats
+    availability: Mapping[str, Floats]  # for each plant, by scenario and step of the look-ahead
+
+    def only(self, chosen: Ints) -> "Winds":
+        probabilities = self.probabilities[chosen] / self.probabilities[chosen].sum()
+        return Winds(probabilities, {name: paths[chosen] for name, paths in self.availability.items()})
+
+    def mean(self) -> "Winds":
+        return Winds(np.ones(1), {name: self.probabilities[None] @ paths for name, paths in self.availability.items()})
+
+
+class WindowModel:
+    """In its problem, each column's `stretch` is 0 in the known steps, and otherwise its scenario from 1."""
+
+    def __init__(self, request: OperateRequest, real: Timeline, winds: Winds, penalty: float = 0.0) -> None:
+        self.known = known = request.known_steps
+        horizon = Horizon.fan(real, known, winds.probabilities, state_levels(request.state))
+        case = resampled(request.case, real, lambda values: values[horizon.real_step])
+        for plant in case.renewables:
+            if (paths := winds.availability.get(plant.name)) is not None:
+                real_wind = resolve(plant.availability, horizon.timeline)[:known]
+                plant.availability.CopyFrom(Series(values=np.append(real_wind, paths).tolist()))
+        self.formulation = formulation = Formulation(case, horizon.timeline, (), with_losses=False, horizon=horizon)
+        raise_any(_level_problems(formulation.ledger.stores, horizon.levels))
+        self.schedules = add_schedules(formulation)
+        self._promise(by_name(request.state.schedules))
+        self._opening_worth = steer(formulation, Outlook(request.long_term, formulation, "long_term"))
+
+        problem, years = assemble(formulation), horizon.years
+        columns = problem.columns
+        self.penalty = penalty or shortfall_penalty(problem, real.step_hours)
+        weights = np.append(KNOWN_SHORTFALL_WEIGHT, winds.probabilities)[columns.stretch]
+        # One solve must also choose among equally cheap dispatches.
+        tie_breaks = TIE_BREAK_COST * (columns.avoided_with != NONE) * years.weights[columns.stretch]
+        self._costs = columns.cost + self.penalty * weights * columns.shortfall_weight
+        self.problem = replace(problem, columns=replace(columns, cost=self._costs + tie_breaks))
+
+    def expected_cost(self, values: Floats) -> float:
+        return float(self._costs @ values) + self._opening_worth
+
+    def scenario_costs(self, values: Floats) -> Floats:
+        """Each with the known steps' cost."""
+        weights = self.formulation.years.weights
+        costs = np.bincount(self.problem.columns.stretch, self._costs * values, len(weights)) / weights
+        with_known: Floats = costs[1:] + costs[0] + self._opening_worth
+        return with_known
+
+    def known_cost(self, cause: str, values: Floats) -> float:
+        costs = [cost for block in self.formulation.rule_blocks for cost in block.costs if cost.cause == cause]
+        hours = cost_hours(self.formulation.years)
+        return sum(float((hours * one.price * values[one.variable.columns])[: self.known].sum()) for one in costs)
+
+    def first_stage(self) -> Ints:
+        """The columns that are decided before the wind is seen, in an order that does not depend on the scenarios."""
+        known = [variable.columns_now[: self.known] for variable in self.formulation.ledger.variables]
+        return np.concatenate([*known, *(schedule.columns[self.known :] for schedule in self.schedules.values())])
+
+    def _promise(self, promised_mw: Mapping[str, Floats]) -> None:
+        known = self.known
+        raise_any(
+            Problem("state.schedules", f"needs a number for each of {name}'s {known} known step(s)")
+            for name in self.schedules
+            if np.isfinite(promised_mw.get(name, np.empty(0))[:known]).sum() < known
+        )
+        for name, schedule in self.schedules.items():
+            promised, free = promised_mw.get(name, np.empty(0))[:known], np.full(len(schedule.columns) - known, np.inf)
+            schedule.lower, schedule.upper = np.append(promised, -free), np.append(promised, free)
+
+
+def _level_problems(stores: list[Variable], levels: Mapping[str, float]) -> list[Problem]:
+    return [
+        Problem("state.levels", f"{store.path} must be from 0 to {store.limit.terms.fixed:g}, not {level:g}")
+        for store in stores
+        if store.limit
+        and not -FLOW_TOLERANCE <= (level := levels[store.path]) <= store.limit.terms.fixed + FLOW_TOLERANCE
+    ]
