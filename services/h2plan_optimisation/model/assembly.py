@@ -53,7 +53,9 @@ def _stretches(formulation: Formulation, coarseness: int) -> Ints:
         return years.of_step
     edges = years.edges if years.are_scenarios else years.edges[[0, -1]]
     opens = np.isin(np.arange(timeline.count), edges[1:])
-    if timeline.count * coarseness > 2 * STRETCH_STEPS:
+    # A reservoir's level at each cut would have to be found exactly, which takes the search hundreds of rounds.
+    has_reservoir = any(size.quantity == "reservoir_mwh" for size in formulation.ledger.sizes)
+    if timeline.count * coarseness > 2 * STRETCH_STEPS and not has_reservoir:
         months_each = math.ceil(STRETCH_STEPS * timeline.step_hours / coarseness / HOURS_PER_MONTH)
         cuts = np.flatnonzero(np.diff(clock.months_since_1970(timeline.local_quarters_s[:, 0]) // months_each)) + 1
         hours_to_edge = np.abs(cuts[:, None] - edges).min(axis=1) * timeline.step_hours

@@ -1,0 +1,41 @@
+"""The requests that a study of operation sends for its windows, made here with no server."""
+
+from h2plan_api.v1 import forecasting_pb2 as forecasting
+from h2plan_api.v1.case_pb2 import Case
+from h2plan_api.v1.optimisation_pb2 import OperateRequest, PlanLongTermRequest
+from h2plan_api.v1.wind_forecast_pb2 import WindSettings
+from h2plan_forecasting.wind_power.fitting import fit_wind
+from h2plan_forecasting.wind_power.forecasting import forecast_wind
+from h2plan_gateway.periods import Periods
+from h2plan_gateway.wind_sites import by_plant, mean_of, sites_of
+from h2plan_optimisation.operation.long_term import plan_long_term
+from h2plan_optimisation.operation.window import operate
+
+
+def first_window(case: Case) -> OperateRequest:
+    """Its known steps follow a schedule that was made for the mean of the forecast before."""
+    periods, terms = Periods(case), case.operation
+    sites, start_s = sites_of(case, periods.timeline), terms.start.seconds
+    history = [site.farm(0, start_s, start_s) for site in sites]
+    settings = WindSettings(horizon_hours=terms.look_ahead_hours)
+    model = fit_wind(forecasting.FitWindRequest(farms=history, settings=settings), lambda _: None)
+    usual = {plant: site.usual(periods.timeline.stamps_s, start_s) for site in sites for plant in site.plants}
+    long_term = plan_long_term(PlanLongTermRequest(case=periods.case(0, periods.timeline.count, usual)))
+    request = OperateRequest(state=long_term.opening, long_term=long_term)
+    for window in periods.windows()[:2]:
+        if request.HasField("case"):
+            before = OperateRequest(
+                case=request.case, state=request.state, scenarios=mean_of(list(request.scenarios)), long_term=long_term
+            )
+            request.state.CopyFrom(operate(before).state)
+        issued_s = periods.time_s(window.end)
+        farms = [site.farm(0, issued_s, issued_s) for site in sites]
+        forecast = forecast_wind(forecasting.ForecastWindRequest(model=model, farms=farms, scenarios=terms.scenarios))
+        request = OperateRequest(
+            case=periods.case(window.first, window.horizon),
+            known_steps=window.end - window.first,
+            state=request.state,
+            scenarios=by_plant(forecast, sites, window.horizon - window.end),
+            long_term=long_term,
+        )
+    return request
