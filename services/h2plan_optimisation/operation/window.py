@@ -30,6 +30,7 @@ from h2plan_optimisation.solving.problem import (
     OutOfTimeError,
     SizingProblem,
     Solution,
+    Start,
     UnboundedError,
 )
 from h2plan_optimisation.solving.two_stage import solve_two_stage
@@ -98,10 +99,12 @@ def _winds(request: OperateRequest, real: Timeline) -> Winds:
 def _solve(model: WindowModel, problem: SizingProblem, effort: Effort) -> Solution:
     """Its costs hold the penalties."""
     problem = replace(problem, columns=replace(problem.columns, shortfall_weight=0 * problem.columns.cost))
-    if (pairs := model.formulation.forbidden_pairs()) is None:
-        return solve_two_stage(problem, effort)
-    search = ExclusiveSearch(problem, *pairs, lambda variant, _: solve_two_stage(variant, effort), effort)
-    return search.run(None)
+
+    def solve(variant: SizingProblem, _: Start | None = None) -> Solution:
+        return solve_two_stage(variant, model.formulation.years.weights[1:], model.reach(), effort)
+
+    pairs = model.formulation.forbidden_pairs()
+    return solve(problem) if pairs is None else ExclusiveSearch(problem, *pairs, solve, effort).run(None)
 
 
 def _decisions(model: WindowModel, solution: Solution) -> OperatedWindow:

@@ -22,6 +22,8 @@ from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, NONE, TIE_BREAK_
 
 # A shortfall in the known steps ends the study, so it weighs more than one in all scenarios together.
 KNOWN_SHORTFALL_WEIGHT = 10
+# How far the optimum seldom lies from a rough plan: a flow as a share of its limit, a reservoir in hours of output.
+FLOW_REACH, RESERVOIR_REACH_HOURS = 0.2, 4
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,17 @@ class WindowModel:
         """The columns that are decided before the wind is seen, in an order that does not depend on the scenarios."""
         known = [variable.columns_now[: self.known] for variable in self.formulation.ledger.variables]
         return np.concatenate([*known, *(schedule.columns[self.known :] for schedule in self.schedules.values())])
+
+    def reach(self) -> Floats:
+        """By column. Infinite where a bound is often met."""
+        formulation, reach = self.formulation, np.full(len(self._costs), np.inf)
+        for flow_mw in formulation.grid.flows_mw if formulation.grid else []:
+            reach[flow_mw.columns] = FLOW_REACH * self.problem.columns.upper[flow_mw.columns]
+        plants = {block.name: block for block in formulation.blocks if block.kind == "hydro_plants"}
+        for store in formulation.ledger.stores:
+            if plant := plants.get(store.asset):
+                reach[store.columns] = RESERVOIR_REACH_HOURS * plant.sizes["power_mw"].terms.fixed
+        return reach
 
     def _promise(self, promised_mw: Mapping[str, Floats]) -> None:
         known = self.known

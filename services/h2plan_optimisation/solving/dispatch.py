@@ -16,7 +16,6 @@ from h2plan_optimisation.solving import highs
 from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, NONE, TIE_BREAK_COST, Effort, RowSet, SizingProblem
 
 ROW_TOLERANCE = 1e-7
-DEVEX_PRICING = 1
 NARROW_ATTEMPTS = 4
 # Less than the tie-break, so that leaning never pays for waste.
 LEANING_COST = 0.3 * TIE_BREAK_COST
@@ -41,7 +40,7 @@ class Dispatch:
             rows.matrix[self._active],
             (rows.lower[self._active], rows.upper[self._active]),
         )
-        self._solver.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX_PRICING)
+        self._solver.setOptionValue("simplex_dual_edge_weight_strategy", highs.DEVEX_PRICING)
         # Only the first solve could use it, and it keeps a copy of the model.
         self._solver.setOptionValue("presolve", "off")
 

@@ -10,6 +10,7 @@ from h2plan_optimisation.solving.problem import Effort, InfeasibleError, OutOfTi
 Status = highspy.HighsModelStatus
 TRUSTED = (Status.kOptimal, Status.kTimeLimit, Status.kUnbounded, Status.kModelEmpty)
 DECIDED = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
+DEVEX_PRICING = 1
 
 
 def load(

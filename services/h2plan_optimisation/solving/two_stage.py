@@ -1,8 +1,137 @@
-"""x"""
+"""A linear programme with fixed sizes, one first stage and many scenarios.
 
-from h2plan_optimisation.solving.problem import Effort, SizingProblem, Solution
-from h2plan_optimisation.solving.whole_model import solve_whole
+Most of a window is plain before it is solved: which lines are far from their ratings, which plants are far too dear.
+A pilot finds that cheaply, by deciding the first stage for the mean scenario and then trying it in each one. What is
+plain is taken out, and an interior-point method solves the much smaller rest. Then every bound is put back, and the
+simplex method mends whatever the pilot misjudged. So the pilot affects the time alone, and the answer is exact.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from h2plan_api.series import Floats, Ints
+from h2plan_optimisation.solving import highs
+from h2plan_optimisation.solving.problem import Effort, InfeasibleError, SizingProblem, Solution, UnboundedError
+
+# With fewer, the pilot saves less than it costs.
+LEAST_SCENARIOS = 4
+# A column stays at its bound if moving it would cost more than this share of a typical price.
+PLAIN_COST = 0.5
 
 
-def solve_two_stage(problem: SizingProblem, effort: Effort) -> Solution:
-    return solve_whole(problem, 0, effort)
+@dataclass(frozen=True)
+class _Programme:
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    matrix: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+
+    @classmethod
+    def of(cls, problem: SizingProblem) -> "_Programme":
+        columns, rows, sizes = problem.columns, problem.rows, problem.sizes.lower
+        limited, upper, shift = columns.limited, columns.upper.copy(), rows.on_sizes @ sizes
+        upper[limited] = columns.limit_factor[limited] * sizes[columns.limit[limited]]
+        return cls(columns.cost, columns.lower, upper, rows.matrix, rows.lower - shift, rows.upper - shift)
+
+    def loaded(self) -> highspy.Highs:
+        solver = highs.load(self.cost, (self.lower, self.upper), self.matrix, (self.row_lower, self.row_upper))
+        solver.setOptionValue("simplex_dual_edge_weight_strategy", highs.DEVEX_PRICING)
+        return solver
+
+
+@dataclass(frozen=True)
+class _Stages:
+    first_columns: Ints
+    first_rows: Ints
+    # These two are by scenario, each in the same order.
+    own_columns: Ints
+    own_rows: Ints
+
+
+def solve_two_stage(problem: SizingProblem, probabilities: Floats, reach: Floats, effort: Effort) -> Solution:
+    """Stretch 0 is the first stage, and the others are the scenarios, whose costs are already weighted.
+
+    A bound that is further than its column's `reach` from the pilot's value is left out at first.
+    """
+    whole, solver = _Programme.of(problem), None
+    if len(probabilities) >= LEAST_SCENARIOS and (stages := _stages(problem, len(probabilities))):
+        # Without some bounds the rest may be unbounded, and with a first stage fixed it may be infeasible.
+        with suppress(InfeasibleError, UnboundedError, ArithmeticError):
+            solver = _solve_narrowed(whole, _narrowed(whole, stages, probabilities, reach, effort), effort)
+    solver = solver or whole.loaded()
+    highs.run(solver, effort)
+    found = solver.getSolution()
+    values = np.array(found.col_value).clip(whole.lower, whole.upper)
+    cost = problem.cost(problem.sizes.lower, values)
+    return Solution(problem.sizes.lower, values, cost, cost, duals=np.array(found.row_dual)[problem.priced_rows])
+
+
+def _stages(problem: SizingProblem, count: int) -> _Stages | None:
+    """A column belongs to a scenario only if no other's rows hold it. None if the scenarios differ in shape."""
+    entries, of_row, of_column = problem.rows.matrix.tocoo(), problem.rows.stretch, problem.columns.stretch.copy()
+    of_column[entries.col[of_row[entries.row] != of_column[entries.col]]] = 0
+    columns, rows = ([np.flatnonzero(of == part) for part in range(count + 1)] for of in (of_column, of_row))
+    if of_row.min() < 0 or any(len({len(own) for own in places[1:]}) > 1 for places in (columns, rows)):
+        return None
+    return _Stages(columns[0], rows[0], np.array(columns[1:]), np.array(rows[1:]))
+
+
+def _narrowed(whole: _Programme, stages: _Stages, probabilities: Floats, reach: Floats, effort: Effort) -> _Programme:
+    values, reduced_costs, typical_price = _pilot(whole, stages, probabilities, effort)
+    is_plain = np.abs(reduced_costs) > PLAIN_COST * typical_price
+    lower = np.where(is_plain, values, np.where(values - whole.lower > reach, -np.inf, whole.lower))
+    upper = np.where(is_plain, values, np.where(whole.upper - values > reach, np.inf, whole.upper))
+    return replace(whole, lower=lower, upper=upper)
+
+
+def _pilot(whole: _Programme, stages: _Stages, probabilities: Floats, effort: Effort) -> tuple[Floats, Floats, float]:
+    """Each column's value and unweighted reduced cost, and the median of the rows' duals that are not zero."""
+    first, own, own_rows = stages.first_columns, stages.own_columns, stages.own_rows
+
+    def mean(bounds: Floats, firsts: Ints, owns: Ints) -> Floats:
+        # Rounding in the mean must not part bounds that are equal.
+        is_same = (bounds[owns] == bounds[owns[0]]).all(axis=0)
+        with np.errstate(invalid="ignore"):
+            return np.append(bounds[firsts], np.where(is_same, bounds[owns[0]], probabilities @ bounds[owns]))
+
+    solver = _Programme(
+        np.append(whole.cost[first], whole.cost[own].sum(axis=0)),
+        mean(whole.lower, first, own),
+        mean(whole.upper, first, own),
+        whole.matrix[np.append(stages.first_rows, own_rows[0])][:, np.append(first, own[0])],
+        mean(whole.row_lower, stages.first_rows, own_rows),
+        mean(whole.row_upper, stages.first_rows, own_rows),
+    ).loaded()
+    highs.run(solver, effort)
+    found, values, reduced_costs = solver.getSolution(), np.empty_like(whole.cost), np.empty_like(whole.cost)
+    values[first], reduced_costs[first] = found.col_value[: len(first)], found.col_dual[: len(first)]
+    duals = np.abs(found.row_dual)
+    typical_price = float(np.median(duals[duals > 0])) if duals.any() else np.inf
+
+    places = np.arange(len(first) + own.shape[1], dtype=np.int32)
+    row_places = np.arange(own_rows.shape[1], dtype=np.int32) + np.int32(len(stages.first_rows))
+    for columns, rows in zip(own, own_rows, strict=True):
+        lower, upper = (np.append(values[first], bounds[columns]) for bounds in (whole.lower, whole.upper))
+        solver.changeColsBounds(len(places), places, lower, upper)
+        solver.changeRowsBounds(len(rows), row_places, whole.row_lower[rows], whole.row_upper[rows])  # type: ignore[attr-defined]
+        highs.run(solver, effort)
+        found = solver.getSolution()
+        values[columns], reduced_costs[columns] = found.col_value[len(first) :], found.col_dual[len(first) :]
+    return values, reduced_costs, typical_price
+
+
+def _solve_narrowed(whole: _Programme, narrowed: _Programme, effort: Effort) -> highspy.Highs:
+    """Returns a solver that holds the whole programme and the narrowed one's basis."""
+    solver = narrowed.loaded()
+    solver.setOptionValue("solver", "ipx")
+    highs.run(solver, effort)
+    solver.setOptionValue("solver", "simplex")
+    count = len(whole.cost)
+    solver.changeColsBounds(count, np.arange(count, dtype=np.int32), whole.lower, whole.upper)
+    return solver
