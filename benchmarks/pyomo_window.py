@@ -89,11 +89,15 @@ class ExtensiveForm:
         ends_s = self._start_s + 3600 * np.arange(1, self._steps + 1)
         curve: Floats = np.interp(ends_s, plan.edges_unix_s, by_name(plan.levels)[path])
         hours = [datetime.fromtimestamp(end_s, UTC).astimezone(ZoneInfo(self._case.time.zone)).hour for end_s in ends_s]
-        bound = [node for node in self._nodes if hours[node[1]] % terms.binds_every_hours == 0 or node[1] == self._steps - 1]
+        bound = [
+            node for node in self._nodes if hours[node[1]] % terms.binds_every_hours == 0 or node[1] == self._steps - 1
+        ]
         self.model.add_component(f"{path} off", off := pyo.Var(bound, ["over", "under"], bounds=(0, None)))
         for node in bound:
             self.model.rows.add(level[node] - off[node, "over"] + off[node, "under"] == float(curve[node[1]]))
-            self._costs.append(self._weights[node[0]] * terms.penalty_per_mwh * (off[node, "over"] + off[node, "under"]))
+            self._costs.append(
+                self._weights[node[0]] * terms.penalty_per_mwh * (off[node, "over"] + off[node, "under"])
+            )
 
     def _add_market_and_wind(self) -> None:
         market = self._case.grid_connections[0]

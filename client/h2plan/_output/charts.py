@@ -1,9 +1,11 @@
-"""The charts of a sizing report."""
+"""The charts of a study's report."""
 
 from collections.abc import Iterator
+from itertools import cycle
 
 import numpy as np
 
+from h2plan._output.digest import LEAST_COST
 from h2plan._output.plotting import COLOURS, INK, MAX_POINTS, Chart, Json, axes, date_text, packed, plain
 from h2plan._output.tables import dispatch_columns
 from h2plan_api.series import Floats, by_name
@@ -26,6 +28,7 @@ def charts_of(result: StudyResult) -> list[Chart]:
         *_costs(result),
         _cash_flows(result),
         *_operation(result),
+        *_market(result),
         *(_grid(result) if result.grid_check.voltages_pu else []),
     ]
     return [chart for chart in charts if chart.data]
@@ -34,7 +37,7 @@ def charts_of(result: StudyResult) -> list[Chart]:
 def _costs(result: StudyResult) -> Iterator[Chart]:
     money = result.currency or "Cost"
     for title, field, unit in [("Annual cost", "annual_cost", "year"), ("Cost of hydrogen", "lcoh_per_kg", "kg")]:
-        items = [item for item in result.economics.items if getattr(item, field)]
+        items = [item for item in result.economics.items if getattr(item, field) and abs(item.annual_cost) > LEAST_COST]
         values = [getattr(item, field) for item in items]
         bars = {
             "type": "waterfall",
@@ -92,9 +95,41 @@ def _operation(result: StudyResult) -> Iterator[Chart]:
 
     yield over_time("Power fed in (+) and drawn (-); drag the lower strip to move in time", "power_mw", "MW", False)
     yield over_time("Hydrogen in store", "level_kg", "kg", True)
-    yield over_time("Energy in batteries", "level_mwh", "MWh", True)
+    kinds = {asset.kind for asset in result.plan.assets if f"{asset.name}.level_mwh" in columns}
+    stores = [word for kind, word in [("batteries", "batteries"), ("hydro_plants", "reservoirs")] if kind in kinds]
+    yield over_time(f"Energy in {' and '.join(stores)}", "level_mwh", "MWh", True)
     curves = [trace | _duration(values, timeline) for trace, values in named("power_mw")]
     yield Chart("operation", "Duration curves of power", curves, axes("Hours above", "MW", showlegend=True))
+
+
+def _market(result: StudyResult) -> Iterator[Chart]:
+    market, timeline, money = result.plan.market, Timeline.of(result.time), plain(result.currency or "Cost")
+
+    def curves(section: str, title: str, unit: str, series: dict[str, Floats]) -> Chart:
+        shown = _worst({name: np.abs(own) for name, own in series.items() if np.abs(own).max() > LEAST_SHOWN})
+        data = [
+            {"type": "scatter", "mode": "lines", "name": name, "line": {"color": colour, "width": 1.5}}
+            | _duration(series[name], timeline)
+            for name, colour in zip(shown, cycle(COLOURS))
+        ]
+        return Chart(section, f"Duration curves of {title}", data, axes("Hours above", unit, showlegend=True))
+
+    prices = by_name(market.power_prices_per_mwh)
+    chart = curves("market", "the price of power", f"{money} per MWh", prices)
+    if prices:
+        # A few hours of scarcity would flatten all the others.
+        low, high = np.percentile(list(prices.values()), [0, 99])
+        chart.layout["yaxis"]["range"] = [min(1.1 * low, 0), max(1.3 * high, 1)]
+    yield chart
+    yield curves("market", "the price of hydrogen", f"{money} per kg", by_name(market.hydrogen_prices_per_kg))
+    yield curves("market", "the flows", "MW", by_name(market.flows_mw))
+    columns = dispatch_columns(result)
+    regulated = {
+        name.removesuffix(".regulated_up_mw"): up_mw - columns[name.replace(".regulated_up_", ".regulated_down_")]
+        for name, up_mw in columns.items()
+        if name.endswith(".regulated_up_mw")
+    }
+    yield curves("regulation", "regulation, up (+) and down (-)", "MW", regulated)
 
 
 def _duration(values: Floats, timeline: Timeline) -> Json:

@@ -12,6 +12,8 @@ from h2plan_api.v1.study_pb2 import GridRound, StudyResult
 
 UNITS = {"mw": "MW", "mwh": "MWh", "kg": "kg", "h": "kg/h", "items": "item(s)"}
 VIOLATIONS_SHOWN = 3
+# Less than this in a year is the solver's noise.
+LEAST_COST = 1e-3
 
 
 @dataclass
@@ -31,7 +33,8 @@ def amount(value: float, digits: int = 4) -> str:
 def period(result: StudyResult | Forecast) -> str:
     timeline = Timeline.of(result.time)
     span = f"{format_stamp(timeline.start_s)} to {format_stamp(timeline.end_s)}"
-    return f"{span}, {timeline.count:,} steps of {result.time.step_minutes} minutes"
+    is_scaled = isinstance(result, StudyResult) and result.HasField("operation") and timeline.years < 0.99
+    return f"{span}, {timeline.count:,} steps of {result.time.step_minutes} minutes" + ", scaled to a year" * is_scaled
 
 
 def headline(result: StudyResult) -> list[tuple[str, str]]:
@@ -44,7 +47,9 @@ def headline(result: StudyResult) -> list[tuple[str, str]]:
     if plan.HasField("risk_adjusted_annual_cost"):
         facts.append(("With the weight on CVaR", amount(plan.risk_adjusted_annual_cost) + money))
     if economics.HasField("lcoh_per_kg"):
-        facts.append(("Cost of hydrogen", f"{amount(economics.lcoh_per_kg, 3)}{money} per kg"))
+        label = "Hydrogen's share of all costs" if economics.HasField("priced_hydrogen") else "Cost of hydrogen"
+        facts.append((label, f"{amount(economics.lcoh_per_kg, 3)}{money} per kg"))
+    facts += _priced_hydrogen_facts(result, money)
     if economics.HasField("electricity_cost_per_mwh"):
         facts.append(("Cost of electricity", f"{amount(economics.electricity_cost_per_mwh, 3)}{money} per MWh"))
     if economics.HasField("npc"):
@@ -53,6 +58,15 @@ def headline(result: StudyResult) -> list[tuple[str, str]]:
     if result.HasField("grid_check"):
         facts.append(("Grid", "carries this plan" if result.grid_check.valid else "does NOT carry this plan"))
     return facts
+
+
+def _priced_hydrogen_facts(result: StudyResult, money: str) -> Iterator[tuple[str, str]]:
+    priced = result.economics.priced_hydrogen
+    if priced.HasField("total_cost_per_kg"):
+        yield "Hydrogen's feedstock", f"{amount(priced.marginal_cost_per_kg, 3)}{money} per kg"
+        yield "Feedstock and plant", f"{amount(priced.total_cost_per_kg, 3)}{money} per kg"
+    elif result.economics.HasField("priced_hydrogen"):
+        yield "Marginal cost of hydrogen", f"{amount(priced.marginal_cost_per_kg, 3)}{money} per kg"
 
 
 def _investment_facts(result: StudyResult, money: str) -> Iterator[tuple[str, str]]:
@@ -84,9 +98,11 @@ def _information_facts(result: StudyResult, money: str) -> Iterator[tuple[str, s
     if not result.HasField("value_of_information"):
         return
     figures = {field.name: value for field, value in result.value_of_information.ListFields()}
-    for name, label in [("vss", "Value of using all years (VSS)"), ("evpi", "Value of foresight (EVPI)")]:
+    used = "scenarios" if result.HasField("operation") else "years"
+    for name, label in [("vss", f"Value of using all {used} (VSS)"), ("evpi", "Value of foresight (EVPI)")]:
         if one := figures.get(name):
-            yield label, f"{one.value:z,.0f}{money} a year ({one.low:z,.0f} to {one.high:z,.0f})"
+            bracket = f" ({one.low:z,.0f} to {one.high:z,.0f})" if one.low < one.high else ""
+            yield label, f"{one.value:z,.0f}{money} a year{bracket}"
         else:
             yield label, "see the warning"
 
@@ -105,12 +121,13 @@ def grid_facts(result: StudyResult) -> list[tuple[str, str]]:
 def capacity_table(result: StudyResult) -> Table:
     money = result.currency or "Cost"
     headings = ["Asset", "Size", "", f"{money}/year", f"LCOE, {money}/MWh" if result.currency else "LCOE/MWh"]
-    table = Table("What to build", headings, [False, True, False, True, True])
+    title = "What was operated" if result.HasField("operation") else "What to build"
+    table = Table(title, headings, [False, True, False, True, True])
     for asset in result.plan.assets:
         lcoe = result.economics.lcoe_per_mwh.get(asset.name)
         for one in asset.capacities:
             what, _, unit = one.quantity.rpartition("_")
-            note = ([what] if what in ("import", "export") else []) + ([] if one.is_sized else ["(given)"])
+            note = ([what] if what in ("import", "export", "reservoir") else []) + ([] if one.is_sized else ["(given)"])
             note += [f"in {one.units} unit(s)"] if one.HasField("units") else []
             note += [f"in {amount(asset.volume_m3, 3)} m3"] if asset.HasField("volume_m3") else []
             size = [amount(one.size), " ".join([UNITS.get(unit, unit), *note])]
@@ -122,6 +139,7 @@ def cost_table(result: StudyResult) -> Table:
     money, economics = result.currency or "Cost", result.economics
     table = Table("What it costs", ["Asset", "Cause", f"{money}/year", f"{money}/kg"], [False, False, True, True])
     rows = [(item.asset, item.cause, item.annual_cost, item.lcoh_per_kg) for item in economics.items]
+    rows = [row for row in rows if abs(row[2]) > LEAST_COST]
     for asset, cause, annual_cost, per_kg in [*rows, ("Total", "", result.plan.annual_cost, economics.lcoh_per_kg)]:
         table.rows.append([asset, cause, f"{annual_cost:z,.0f}", f"{per_kg:z,.3f}" if per_kg else ""])
     return table

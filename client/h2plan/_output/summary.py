@@ -1,13 +1,15 @@
 """The content of summary.json."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from h2plan_api.rules import fields_of, word_for
+from h2plan_api.series import by_name
 from h2plan_api.timeline import Timeline, format_stamp
-from h2plan_api.v1.economics_pb2 import Economics
+from h2plan_api.v1.economics_pb2 import Economics, ValueOfInformation
 from h2plan_api.v1.plan_pb2 import Plan
 from h2plan_api.v1.powerflow_pb2 import Violation
-from h2plan_api.v1.series_pb2 import TimeAxis
+from h2plan_api.v1.series_pb2 import NamedSeries, TimeAxis
 from h2plan_api.v1.study_pb2 import StudyResult
 
 FORMAT_VERSION = 1
@@ -64,17 +66,11 @@ def _whole(message: Any) -> Json:
 
 
 def _further_sections(result: StudyResult) -> Json:
-    plan, worth = result.plan, result.value_of_information
+    plan = result.plan
     units = {
         asset.name: {one.quantity: one.units for one in asset.capacities if one.HasField("units")}
         for asset in plan.assets
     }
-    information = _present(worth, "expected_value_cost", "perfect_foresight_cost") | {
-        "stochastic_cost": worth.stochastic_cost
-    }
-    for name in ("vss", "evpi"):
-        figure = _present(worth, name).get(name)
-        information |= {name: figure and figure.value, f"{name}_range": figure and [figure.low, figure.high]}
     return {
         "units": {name: counts for name, counts in units.items() if counts},
         "store_volumes_m3": {asset.name: asset.volume_m3 for asset in plan.assets if asset.HasField("volume_m3")},
@@ -84,16 +80,57 @@ def _further_sections(result: StudyResult) -> Json:
         ],
         "emissions": result.economics.HasField("footprint") and _whole(result.economics.footprint),
         "matching": _present(plan, "matched_share"),
-        "value_of_information": result.HasField("value_of_information") and information,
+        "value_of_information": result.HasField("value_of_information") and _information(result.value_of_information),
+        "market": plan.HasField("market") and _market(plan),
+        "operation": result.HasField("operation") and _operation(result),
     }
+
+
+def _information(worth: ValueOfInformation) -> Json:
+    section = _present(worth, "expected_value_cost", "perfect_foresight_cost")
+    section["stochastic_cost"] = worth.stochastic_cost
+    for name in ("vss", "evpi"):
+        figure = _present(worth, name).get(name)
+        section |= {name: figure and figure.value, f"{name}_range": figure and [figure.low, figure.high]}
+    return section
+
+
+def _market(plan: Plan) -> Json:
+    def means(prices: Iterable[NamedSeries]) -> Json:
+        return {place: float(values.mean()) for place, values in by_name(prices).items()}
+
+    revenues = {one.name: _present(one, "annual_power_revenue", "annual_hydrogen_revenue") for one in plan.assets}
+    return {
+        "mean_price_per_mwh": means(plan.market.power_prices_per_mwh),
+        "mean_price_per_kg": means(plan.market.hydrogen_prices_per_kg),
+        "revenues": {name: own for name, own in revenues.items() if own},
+        "branches": _by_name(plan.market.branches),
+    }
+
+
+def _operation(result: StudyResult) -> Json:
+    operation = result.operation
+    section = _present(operation, "window_count", "forecast_method", "scenario_count")
+    section["policy"] = word_for(operation.runs[0], "policy")
+    section["runs"] = {
+        word_for(run, "policy"): {key: value for key, value in _whole(run).items() if key != "policy"}
+        for run in operation.runs
+    }
+    if operation.HasField("first_schedule"):
+        section["first_schedule"] = _information(operation.first_schedule)
+    return section
+
+
+def _by_name(messages: Iterable[Any]) -> Json:
+    return {one.name: {key: value for key, value in _whole(one).items() if key != "name"} for one in messages}
 
 
 def _economics(economics: Economics) -> Json:
     section = _present(economics, "npc", "lcoh_per_kg", "electricity_cost_per_mwh", "combined_cost_per_mwh")
     section |= _present(economics, "npv", "irr", "payback_years", "discounted_payback_years")
-    section["demands"] = {
-        one.name: {key: value for key, value in _whole(one).items() if key != "name"} for one in economics.demands
-    }
+    section["demands"] = _by_name(economics.demands)
+    if economics.HasField("priced_hydrogen"):
+        section["priced_hydrogen"] = _whole(economics.priced_hydrogen)
     if economics.cash_flows:
         section["cash_flows"] = list(map(_whole, economics.cash_flows))
     if economics.HasField("lcoh_per_kg"):

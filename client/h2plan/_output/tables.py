@@ -39,3 +39,13 @@ def cash_flow_csv(result: StudyResult) -> str:
     names = [field.name for field in fields_of(CashFlow())]
     rows = [[f"{getattr(flow, name):z.12g}" for name in names] for flow in result.economics.cash_flows]
     return "".join(",".join(row) + "\n" for row in [names, *rows])
+
+
+def price_columns(result: StudyResult) -> dict[str, Floats]:
+    market = result.plan.market
+    columns = {f"{bus}.price_per_mwh": values for bus, values in by_name(market.power_prices_per_mwh).items()}
+    return columns | {f"{node}.price_per_kg": own for node, own in by_name(market.hydrogen_prices_per_kg).items()}
+
+
+def flow_columns(result: StudyResult) -> dict[str, Floats]:
+    return {f"{branch}.flow_mw": values for branch, values in by_name(result.plan.market.flows_mw).items()}

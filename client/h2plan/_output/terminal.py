@@ -11,7 +11,7 @@ from rich.progress import Progress as Spinner
 from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from h2plan._output import digest, forecast_digest
+from h2plan._output import digest, forecast_digest, market_digest
 from h2plan._output.forecast_tables import Outlook
 from h2plan_api.v1.plan_pb2 import Progress
 from h2plan_api.v1.study_pb2 import StudyResult
@@ -72,6 +72,13 @@ def print_result(result: StudyResult) -> None:
         print_table(digest.capacity_table(result))
         print_table(digest.cost_table(result))
         print_table(digest.demand_table(result))
+        for table in (
+            market_digest.producer_table,
+            market_digest.branch_table,
+            market_digest.regulation_table,
+            market_digest.policy_table,
+        ):
+            print_table(table(result))
     _print_facts(digest.headline(result) + digest.grid_facts(result))
     print_warnings(result.warnings)
 

@@ -9,8 +9,7 @@ from h2plan_api.series import Floats, Ints
 from h2plan_api.timeline import HOURS_PER_YEAR
 from h2plan_api.years import Years
 from h2plan_optimisation.model.formulation import Formulation
-from h2plan_optimisation.model.terms import Size
-from h2plan_optimisation.solving.problem import NONE, Columns, Risk, RowSet, Sizes, SizingProblem
+from h2plan_optimisation.solving.problem import NONE, Columns, Move, Risk, RowSet, Sizes, SizingProblem
 
 TYPICAL_MWH_PER_KG = 0.05
 TYPICAL_BATTERY_HOURS = 4
@@ -37,7 +36,9 @@ def assemble(formulation: Formulation, coarseness: int = 1) -> SizingProblem:
     risk = Risk(years.weights, terms.cvar_weight, terms.cvar_level) if years.are_scenarios else Risk(np.ones(1))
     balances = [*formulation.power_rows.values(), *formulation.hydrogen_rows.values()]
     priced_rows = np.array(balances if formulation.grid or formulation.horizon else [], dtype=np.int64).ravel()
-    return SizingProblem(_columns(formulation, stretches), _sizes(formulation), rows, risk, priced_rows)
+    return SizingProblem(
+        _columns(formulation, stretches), _sizes(formulation), rows, risk, priced_rows, _moves(formulation, stretches)
+    )
 
 
 def cost_hours(years: Years) -> Floats:
@@ -53,9 +54,7 @@ def _stretches(formulation: Formulation, coarseness: int) -> Ints:
         return years.of_step
     edges = years.edges if years.are_scenarios else years.edges[[0, -1]]
     opens = np.isin(np.arange(timeline.count), edges[1:])
-    # A reservoir's level at each cut would have to be found exactly, which takes the search hundreds of rounds.
-    has_reservoir = any(size.quantity == "reservoir_mwh" for size in formulation.ledger.sizes)
-    if timeline.count * coarseness > 2 * STRETCH_STEPS and not has_reservoir:
+    if timeline.count * coarseness > 2 * STRETCH_STEPS:
         months_each = math.ceil(STRETCH_STEPS * timeline.step_hours / coarseness / HOURS_PER_MONTH)
         cuts = np.flatnonzero(np.diff(clock.months_since_1970(timeline.local_quarters_s[:, 0]) // months_each)) + 1
         hours_to_edge = np.abs(cuts[:, None] - edges).min(axis=1) * timeline.step_hours
@@ -70,6 +69,15 @@ def _stretch_of_windows(window_of_step: Ints, stretches: Ints) -> Ints:
         stretches[window_of_step.searchsorted(windows + 1) - 1],
     )
     return np.where(first == last, first, NONE)
+
+
+def _moves(formulation: Formulation, stretches: Ints) -> list[Move]:
+    firsts = np.flatnonzero(np.diff(stretches, prepend=NONE))
+    lasts, moves = np.append(firsts[1:], len(stretches)) - 1, []
+    for store in [] if formulation.horizon else formulation.ledger.stores:
+        falls, rises = (np.add.reduceat(most + 0.0 * stretches, firsts) for most in (store.most_fall, store.most_rise))
+        moves += map(Move, store.columns_before[firsts], store.columns_now[lasts], falls, rises)
+    return [move for move in moves if np.isfinite(move.most_rise)]
 
 
 def _columns(formulation: Formulation, stretches: Ints) -> Columns:
@@ -95,7 +103,7 @@ def _columns(formulation: Formulation, stretches: Ints) -> Columns:
 
 def _sizes(formulation: Formulation) -> Sizes:
     sizes = formulation.ledger.sizes
-    bounds = np.array([_bounds(size) for size in sizes]).reshape(-1, 2)
+    bounds = np.array([size.bounds for size in sizes]).reshape(-1, 2)
     return Sizes(
         cost=np.array([size.annual_unit_cost for size in sizes]),
         lower=bounds[:, 0],
@@ -103,16 +111,6 @@ def _sizes(formulation: Formulation) -> Sizes:
         unit=np.array([size.terms.unit_size for size in sizes]),
         typical=_typical_sizes(formulation),
     )
-
-
-def _bounds(size: Size) -> tuple[float, float]:
-    terms = size.terms
-    if not size.is_sized:
-        return terms.fixed, terms.fixed
-    lower, upper = terms.min, terms.max if terms.HasField("max") else np.inf
-    if unit := terms.unit_size:
-        return unit * np.ceil(lower / unit - 1e-9), unit * np.floor(upper / unit + 1e-9)
-    return lower, upper
 
 
 def _typical_sizes(formulation: Formulation) -> Floats:

@@ -32,6 +32,16 @@ class Size:
     def is_sized(self) -> bool:
         return not self.terms.HasField("fixed")
 
+    @property
+    def bounds(self) -> tuple[float, float]:
+        terms = self.terms
+        if not self.is_sized:
+            return terms.fixed, terms.fixed
+        lower, upper = terms.min, terms.max if terms.HasField("max") else np.inf
+        if unit := terms.unit_size:
+            return unit * np.ceil(lower / unit - 1e-9), unit * np.floor(upper / unit + 1e-9)
+        return lower, upper
+
 
 @dataclass(eq=False)
 class Variable:
@@ -54,6 +64,9 @@ class Variable:
     shortfall_weight: float = 0.0
     # Where this runs in the same step as that variable (which may be itself), an equally cheap plan without is sought.
     avoided_with: "Variable | None" = None
+    # For a store's level, where the rows imply it: the most that it can rise and fall in each step.
+    most_rise: Floats | float = np.inf
+    most_fall: Floats | float = np.inf
 
     @property
     def path(self) -> str:

@@ -23,7 +23,7 @@ from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, NONE, TIE_BREAK_
 # A shortfall in the known steps ends the study, so it weighs more than one in all scenarios together.
 KNOWN_SHORTFALL_WEIGHT = 10
 # How far the optimum seldom lies from a rough plan: a flow as a share of its limit, a reservoir in hours of output.
-FLOW_REACH, RESERVOIR_REACH_HOURS = 0.2, 4
+FLOW_REACH, RESERVOIR_REACH_HOURS = 0.1, 4
 
 
 @dataclass(frozen=True)

@@ -58,6 +58,7 @@ class Master:
         highs.add_cvar(
             self._solver, risk, len(self._scale) + np.arange(len(scenarios)), np.ones(len(scenarios)), scenarios
         )
+        self._add_moves()
         self._first_cut = self._solver.getNumRow()
         self._cut_prices: list[Floats] = []
         self._cut_norms: list[Floats] = []
@@ -129,6 +130,15 @@ class Master:
         except StalledError:
             return -np.inf
         return cost
+
+    def _add_moves(self) -> None:
+        """The best links often lie at the edge of what a store can reach, which cuts would find only bit by bit."""
+        places = {column: place for place, column in enumerate(self._split.links, len(self._split.problem.sizes.cost))}
+        for move in self._split.problem.moves:
+            if move.before != move.after and move.before in places and move.after in places:
+                ends = np.array([places[move.before], places[move.after]], dtype=np.int32)
+                scale = self._scale[ends[0]]
+                self._solver.addRow(-move.most_fall / scale, move.most_rise / scale, 2, ends, np.array([-1.0, 1.0]))
 
     def _solve(self, lower: Floats, upper: Floats) -> float:
         self._solver.changeColsBounds(len(lower), self._point, lower, upper)

@@ -12,8 +12,9 @@ shows where it lies.
 """
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -122,6 +123,15 @@ class Risk:
         return risk_weights(costs, self.probabilities, self.cvar_weight, self.cvar_level)
 
 
+class Move(NamedTuple):
+    """How far a store's level can go from one column to a later one. The rows imply it, so it is only a hint."""
+
+    before: int
+    after: int
+    most_fall: float
+    most_rise: float
+
+
 @dataclass(frozen=True)
 class SizingProblem:
     columns: Columns
@@ -130,6 +140,7 @@ class SizingProblem:
     risk: Risk
     # Rising indices of the rows whose duals are wanted. None is lazy or a budget.
     priced_rows: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    moves: Sequence[Move] = ()
 
     def with_columns(self, extra: Columns) -> "SizingProblem":
         joined = {

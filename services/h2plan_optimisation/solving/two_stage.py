@@ -13,7 +13,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from h2plan_api.series import Floats, Ints
+from h2plan_api.series import Flags, Floats, Ints
 from h2plan_optimisation.solving import highs
 from h2plan_optimisation.solving.problem import Effort, InfeasibleError, SizingProblem, Solution, UnboundedError
 
@@ -21,6 +21,8 @@ from h2plan_optimisation.solving.problem import Effort, InfeasibleError, SizingP
 LEAST_SCENARIOS = 4
 # A column stays at its bound if moving it would cost more than this share of a typical price.
 PLAIN_COST = 0.5
+# How far such columns may then move, in turn, as shares of a typical value.
+RELEASES = (0.03, 0.1, 0.3, 0.6, 1, 2)
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,11 @@ class _Programme:
         upper[limited] = columns.limit_factor[limited] * sizes[columns.limit[limited]]
         return cls(columns.cost, columns.lower, upper, rows.matrix, rows.lower - shift, rows.upper - shift)
 
+    def moved(self, origin: Floats) -> "_Programme":
+        used = self.matrix @ origin
+        bounds = self.lower - origin, self.upper - origin
+        return _Programme(self.cost, *bounds, self.matrix, self.row_lower - used, self.row_upper - used)
+
     def loaded(self) -> highspy.Highs:
         solver = highs.load(self.cost, (self.lower, self.upper), self.matrix, (self.row_lower, self.row_upper))
         solver.setOptionValue("simplex_dual_edge_weight_strategy", highs.DEVEX_PRICING)
@@ -54,20 +61,27 @@ class _Stages:
     own_rows: Ints
 
 
+@dataclass(frozen=True)
+class _Pilot:
+    values: Floats
+    is_plain: Flags
+
+
 def solve_two_stage(problem: SizingProblem, probabilities: Floats, reach: Floats, effort: Effort) -> Solution:
     """Stretch 0 is the first stage, and the others are the scenarios, whose costs are already weighted.
 
     A bound that is further than its column's `reach` from the pilot's value is left out at first.
     """
-    whole, solver = _Programme.of(problem), None
+    whole, solver, origin = _Programme.of(problem), None, np.zeros_like(reach)
     if len(probabilities) >= LEAST_SCENARIOS and (stages := _stages(problem, len(probabilities))):
         # Without some bounds the rest may be unbounded, and with a first stage fixed it may be infeasible.
         with suppress(InfeasibleError, UnboundedError, ArithmeticError):
-            solver = _solve_narrowed(whole, _narrowed(whole, stages, probabilities, reach, effort), effort)
+            pilot = _pilot(whole, stages, probabilities, effort)
+            solver, origin = _solve_near(pilot, whole, reach, effort), pilot.values
     solver = solver or whole.loaded()
     highs.run(solver, effort)
     found = solver.getSolution()
-    values = np.array(found.col_value).clip(whole.lower, whole.upper)
+    values = (origin + found.col_value).clip(whole.lower, whole.upper)
     cost = problem.cost(problem.sizes.lower, values)
     return Solution(problem.sizes.lower, values, cost, cost, duals=np.array(found.row_dual)[problem.priced_rows])
 
@@ -82,16 +96,7 @@ def _stages(problem: SizingProblem, count: int) -> _Stages | None:
     return _Stages(columns[0], rows[0], np.array(columns[1:]), np.array(rows[1:]))
 
 
-def _narrowed(whole: _Programme, stages: _Stages, probabilities: Floats, reach: Floats, effort: Effort) -> _Programme:
-    values, reduced_costs, typical_price = _pilot(whole, stages, probabilities, effort)
-    is_plain = np.abs(reduced_costs) > PLAIN_COST * typical_price
-    lower = np.where(is_plain, values, np.where(values - whole.lower > reach, -np.inf, whole.lower))
-    upper = np.where(is_plain, values, np.where(whole.upper - values > reach, np.inf, whole.upper))
-    return replace(whole, lower=lower, upper=upper)
-
-
-def _pilot(whole: _Programme, stages: _Stages, probabilities: Floats, effort: Effort) -> tuple[Floats, Floats, float]:
-    """Each column's value and unweighted reduced cost, and the median of the rows' duals that are not zero."""
+def _pilot(whole: _Programme, stages: _Stages, probabilities: Floats, effort: Effort) -> _Pilot:
     first, own, own_rows = stages.first_columns, stages.own_columns, stages.own_rows
 
     def mean(bounds: Floats, firsts: Ints, owns: Ints) -> Floats:
@@ -111,8 +116,7 @@ def _pilot(whole: _Programme, stages: _Stages, probabilities: Floats, effort: Ef
     highs.run(solver, effort)
     found, values, reduced_costs = solver.getSolution(), np.empty_like(whole.cost), np.empty_like(whole.cost)
     values[first], reduced_costs[first] = found.col_value[: len(first)], found.col_dual[: len(first)]
-    duals = np.abs(found.row_dual)
-    typical_price = float(np.median(duals[duals > 0])) if duals.any() else np.inf
+    duals = np.array(found.row_dual)
 
     places = np.arange(len(first) + own.shape[1], dtype=np.int32)
     row_places = np.arange(own_rows.shape[1], dtype=np.int32) + np.int32(len(stages.first_rows))
@@ -123,15 +127,30 @@ def _pilot(whole: _Programme, stages: _Stages, probabilities: Floats, effort: Ef
         highs.run(solver, effort)
         found = solver.getSolution()
         values[columns], reduced_costs[columns] = found.col_value[len(first) :], found.col_dual[len(first) :]
-    return values, reduced_costs, typical_price
+    return _Pilot(values, np.abs(reduced_costs) > PLAIN_COST * _typical(duals))
 
 
-def _solve_narrowed(whole: _Programme, narrowed: _Programme, effort: Effort) -> highspy.Highs:
-    """Returns a solver that holds the whole programme and the narrowed one's basis."""
-    solver = narrowed.loaded()
+def _solve_near(pilot: _Pilot, whole: _Programme, reach: Floats, effort: Effort) -> highspy.Highs:
+    """Returns a solver that holds the whole programme, and a basis that is optimal or nearly so.
+
+    Its values count from the pilot's, as a reservoir's large level would put the interior-point method's start far off.
+    """
+    moved, places = whole.moved(pilot.values), np.arange(len(reach), dtype=np.int32)
+    lower = np.where(pilot.is_plain, 0, np.where(-moved.lower > reach, -np.inf, moved.lower))
+    upper = np.where(pilot.is_plain, 0, np.where(moved.upper > reach, np.inf, moved.upper))
+    solver = replace(moved, lower=lower, upper=upper).loaded()
     solver.setOptionValue("solver", "ipx")
     highs.run(solver, effort)
     solver.setOptionValue("solver", "simplex")
-    count = len(whole.cost)
-    solver.changeColsBounds(count, np.arange(count, dtype=np.int32), whole.lower, whole.upper)
+    # Freed at once, a misjudged column would leap to its other bound and undo the basis.
+    for room in _typical(pilot.values) * np.array(RELEASES):
+        solver.changeColsBounds(
+            len(places), places, moved.lower.clip(min=lower - room), moved.upper.clip(max=upper + room)
+        )
+        highs.run(solver, effort)
+    solver.changeColsBounds(len(places), places, moved.lower, moved.upper)
     return solver
+
+
+def _typical(values: Floats) -> float:
+    return float(np.median(np.abs(values[values != 0]))) if values.any() else 1.0

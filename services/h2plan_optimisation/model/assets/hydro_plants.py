@@ -14,12 +14,14 @@ from h2plan_optimisation.model.terms import Flow, Term
 
 def add(block: Block, plant: HydroPlant) -> None:
     inflow_mw = block.series(plant.inflow_mw)
-    output_mw = block.variable("output_mw", block.size("power_mw"))
+    output_mw = block.variable("output_mw", power_mw := block.size("power_mw"))
     spilled_mw = block.variable("spilled_mw", inflow_mw)
     used_mw = output_mw.now + spilled_mw.now
     if plant.HasField("reservoir_mwh"):
         level_mwh = block.store("level_mwh", block.size("reservoir_mwh"))
         used_mw += (level_mwh.now - level_mwh.before) / block.timeline.step_hours
+        level_mwh.most_rise = inflow_mw * block.timeline.step_hours
+        level_mwh.most_fall = power_mw.bounds[1] * block.timeline.step_hours
     block.constrain(used_mw, inflow_mw, inflow_mw)
     block.cost("running", output_mw, block.series(plant.variable_cost_per_mwh))
     block.inject_power(ROLE_SOURCE, Flow(Term(output_mw)))
