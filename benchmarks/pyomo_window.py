@@ -88,7 +88,10 @@ class ExtensiveForm:
         plan, terms = self._request.long_term, self._case.operation.long_term
         ends_s = self._start_s + 3600 * np.arange(1, self._steps + 1)
         curve: Floats = np.interp(ends_s, plan.edges_unix_s, by_name(plan.levels)[path])
-        hours = [datetime.fromtimestamp(end_s, UTC).astimezone(ZoneInfo(self._case.time.zone)).hour for end_s in ends_s]
+        hours = [
+            datetime.fromtimestamp(end_s, UTC).astimezone(ZoneInfo(self._case.time.zone)).hour
+            for end_s in ends_s.tolist()
+        ]
         bound = [
             node for node in self._nodes if hours[node[1]] % terms.binds_every_hours == 0 or node[1] == self._steps - 1
         ]

@@ -51,15 +51,21 @@ class Peer:
         network.set_snapshots(self.times)
         network.snapshot_weightings.loc[:, :] = minutes / 60
         network.snapshot_weightings["objective"] = 8760 / len(self.times)
-        network.add("Bus", "power")
+        self._has_flow, self._paid_for = case.get("network", {}).get("flow") == "dc", 0.0
+        self._add_grid()
         for node in case.get("hydrogen_nodes", [{"name": "h2"}]):
             network.add("Bus", node["name"])
         self._add_demands()
         self._add_plants()
         self._add_storage_and_conversion()
+        self._add_hydro()
+        self._add_transport()
 
     def each(self, kind: str) -> list[Spec]:
         return [asset for asset in self.case.get(kind, []) if asset.get("enabled", True)]
+
+    def bus(self, asset: Spec) -> str:
+        return str(asset["bus"]) if self._has_flow else "power"
 
     def series(self, given: Any) -> "pd.Series[float]":
         if not isinstance(given, dict):
@@ -74,11 +80,13 @@ class Peer:
     def capacity(self, given: Any, name: str = "p_nom", per_unit: float = 1.0) -> Spec:
         """`per_unit` is PyPSA's capacity for each unit of the case's."""
         if not isinstance(given, dict):
-            return {name: given * per_unit}
+            return {name: min(given * per_unit, 1e6)}
         cost = given.get("annual_cost", 0) + given.get("fixed_om", 0)
         if "capex" in given:
             rate, years = self.case["finance"]["discount_rate"], given["lifetime_years"]
-            cost += given["capex"] / sum((1 + rate) ** -year for year in range(1, years + 1))
+            renewal = given.get("replacement", {"years": []})
+            outlay = given["capex"] + sum(renewal["cost"] * (1 + rate) ** -year for year in renewal["years"])
+            cost += outlay / sum((1 + rate) ** -year for year in range(1, years + 1))
         return {
             f"{name}_extendable": True,
             f"{name}_min": given.get("min", 0) * per_unit,
@@ -87,6 +95,22 @@ class Peer:
             "capital_cost": cost / per_unit,
         }
 
+    def _add_grid(self) -> None:
+        if not self._has_flow:
+            self.network.add("Bus", "power")
+            return
+        for bus in self.case["network"]["buses"]:
+            self.network.add("Bus", bus["name"], v_nom=bus["voltage_kv"])
+        added = {asset["line"]: asset["rating_mw"] for asset in self.each("line_reinforcements")}
+        for line in self.case["network"]["lines"]:
+            rating = {"s_nom": line["rating_mva"]}
+            if line["name"] in added:
+                rating = self.capacity(added[line["name"]], "s_nom")
+                rating |= {key: rating[key] + line["rating_mva"] for key in ("s_nom_min", "s_nom_max")}
+                self._paid_for += rating["capital_cost"] * line["rating_mva"]
+            ends, ohms = {"bus0": line["from_bus"], "bus1": line["to_bus"]}, line["x_ohm_per_km"] * line["length_km"]
+            self.network.add("Line", line["name"], x=ohms, **ends, **rating)
+
     def _add_demands(self) -> None:
         kinds = [
             ("loads", "demand_mw", "shed_cost_per_mwh"),
@@ -94,7 +118,7 @@ class Peer:
         ]
         for kind, amount, shed_cost in kinds:
             for asset in self.each(kind):
-                bus = "power" if kind == "loads" else asset.get("hydrogen_node", "h2")
+                bus = self.bus(asset) if kind == "loads" else asset.get("hydrogen_node", "h2")
                 demand = self.series(asset[amount])
                 self.network.add("Load", asset["name"], bus=bus, p_set=demand)
                 if shed_cost in asset:
@@ -103,7 +127,7 @@ class Peer:
 
     def _add_plants(self) -> None:
         def add(name: str, capacity: Any, **more: Any) -> None:
-            self.network.add("Generator", name, bus="power", **self.capacity(capacity), **more)
+            self.network.add("Generator", name, bus=self.bus(asset), **self.capacity(capacity), **more)
 
         for asset in self.each("grid_connections"):
             for way, limits in [("import", {}), ("export", {"p_min_pu": -1, "p_max_pu": 0})]:
@@ -129,30 +153,71 @@ class Peer:
             name, out = asset["name"], asset.get("discharge_efficiency", 1)
             self.network.add("Bus", name)
             self.network.add("Store", name, bus=name, e_cyclic=True, **self.capacity(asset["energy_mwh"], "e_nom"))
-            link(f"{name} charge", "power", name, asset.get("charge_efficiency", 1), self.capacity(asset["power_mw"]))
+            link(
+                f"{name} charge",
+                self.bus(asset),
+                name,
+                asset.get("charge_efficiency", 1),
+                self.capacity(asset["power_mw"]),
+            )
             discharge = self.capacity(asset["power_mw"], per_unit=1 / out) | {"capital_cost": 0}
-            link(f"{name} discharge", name, "power", out, discharge)
+            link(f"{name} discharge", name, self.bus(asset), out, discharge)
         for asset in self.each("electrolysers"):
             node = asset.get("hydrogen_node", "h2")
-            link(asset["name"], "power", node, 1000 / asset["kwh_per_kg"], self.capacity(asset["power_mw"]))
+            link(asset["name"], self.bus(asset), node, 1000 / asset["kwh_per_kg"], self.capacity(asset["power_mw"]))
         for asset in self.each("fuel_cells"):
             node, mwh_per_kg = asset.get("hydrogen_node", "h2"), asset["kwh_per_kg"] / 1000
-            link(asset["name"], node, "power", mwh_per_kg, self.capacity(asset["power_mw"], per_unit=1 / mwh_per_kg))
+            link(
+                asset["name"],
+                node,
+                self.bus(asset),
+                mwh_per_kg,
+                self.capacity(asset["power_mw"], per_unit=1 / mwh_per_kg),
+            )
         for asset in self.each("hydrogen_stores"):
             node, capacity = asset.get("hydrogen_node", "h2"), self.capacity(asset["capacity_kg"], "e_nom")
             self.network.add("Store", asset["name"], bus=node, e_cyclic=True, **capacity)
 
+    def _add_hydro(self) -> None:
+        for asset in self.each("hydro_plants"):
+            name, inflow = asset["name"], self.series(asset["inflow_mw"])
+            self.network.add("Bus", name)
+            self.network.add("Generator", name, bus=name, p_nom=1, p_max_pu=inflow)
+            least = {"p_min_pu": asset["min_output_mw"] / asset["power_mw"]} if "min_output_mw" in asset else {}
+            self.network.add("Link", name, bus0=name, bus1=self.bus(asset), **self.capacity(asset["power_mw"]), **least)
+            if "reservoir_mwh" in asset:
+                self.network.add(
+                    "Store", name, bus=name, e_cyclic=True, **self.capacity(asset["reservoir_mwh"], "e_nom")
+                )
+
+    def _add_transport(self) -> None:
+        for asset in self.each("hydrogen_imports"):
+            node, limit = asset.get("hydrogen_node", "h2"), self.capacity(asset.get("flow_kg_per_h", np.inf))
+            self.network.add("Generator", asset["name"], bus=node, marginal_cost=asset["price_per_kg"], **limit)
+        for asset in self.each("pipelines") + self.each("compressors"):
+            more = self.capacity(asset.get("flow_kg_per_h", np.inf))
+            if asset in self.each("pipelines"):
+                more["p_min_pu"] = 0 if asset.get("one_way") else -1
+            elif "kwh_per_kg" in asset:
+                more |= {"bus2": self.bus(asset), "efficiency2": -asset["kwh_per_kg"] / 1000}
+            self.network.add("Link", asset["name"], bus0=asset["from_node"], bus1=asset["to_node"], **more)
+
     def solve(self, **highs_options: Any) -> float:
         """The annual cost."""
 
-        def tie_battery_power(network: Any, _: Any) -> None:
+        def share_ratings(network: Any, _: Any) -> None:
+            for asset in self.each("compressors"):
+                if host := asset.get("within_rating_of"):
+                    own, hosts = (network.model["Link-p"].sel(name=name, drop=True) for name in (asset["name"], host))
+                    rating = network.model["Link-p_nom"].sel(name=host, drop=True)
+                    network.model.add_constraints(hosts + asset["kwh_per_kg"] / 1000 * own <= rating, name=host)
             for asset in self.each("batteries"):
                 if isinstance(asset["power_mw"], dict):
                     name, rating = asset["name"], network.model["Link-p_nom"]
                     delivered = asset.get("discharge_efficiency", 1) * rating.sel(name=f"{name} discharge", drop=True)
                     network.model.add_constraints(rating.sel(name=f"{name} charge", drop=True) == delivered, name=name)
 
-        return optimum(self.network, tie_battery_power, highs_options)
+        return optimum(self.network, share_ratings, highs_options) - self._paid_for
 
 
 def optimum(network: Any, add_rules: Callable[[Any, Any], None], highs_options: Spec) -> float:

@@ -3,6 +3,8 @@
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
+import pandas as pd
+from scipy import signal
 
 import h2plan
 from h2plan_api.cases import recipes
@@ -138,4 +140,89 @@ def random_system(seed, whole_units=False):
         ],
         "fuel_cells": some("cell", lambda: on_node() | {"kwh_per_kg": 18, "power_mw": capacity(5e4, 1)}),
         "hydrogen_stores": some("tank", lambda: on_node() | {"capacity_kg": capacity(40, 300)}),
+    }
+
+
+def grid_of(*lines, flow="dc"):
+    """Each line is its two buses' one-letter names, its reactance and its rating. The slack bus is `a`."""
+    return {
+        "flow": flow,
+        "slack_bus": "a",
+        "buses": [{"name": bus, "voltage_kv": 132} for bus in sorted({bus for name, *_ in lines for bus in name})],
+        "lines": [
+            {"name": name, "from_bus": name[0], "to_bus": name[1], "length_km": 1}
+            | {"r_ohm_per_km": 0.1 * x_ohm, "x_ohm_per_km": x_ohm, "rating_mva": rating_mva}
+            for name, x_ohm, rating_mva in lines
+        ],
+    }
+
+
+def random_region(seed):
+    """A random system on a meshed grid, with hydro, bought hydrogen and a pipeline."""
+    case, random = random_system(seed), np.random.default_rng(seed + 1)
+    steps = len(case["loads"][0]["demand_mw"])
+    names = ["ab", "bc", "ca", "cd", *(["db"] if random.random() < 0.5 else [])]
+    case["network"] = grid_of(
+        *((name, round(random.uniform(2, 20), 1), round(random.uniform(0.3, 2), 2)) for name in names)
+    )
+    case["sizing"] = {"grid_check": "none"}
+    case["line_reinforcements"] = [{"name": "more", "line": "bc", "rating_mw": {"annual_cost": 2e4}}]
+    inflows = random.uniform(0, 2, (2, steps)).round(3).tolist()
+    case["hydro_plants"] = [
+        {"name": "river", "power_mw": 1, "inflow_mw": inflows[0]},
+        {"name": "lake", "power_mw": {"annual_cost": 5e4}, "reservoir_mwh": 6, "inflow_mw": inflows[1]},
+    ]
+    case["hydrogen_imports"] = [
+        {"name": f"bought_{node['name']}", "hydrogen_node": node["name"], "price_per_kg": round(random.uniform(3, 30))}
+        for node in case["hydrogen_nodes"]
+    ]
+    if len(case["hydrogen_nodes"]) > 1:
+        pipe = {"name": "pipe", "from_node": "h2", "to_node": "far_h2", "one_way": bool(random.random() < 0.5)}
+        case["pipelines"] = [pipe | {"flow_kg_per_h": {"annual_cost": 500}}]
+    for load in case["loads"]:
+        load["shed_cost_per_mwh"] = 2000
+    kinds = "loads grid_connections renewables generators batteries electrolysers fuel_cells hydro_plants"
+    for asset in (asset for kind in kinds.split() for asset in case[kind]):
+        asset["bus"] = str(random.choice(list("abcd")))
+    return case
+
+
+def wind_shares(hours, seed):
+    """Gusty, and alike from one hour to the next."""
+    drift = signal.lfilter([0.3], [1, -0.95], np.random.default_rng(seed).normal(size=hours))
+    return (0.4 + 0.35 * drift).clip(0, 1).round(3)
+
+
+def fjord(days=4, start="2030-01-01T00:00Z", zone="UTC", minutes=60, **operation):
+    """Wind, a lake and a hydrogen plant behind a weak line, to be operated."""
+    first = pd.Timestamp(start)
+    last = first.tz_convert(zone) + pd.DateOffset(days=days)
+    hours = np.arange((last - first) // pd.Timedelta(hours=1))
+    wind = wind_shares(24 * 40 + len(hours), seed=1)
+
+    def steps(hourly):
+        return np.repeat(hourly, 60 // minutes).tolist()
+
+    history = {"days": 40, "availability": wind[: 24 * 40].tolist()}
+    price = steps((40 + 15 * np.sin(hours / 4) + hours / 10).round(2))
+    return {
+        "time": {"start": first.isoformat(), "end": last.isoformat(), "zone": zone, "step_minutes": minutes},
+        "sizing": {"grid_check": "none"},
+        "network": grid_of(("ab", 10, 15), ("bc", 10, 40)),
+        "grid_connections": [{"name": "market", "bus": "a", "import_mw": 99, "export_mw": 99, "price_per_mwh": price}],
+        "renewables": [{"name": "wind", "bus": "c", "power_mw": 50, "availability": steps(wind[24 * 40 :])}],
+        "hydro_plants": [{"name": "lake", "bus": "b", "power_mw": 12, "reservoir_mwh": 300, "inflow_mw": 4}],
+        "loads": [{"name": "town", "bus": "b", "demand_mw": 10, "shed_cost_per_mwh": 1000}],
+        "electrolysers": [{"name": "stack", "bus": "b", "power_mw": 10, "kwh_per_kg": 50}],
+        "hydrogen_stores": [{"name": "tank", "capacity_kg": 1000}],
+        "hydrogen_demands": [{"name": "ferry", "demand_kg_per_h": 100}],
+        "hydrogen_imports": [{"name": "truck", "price_per_kg": 20}],
+        "operation": {
+            "regulating_premium": 0.2,
+            "look_ahead_hours": 24,
+            "scenarios": {"count": 5},
+            "long_term": {"replan_days": 2},
+            "wind": [{"name": "wind", "history": history}],
+        }
+        | operation,
     }

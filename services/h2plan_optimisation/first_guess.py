@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from h2plan_api.case_variants import resampled
+from h2plan_api.clock import DAY_S
+from h2plan_api.rules import is_enabled
 from h2plan_api.timeline import HOURS_PER_YEAR, Timeline
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.plan_pb2 import CapacityValue
@@ -15,6 +17,8 @@ from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.solving.cutting_planes import explore
 from h2plan_optimisation.solving.outcome import first_penalty
 from h2plan_optimisation.solving.problem import Effort, StalledError, Start, UnboundedError
+from h2plan_optimisation.solving.splitting import Split
+from h2plan_optimisation.solving.whole_model import solve_whole
 
 # The longest step that still tells day from night.
 COARSE_STEP_S = 6 * 3600
@@ -26,11 +30,13 @@ def first_guess(case: Case, timeline: Timeline, costs: Sequence[CapacityValue], 
     if timeline.count < LEAST_STEPS:
         return None
     group, start = 1, None
-    if timeline.years >= 2:
+    # A reservoir's seasons matter more than day and night, and cuts are slow to find them.
+    has_reservoir = any(is_enabled(plant) and plant.HasField("reservoir_mwh") for plant in case.hydro_plants)
+    if timeline.years >= 2 and not has_reservoir:
         small = replace(timeline, count=round(HOURS_PER_YEAR / timeline.step_hours))
         case = resampled(case, timeline, lambda values: values[: small.count])
         start = first_guess(case, small, costs, effort)
-    elif (group := COARSE_STEP_S // timeline.step_s) >= 2:
+    elif (group := (DAY_S if has_reservoir else COARSE_STEP_S) // timeline.step_s) >= 2:
         small = replace(timeline, step_s=group * timeline.step_s, count=timeline.count // group)
         case = resampled(case, timeline, lambda values: small.means(values[: small.count * group]))
     else:
@@ -39,7 +45,11 @@ def first_guess(case: Case, timeline: Timeline, costs: Sequence[CapacityValue], 
     effort.report("making a first guess")
     rough = replace(effort, gap=max(effort.gap, GAP), on_progress=lambda *_: None)
     try:
-        start = explore(problem, group * first_penalty(problem), rough, start)
+        if has_reservoir:
+            daily = solve_whole(problem, group * first_penalty(problem), rough)
+            start = Start(daily.sizes, daily.values[Split(problem).links])
+        else:
+            start = explore(problem, group * first_penalty(problem), rough, start)
     except (StalledError, UnboundedError):
         return None
     return None if problem.sizes.look_endless(start.sizes) else start

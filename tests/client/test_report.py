@@ -1,7 +1,10 @@
 """report.html in a real browser."""
 
+import pandas as pd
+
 import h2plan
 from h2plan._examples.writer import write_example
+from tests.builders import fjord
 
 HOSTILE = "<img src=x onerror=alert(1)></script>"
 
@@ -40,3 +43,20 @@ def test_the_report_shows_years_shares_and_cash_flows(browser, tmp_path):
     legend = page.locator("figure:has-text('Money in') .legendtext")
     legend.first.wait_for(state="attached")
     assert {"investment", "replacement", "sales", "discounted sum"} <= set(legend.all_text_contents())
+
+
+def test_the_report_of_operation_shows_policies_regulation_and_prices(browser, tmp_path):
+    summary = h2plan.run(fjord(days=2), out=tmp_path).summary
+    page = browser.new_page(offline=True)
+    page.goto((tmp_path / "report.html").as_uri())
+    assert f"{summary['value_of_information']['evpi']:,.0f}" in page.inner_text("dl >> nth=0")
+    foreseen = summary["operation"]["runs"]["perfect_foresight"]["annual_cost"]
+    assert f"{foreseen:,.0f}" in page.inner_text("tr:has-text('perfect foresight')")
+    for topic in ("regulation", "the price of power", "the flows"):
+        page.locator(f"figure:has-text('Duration curves of {topic}') .trace path").first.wait_for(state="attached")
+    assert page.locator("figcaption:text-is('Energy in reservoirs')").count() == 1
+    assert list(pd.read_csv(tmp_path / "prices.csv"))[1:] == [
+        *(f"{bus}.price_per_mwh" for bus in "abc"),
+        "hydrogen.price_per_kg",
+    ]
+    assert list(pd.read_csv(tmp_path / "flows.csv")) == ["time", "ab.flow_mw", "bc.flow_mw"]

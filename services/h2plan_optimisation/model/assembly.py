@@ -73,7 +73,7 @@ def _stretch_of_windows(window_of_step: Ints, stretches: Ints) -> Ints:
 
 def _moves(formulation: Formulation, stretches: Ints) -> list[Move]:
     firsts = np.flatnonzero(np.diff(stretches, prepend=NONE))
-    lasts, moves = np.append(firsts[1:], len(stretches)) - 1, []
+    lasts, moves = np.append(firsts[1:], len(stretches)) - 1, list[Move]()
     for store in [] if formulation.horizon else formulation.ledger.stores:
         falls, rises = (np.add.reduceat(most + 0.0 * stretches, firsts) for most in (store.most_fall, store.most_rise))
         moves += map(Move, store.columns_before[firsts], store.columns_now[lasts], falls, rises)

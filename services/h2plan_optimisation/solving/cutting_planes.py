@@ -31,7 +31,7 @@ STAGE = "sizing"
 COLD_RADIUS = 0.5
 WARM_RADIUS = 0.03
 MIN_RADIUS = 1e-3
-# A link moves only the dispatch near it, so it may go further.
+# A link moves only the dispatch near it, so it may go further, unless it is a reservoir's.
 LINK_REACH = 4
 MAX_ROUNDS = 1000
 # A share of a typical size that nobody would build.
@@ -174,7 +174,7 @@ class _Search:
     def _box(self, radius: float) -> tuple[Floats, Floats]:
         sizes, point, nearest = self._problem.sizes, self._centre.point, self._split.decisions.nearest
         reach = np.maximum(radius * np.maximum(sizes.typical, self._parts(point)[0]), sizes.unit)
-        reach = np.append(reach, LINK_REACH * reach[self._split.link_limits])
+        reach = np.append(reach, np.where(self._split.is_slow, 1, LINK_REACH) * reach[self._split.link_limits])
         return nearest(point - reach), nearest(point + reach)
 
     def _proposed_prices(self, point: Floats) -> Floats:

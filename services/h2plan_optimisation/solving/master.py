@@ -20,6 +20,8 @@ MAX_BRANCHES = 5000
 LEAST_SLOPE = 1e-8
 # Sizes with no `max` get one of this many typical sizes, as HiGHS is not reliable on unbounded problems.
 FAR = 1e5
+# For moving a store's whole content further than it can go: ten times the cost of typical sizes.
+MOVE_FINE = 1e4
 
 
 class Proposal(NamedTuple):
@@ -137,8 +139,11 @@ class Master:
         for move in self._split.problem.moves:
             if move.before != move.after and move.before in places and move.after in places:
                 ends = np.array([places[move.before], places[move.after]], dtype=np.int32)
-                scale = self._scale[ends[0]]
+                scale, row = self._scale[ends[0]], np.array([self._solver.getNumRow()], dtype=np.int32)
                 self._solver.addRow(-move.most_fall / scale, move.most_rise / scale, 2, ends, np.array([-1.0, 1.0]))
+                # A first guess may break it, and the box round that must still hold a point.
+                for side in (-1.0, 1.0):
+                    self._solver.addCol(MOVE_FINE, 0, np.inf, 1, row, np.array([side]))
 
     def _solve(self, lower: Floats, upper: Floats) -> float:
         self._solver.changeColsBounds(len(lower), self._point, lower, upper)

@@ -14,6 +14,8 @@ from h2plan_optimisation.solving.problem import NONE, Columns, RowSet, Sizes, Si
 
 # A jump of a typical store's whole content weighs as much as this many steps without power.
 JUMP_STEPS = 30
+# That of a MWh in a reservoir: some hundreds in money, which is above most water values and keeps the cuts gentle.
+SLOW_JUMP_WEIGHT = 1e-3
 # In tonnes, MWh or kg a year. It is the sum of the solver's tolerance over many stretches.
 BUDGET_TOLERANCE = 1e-4
 
@@ -38,6 +40,8 @@ class Split:
         # The size that bounds each link.
         self.link_limits = columns.limit[self.links]
         assert np.all((self.link_limits != NONE) & (columns.limit_factor[self.links] == 1))
+        # Whether it is the level of a store that takes months to fill, such as a reservoir.
+        self.is_slow = np.isin(self.links, [move.after for move in problem.moves])
         none = np.zeros(len(self.links))
         self.decisions = Sizes(
             cost=np.append(sizes.cost, none),
@@ -101,7 +105,8 @@ class Split:
         count = len(handed_on)
         jumps = Columns.free(2 * count)
         typical = sizes.typical[self.link_limits[handed_on]]
-        jumps.shortfall_weight[:] = np.tile(JUMP_STEPS * sizes.typical.min(initial=1) / typical, 2).clip(max=1)
+        weights = (JUMP_STEPS * sizes.typical.min(initial=1) / typical).clip(max=1)
+        jumps.shortfall_weight[:] = np.tile(np.where(self.is_slow[handed_on], SLOW_JUMP_WEIGHT, weights), 2)
         ends = sparse.eye_array(len(own), format="csr")[own.searchsorted(self.links[handed_on])]
         joints = RowSet(
             matrix=sparse.hstack([ends, sparse.eye_array(count), -sparse.eye_array(count)], format="csr"),
