@@ -22,9 +22,13 @@ SAMPLE_INTERVAL_S = 0.1
 @dataclass(frozen=True)
 class Measured:
     seconds: float
-    peak_megabytes: float  # of the process and its children together
+    megabytes: list[float]  # of the process and its children together, as time went on
     output: str
     is_stopped: bool
+
+    @property
+    def peak_megabytes(self) -> float:
+        return max(self.megabytes)
 
     def printed(self, key: str) -> float:
         """From the line of JSON in its output."""
@@ -53,7 +57,7 @@ def median_seconds(work: Callable[[], object], runs: int = 5) -> float:
 
 def measure(command: Sequence[str | Path], limit_s: float = math.inf) -> Measured:
     with tempfile.TemporaryFile("w+") as output:
-        started, peak_bytes, is_stopped = time.perf_counter(), 0, False
+        started, megabytes, is_stopped = time.perf_counter(), [0.0], False
         process = subprocess.Popen(command, stdout=output, stderr=subprocess.STDOUT)
         root = psutil.Process(process.pid)
         while process.poll() is None:
@@ -61,10 +65,10 @@ def measure(command: Sequence[str | Path], limit_s: float = math.inf) -> Measure
                 process.kill()
                 process.wait()
             with suppress(psutil.NoSuchProcess, subprocess.TimeoutExpired):
-                peak_bytes = max(peak_bytes, sum(one.memory_info().rss for one in [root, *root.children(True)]))
+                megabytes.append(sum(one.memory_info().rss for one in [root, *root.children(True)]) / 1e6)
                 process.wait(SAMPLE_INTERVAL_S)
         seconds = time.perf_counter() - started
         output.seek(0)
         if process.returncode and not is_stopped:
             sys.exit(f"{command} failed:\n{output.read()}")
-        return Measured(seconds, peak_bytes / 1e6, output.read(), is_stopped)
+        return Measured(seconds, megabytes, output.read(), is_stopped)

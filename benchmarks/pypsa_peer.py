@@ -201,6 +201,8 @@ class Peer:
             elif "kwh_per_kg" in asset:
                 more |= {"bus2": self.bus(asset), "efficiency2": -asset["kwh_per_kg"] / 1000}
             self.network.add("Link", asset["name"], bus0=asset["from_node"], bus1=asset["to_node"], **more)
+        if "efficiency2" in self.network.links:
+            self.network.links["efficiency2"] = self.network.links["efficiency2"].fillna(1)
 
     def solve(self, **highs_options: Any) -> float:
         """The annual cost."""
