@@ -13,7 +13,8 @@ import numpy as np
 from benchmarks.finnmark import real_example
 from benchmarks.measuring import H2PLAN, measure, reference_dir
 
-WEEKS = ["operation.start=2015-09-07", "operation.end=2015-11-02"]
+# The paper makes its guiding curves from the real wind.
+WEEKS = ["operation.start=2015-09-07", "operation.end=2015-11-02", "operation.long_term.wind_in_hindsight=true"]
 # Each is a case file and its settings.
 STUDIES: dict[str, dict[str, list[str]]] = {
     "sizing": {name: [f"{name}.yaml"] for name in ("local-grid", "sizing", "national-grid", "no-store")},

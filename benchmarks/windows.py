@@ -1,5 +1,10 @@
 """The requests that a study of operation sends for its windows, made here with no server."""
 
+from collections.abc import Iterator
+
+from google.protobuf.timestamp_pb2 import Timestamp
+
+from h2plan_api.clock import DAY_S
 from h2plan_api.v1 import forecasting_pb2 as forecasting
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.optimisation_pb2 import OperateRequest, PlanLongTermRequest
@@ -19,7 +24,11 @@ def first_window(case: Case) -> OperateRequest:
     history = [site.farm(0, start_s, start_s) for site in sites]
     settings = WindSettings(horizon_hours=terms.look_ahead_hours)
     model = fit_wind(forecasting.FitWindRequest(farms=history, settings=settings), lambda _: None)
-    usual = {plant: site.usual(periods.timeline.stamps_s, start_s) for site in sites for plant in site.plants}
+    usual = {
+        f"renewables.{plant}.availability": site.usual(periods.timeline.stamps_s, start_s)
+        for site in sites
+        for plant in site.plants
+    }
     long_term = plan_long_term(PlanLongTermRequest(case=periods.case(0, periods.timeline.count, usual)))
     request = OperateRequest(state=long_term.opening, long_term=long_term)
     for window in periods.windows()[:2]:
@@ -39,3 +48,34 @@ def first_window(case: Case) -> OperateRequest:
             long_term=long_term,
         )
     return request
+
+
+def market_windows(case: Case) -> Iterator[OperateRequest]:
+    """Those of a case with fixed values for its stores, each from the state that the one before left.
+
+    They bid on the real prices, which changes nothing in their size.
+    """
+    periods, terms = Periods(case), case.operation
+    sites, start_s = sites_of(case, periods.timeline), terms.start.seconds
+    settings = WindSettings(horizon_hours=terms.look_ahead_hours + 2)
+    history = [site.farm(0, start_s, start_s) for site in sites]
+    model = fit_wind(forecasting.FitWindRequest(farms=history, settings=settings), lambda _: None)
+    state = None
+    for window in periods.windows():
+        issued_s = periods.time_s(window.end)
+        wanted = forecasting.ForecastWindRequest(
+            model=model,
+            farms=[site.farm(issued_s - 5 * DAY_S, issued_s, issued_s + 3 * DAY_S) for site in sites],
+            issued=Timestamp(seconds=issued_s),
+            hours=terms.look_ahead_hours + 1,
+            step_minutes=case.time.step_minutes,
+            scenarios=terms.scenarios,
+        )
+        request = OperateRequest(
+            case=periods.case(window.first, window.horizon),
+            known_steps=window.end - window.first,
+            state=state,
+            scenarios=by_plant(forecast_wind(wanted), sites, window.horizon - window.end),
+        )
+        yield OperateRequest.FromString(request.SerializeToString())
+        state = operate(request).state

@@ -226,3 +226,38 @@ def fjord(days=4, start="2030-01-01T00:00Z", zone="UTC", minutes=60, **operation
         }
         | operation,
     }
+
+
+def hub(start="2030-01-01T10:00Z", hours=40, seed=0, zone="UTC", **operation):
+    """A small offshore hub at random prices, with foresight unless that is changed. It is all run from the start."""
+    random, first = np.random.default_rng(seed), pd.Timestamp(start)
+    price = random.uniform(-20, 160, hours).round(2)
+
+    def steps(hourly):
+        return np.repeat(hourly, 4).tolist()
+
+    units = {"count": 3, "min_load": 0.3, "start_minutes": 15, "transition_mwh_per_mw": 0.05}
+    intraday = {"price_per_mwh": steps(price + random.normal(0, 15, hours).round(2)), "max_sell_mw": 8, "max_buy_mw": 5}
+    market = {"name": "exchange", "export_mw": 50, "efficiency": 0.95, "foresee_prices": True, "intraday": intraday}
+    wind = {"name": "wind", "power_mw": 100, "curtailment_penalty_per_mwh": float(random.choice([0, 30, 1000]))}
+    end = first + pd.Timedelta(hours=hours)
+    return {
+        "time": {"start": first.isoformat(), "end": end.isoformat(), "zone": zone, "step_minutes": 15},
+        "renewables": [wind | {"availability": wind_shares(4 * hours, seed).tolist()}],
+        "power_markets": [market | {"day_ahead_price_per_mwh": steps(price)}],
+        "electrolysers": [
+            {"name": "stack", "power_mw": 45, "kwh_per_kg": 60, "auxiliary_kwh_per_kg": 1, "units": units}
+        ],
+        "hydrogen_stores": [{"name": "pipe", "capacity_kg": 2000}],
+        "hydrogen_sales": [{"name": "buyer", "price_per_kg": 4, "leakage": 0.005, "flow_kg_per_h": 600}],
+        "fuel_cells": [{"name": "cell", "power_mw": 10, "kwh_per_kg": 15}],
+        "batteries": [
+            {"name": "battery", "power_mw": 8, "energy_mwh": 4, "charge_efficiency": 0.85, "variable_cost_per_mwh": 200}
+        ],
+        "operation": {
+            "policy": "perfect_foresight",
+            "look_ahead_hours": 3,
+            "store_ends": [{"name": "pipe", "min_level": 300, "penalty": 10}],
+        }
+        | operation,
+    }

@@ -14,12 +14,14 @@ if TYPE_CHECKING:
     from h2plan._forecasting.prices import Prices, load_prices
     from h2plan._forecasting.results import Backtest, Forecast
     from h2plan._forecasting.wind import Wind, load_wind
+    from h2plan._live import Decision, decide
     from h2plan._result import Result
     from h2plan._run import run
 
 __all__ = [
     "Backtest",
     "Case",
+    "Decision",
     "Forecast",
     "InputError",
     "Model",
@@ -29,6 +31,7 @@ __all__ = [
     "StudyError",
     "TimeLimitError",
     "Wind",
+    "decide",
     "load_case",
     "load_model",
     "load_prices",
@@ -43,6 +46,7 @@ _MODULES = {
     "_forecasting.prices": ("Prices", "load_prices"),
     "_forecasting.results": ("Backtest", "Forecast"),
     "_forecasting.wind": ("Wind", "load_wind"),
+    "_live": ("Decision", "decide"),
     "_result": ("Result",),
     "_run": ("run",),
 }

@@ -59,10 +59,12 @@ def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) ->
     `overrides` maps dotted paths, as `--set` takes them, to values. Wherever a series belongs, a pandas series with a
     zoned DatetimeIndex is aligned by time. Raises `InputError`.
     """
-    nodes = [
-        (path, from_python(value, Origin(f"override {path}", Path()))) for path, value in (overrides or {}).items()
-    ]
-    return Case(_load(source, nodes))
+    return Case(load_with_overrides(source, overrides or {}))
+
+
+def load_with_overrides(source: CaseSource, overrides: Mapping[str, Any], is_part: bool = False) -> LoadedCase:
+    nodes = [(path, from_python(value, Origin(f"override {path}", Path()))) for path, value in overrides.items()]
+    return _load(source, nodes, is_part)
 
 
 def load_with_settings(path: Path, settings: Sequence[str]) -> LoadedCase:
@@ -87,7 +89,7 @@ def series_by_path(case: case_pb2.Case, with_history: bool = False) -> dict[str,
     return by_path
 
 
-def _load(source: CaseSource, overrides: Sequence[tuple[str, Node]]) -> LoadedCase:
+def _load(source: CaseSource, overrides: Sequence[tuple[str, Node]], is_part: bool = False) -> LoadedCase:
     if isinstance(source, Mapping):
-        return build_case(with_base(from_python(source, Origin("case", Path()))), overrides, "case")
-    return build_case(read_case_tree(Path(source)), overrides, Path(source).stem)
+        return build_case(with_base(from_python(source, Origin("case", Path()))), overrides, "case", is_part)
+    return build_case(read_case_tree(Path(source)), overrides, Path(source).stem, is_part)

@@ -38,6 +38,7 @@ class Example(StrEnum):
     leka = "leka"
     hoogeveen = "hoogeveen"
     finnmark = "finnmark"
+    north_sea = "north-sea"
     forecast = "forecast"
 
 

@@ -17,6 +17,9 @@ from h2plan_api.parts import merge
 from h2plan_api.v1 import study_pb2 as messages
 from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_NONE, Case
 from h2plan_api.v1.forecasting_pb2_grpc import ForecastingServiceStub
+from h2plan_api.v1.operating_pb2 import OperatedWindow
+from h2plan_api.v1.optimisation_pb2 import OperateRequest
+from h2plan_api.v1.optimisation_pb2_grpc import OptimisationServiceStub
 from h2plan_api.v1.plan_pb2 import Progress
 from h2plan_api.v1.study_pb2_grpc import StudyServiceStub
 
@@ -65,6 +68,13 @@ class Gateway:
         finally:
             call.cancel()
         return whole
+
+    def operate(self, request: OperateRequest) -> OperatedWindow:
+        call = OptimisationServiceStub(self._channel).Operate(request, metadata=self._metadata)
+        try:
+            return merge(OperatedWindow(), (response.part for response in call))
+        finally:
+            call.cancel()
 
     def _watch(self, name: str, on_progress: Callable[[Progress], None]) -> Any:
         while True:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from h2plan._output.folder import write_folder
 from h2plan._output.summary import summary_of
-from h2plan._output.tables import dispatch_columns, flow_columns, grid_columns, price_columns
+from h2plan._output.tables import dispatch_columns, flow_columns, grid_columns, ledger_columns, price_columns
 from h2plan_api.rules import fields_of
 from h2plan_api.series import Floats
 from h2plan_api.timeline import Timeline
@@ -80,6 +80,11 @@ class Result:
     def flows(self) -> "pd.DataFrame":
         """The content of flows.csv: each branch's DC flow."""
         return self._frame(flow_columns(self._message))
+
+    @property
+    def ledger(self) -> "pd.DataFrame":
+        """The content of ledger.csv: each MWh, kg and unit of money of a run of operation."""
+        return self._frame(ledger_columns(self._message))
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Writes summary.json, report.html and the CSV files, in place of any from an earlier run."""

@@ -17,7 +17,7 @@ class Backends:
     powerflow: PowerFlowServiceStub
     economics: EconomicsServiceStub
     forecasting: ForecastingServiceStub
-    forecasting_channel: grpc.Channel
+    channels: dict[str, grpc.Channel]
     metadata: Metadata
 
 
@@ -26,14 +26,16 @@ _current: list[Backends] = []
 
 
 def connect(addresses: dict[str, str], token: str) -> None:
-    forecasting = open_channel(addresses["forecasting"])
+    channels = {
+        name: open_channel(addresses[name]) for name in ("optimisation", "powerflow", "economics", "forecasting")
+    }
     _current[:] = [
         Backends(
-            OptimisationServiceStub(open_channel(addresses["optimisation"])),
-            PowerFlowServiceStub(open_channel(addresses["powerflow"])),
-            EconomicsServiceStub(open_channel(addresses["economics"])),
-            ForecastingServiceStub(forecasting),
-            forecasting,
+            OptimisationServiceStub(channels["optimisation"]),
+            PowerFlowServiceStub(channels["powerflow"]),
+            EconomicsServiceStub(channels["economics"]),
+            ForecastingServiceStub(channels["forecasting"]),
+            channels,
             credentials(token),
         )
     ]

@@ -5,6 +5,7 @@ import math
 from google.protobuf.timestamp_pb2 import Timestamp
 
 from h2plan_api.clock import DAY_S
+from h2plan_api.operation_checks import window_s
 from h2plan_api.v1.fitted_wind_pb2 import FittedWind
 from h2plan_api.v1.forecast_pb2 import Forecast, Scenario
 from h2plan_api.v1.forecasting_pb2 import FitWindRequest, ForecastWindRequest, UpdateWindRequest
@@ -24,6 +25,8 @@ class Forecaster:
         start_s = self._terms.start.seconds
         longest = max(window.horizon - window.end for window in periods.windows())
         hours = max(math.ceil(longest * periods.timeline.step_hours), 1)
+        # One that is issued within an hour counts from that hour's start.
+        hours += window_s(self._terms) < 3600
         settings = WindSettings(
             method=self._terms.forecast_method, horizon_hours=hours, seed=self._terms.scenarios.seed
         )

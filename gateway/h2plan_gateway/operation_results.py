@@ -1,9 +1,13 @@
 """What a study of operation reports: its run as one plan, priced, checked, and set beside the other policies."""
 
+import statistics
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
-from h2plan_api.cases import assets, capacities
+from h2plan_api.cases import INCOMES, PENALTY, STOCK_CHANGE, assets, capacities
 from h2plan_api.rules import word_for
+from h2plan_api.timeline import Timeline
 from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_ENFORCE, GRID_CHECK_MODE_NONE
 from h2plan_api.v1.economics_pb2 import AnnualiseCostsResponse, ValueInformationRequest
 from h2plan_api.v1.operation_settings_pb2 import POLICY_EXPECTED_VALUE, POLICY_PERFECT_FORESIGHT
@@ -59,10 +63,24 @@ def _policy_run(periods: Periods, run: Run, plan: Plan) -> PolicyRun:
     def total(*names: str) -> float:
         return sum(asset.annual_totals.get(name, 0) for asset in plan.assets for name in names)
 
+    def earned(counts: Callable[[str], bool]) -> float:
+        costs = [item for asset in plan.assets for item in asset.annual_operating_costs.items()]
+        return -years * sum(cost for cause, cost in costs if counts(cause))
+
+    guiding_penalty, seconds = (
+        sum(one.guiding_penalty for one in run.windows),
+        [one.solve_seconds for one in run.windows],
+    )
     return PolicyRun(
+        income=earned(lambda cause: cause != STOCK_CHANGE and not cause.endswith(PENALTY)),
+        income_with_stock=earned(lambda cause: not cause.endswith(PENALTY)),
+        income_with_penalties=earned(lambda _: True) - guiding_penalty,
+        mean_window_seconds=statistics.fmean(seconds),
+        max_window_seconds=max(seconds),
+        max_gap=max(window.gap for window in run.windows),
         policy=run.policy,
         annual_cost=plan.annual_cost,
-        annual_guiding_penalty=sum(window.guiding_penalty for window in run.windows) / years,
+        annual_guiding_penalty=guiding_penalty / years,
         annual_wasted_mwh=total("curtailed_mwh", "spilled_mwh"),
         annual_regulated_mwh=total("regulated_up_mwh", "regulated_down_mwh"),
         annual_unproven_cost=sum(window.unproven_cost for window in run.windows) / years,
@@ -79,21 +97,31 @@ def _add_comparison(
             result.warnings.append(f"There is no realised {figure}, as {policy} stopped. {run.trouble.message}")
         else:
             result.operation.runs.append(_policy_run(periods, run, run.joined(costs)))
-    realised = {
-        one.policy: PolicyCosts(
-            costs=[one.annual_cost + one.annual_guiding_penalty], unproven_cost=one.annual_unproven_cost
-        )
-        for one in result.operation.runs
-    }
-    request = ValueInformationRequest(
-        probabilities=[1],
-        stochastic=realised[runs[0].policy],
-        expected_value=realised.get(POLICY_EXPECTED_VALUE),
-        perfect_foresight=realised.get(POLICY_PERFECT_FORESIGHT),
-    )
-    result.value_of_information.CopyFrom(steps.value(request))
+    operation, years = result.operation, Timeline.of(steps.case.time).years
+    yearly = realised(operation.runs, lambda run: run.annual_cost + run.annual_guiding_penalty, 1)
+    result.value_of_information.CopyFrom(steps.value(yearly))
+    for name in INCOMES:
+        request = realised(operation.runs, partial(_as_cost, name), years)
+        getattr(operation, f"by_{name}").CopyFrom(steps.value(request))
     if given := {field.name: value for field, value in runs[0].comparison.ListFields()}:
-        result.operation.first_schedule.CopyFrom(steps.value(ValueInformationRequest(**given)))
+        terms = steps.case.operation
+        first = ValueInformationRequest(**given, cvar_weight=terms.cvar_weight, cvar_level=terms.cvar_level)
+        operation.first_schedule.CopyFrom(steps.value(first))
+
+
+def realised(runs: Sequence[PolicyRun], cost: Callable[[PolicyRun], float], years: float) -> ValueInformationRequest:
+    """The first run is the stochastic one. The costs are those of so many years."""
+    costs = {run.policy: PolicyCosts(costs=[cost(run)], unproven_cost=years * run.annual_unproven_cost) for run in runs}
+    return ValueInformationRequest(
+        probabilities=[1],
+        stochastic=costs[runs[0].policy],
+        expected_value=costs.get(POLICY_EXPECTED_VALUE),
+        perfect_foresight=costs.get(POLICY_PERFECT_FORESIGHT),
+    )
+
+
+def _as_cost(income: str, run: PolicyRun) -> float:
+    return -float(getattr(run, income))
 
 
 def _add_grid_check(result: StudyResult, steps: Steps) -> None:

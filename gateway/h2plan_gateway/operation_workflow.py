@@ -5,12 +5,18 @@ from dbos import DBOS
 from h2plan_api.case_variants import built, copied, sizes_of
 from h2plan_api.cases import recipes, unsized
 from h2plan_api.clock import DAY_S
+from h2plan_api.markets import enabled_markets
 from h2plan_api.rules import word_for
 from h2plan_api.series import Floats
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.forecasting_pb2 import BuildSeriesResponse
 from h2plan_api.v1.operating_pb2 import LongTermPlan
-from h2plan_api.v1.operation_settings_pb2 import POLICY_EXPECTED_VALUE, POLICY_PERFECT_FORESIGHT, POLICY_STOCHASTIC
+from h2plan_api.v1.operation_settings_pb2 import (
+    POLICY_EXPECTED_VALUE,
+    POLICY_PERFECT_FORESIGHT,
+    POLICY_STOCHASTIC,
+    STEERING_FIXED_VALUES,
+)
 from h2plan_api.v1.optimisation_pb2 import PlanLongTermRequest
 from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL, Plan
 from h2plan_api.v1.study_pb2 import StudyResult
@@ -19,6 +25,7 @@ from h2plan_gateway.forecaster import Forecaster
 from h2plan_gateway.live import LiveStudy, tracked
 from h2plan_gateway.operation_results import operated_result
 from h2plan_gateway.periods import Periods
+from h2plan_gateway.price_forecaster import PriceForecaster
 from h2plan_gateway.results import inputs_sha256, result_of
 from h2plan_gateway.rolling import Run
 from h2plan_gateway.steps import Steps
@@ -26,6 +33,7 @@ from h2plan_gateway.variants import with_series
 from h2plan_gateway.wind_sites import sites_of
 
 HINDSIGHT = "The long-term plan saw the real wind's daily means (`wind_in_hindsight`), which no operator can."
+FORESEEN = "The bids in {} saw the real prices (`foresee_prices`), which no trader can."
 
 
 @DBOS.workflow(name="operation_study")
@@ -61,12 +69,16 @@ class _Operation:
     def __init__(self, steps: Steps) -> None:
         self._steps, self._terms, self._periods = steps, steps.case.operation, Periods(steps.case)
         self._sites = sites_of(steps.case, self._periods.timeline)
+        self._plans_ahead = self._terms.long_term.steering != STEERING_FIXED_VALUES
 
     def run(self) -> StudyResult:
         steps, terms, periods = self._steps, self._terms, self._periods
         forecaster = None
         if self._sites and terms.policy != POLICY_PERFECT_FORESIGHT:
             forecaster = Forecaster(steps, periods, self._sites)
+
+        markets = [market for market in enabled_markets(steps.case) if not market.foresee_prices]
+        pricers = [PriceForecaster(steps, periods, market) for market in markets]
 
         def request() -> PlanLongTermRequest:
             return PlanLongTermRequest(
@@ -80,7 +92,7 @@ class _Operation:
         compares = forecaster and terms.policy == POLICY_STOCHASTIC and not terms.skip_value_of_information
         policies = [terms.policy, *([POLICY_EXPECTED_VALUE, POLICY_PERFECT_FORESIGHT] if compares else [])]
         runs = [Run(steps, periods, policy, first_plan) for policy in policies]
-        self._roll(runs, forecaster)
+        self._roll(runs, forecaster, pricers)
 
         result = operated_result(steps, periods, runs)
         result.seed = terms.scenarios.seed
@@ -88,11 +100,13 @@ class _Operation:
             result.operation.forecast_method = word_for(forecaster.model.settings, "method")
             result.operation.scenario_count = terms.scenarios.count
             result.MergeFrom(StudyResult(warnings=forecaster.warnings, versions=forecaster.model.versions))
+        result.warnings.extend(warning for pricer in pricers for warning in pricer.warnings)
+        result.warnings.extend(FORESEEN.format(one.name) for one in enabled_markets(steps.case) if one.foresee_prices)
         if terms.long_term.wind_in_hindsight and self._sites:
             result.warnings.append(HINDSIGHT)
         return result
 
-    def _roll(self, runs: list[Run], forecaster: Forecaster | None) -> None:
+    def _roll(self, runs: list[Run], forecaster: Forecaster | None, pricers: list[PriceForecaster]) -> None:
         periods, windows = self._periods, self._periods.windows()
         planned_s = periods.time_s(periods.first)
         for number, window in enumerate(windows):
@@ -104,19 +118,24 @@ class _Operation:
                 planned_s, expected_wind = now_s, self._expected_wind(window.first, window.first)
                 if forecaster:
                     forecaster.update(now_s)
-                for run in going:
+                for run in going if self._plans_ahead else []:
                     run.replan(expected_wind)
             scenarios = forecaster.scenarios(window) if forecaster else []
+            prices = {path: own for pricer in pricers for path, own in pricer.prices(window).items()}
             for run in going:
                 if not (run.has_stopped or runs[0].has_stopped):
-                    run.operate(window, scenarios, compare=number == 0 and run is runs[0] and len(runs) > 1)
+                    run.operate(window, scenarios, prices, compare=number == 0 and run is runs[0] and len(runs) > 1)
             if runs[0].has_stopped:
                 break
         self._steps.live.window = None
 
     def _expected_wind(self, now: int, first: int) -> dict[str, Floats]:
-        """By plant, from step `first` on, as it can be known at step `now`."""
-        if self._terms.long_term.wind_in_hindsight:
+        """By path, from step `first` on, as it can be known at step `now`."""
+        if self._terms.long_term.wind_in_hindsight or not self._plans_ahead:
             return {}
         times_s, now_s = self._periods.timeline.stamps_s[first:], self._periods.time_s(now)
-        return {plant: site.usual(times_s, now_s) for site in self._sites for plant in site.plants}
+        return {
+            f"renewables.{plant}.availability": site.usual(times_s, now_s)
+            for site in self._sites
+            for plant in site.plants
+        }

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from h2plan_api.case_variants import copied
+from h2plan_api.markets import closed_at, enabled_markets
+from h2plan_api.operation_checks import window_s
 from h2plan_api.rules import all_series
 from h2plan_api.series import Floats, resolve
 from h2plan_api.timeline import Timeline
@@ -42,26 +44,32 @@ class Periods:
         """The first has no steps of its own, and only makes the first schedule."""
         terms, timeline = self._bare.operation, self.timeline
         # By the clock, so that a day has 23 or 25 hours when that changes.
-        marks = timeline.local_quarters_s[:, 0] // (3600 * terms.window_hours)
-        changes = np.flatnonzero(np.diff(np.maximum.accumulate(marks))) + 1
+        local_s, length_s = timeline.local_quarters_s[:, 0], window_s(terms)
+        changes = np.flatnonzero(np.diff(np.maximum.accumulate(local_s // length_s))) + 1
+        if length_s <= 3600:
+            # An hour that comes twice has windows of its own.
+            changes = np.flatnonzero(local_s % length_s < timeline.step_s)
         edges = [self.first, self.first, *changes[(changes > self.first) & (changes < self.end)].tolist(), self.end]
         ahead = round(terms.look_ahead_hours / timeline.step_hours)
         return [
-            Window(first, end, min(max(end + ahead, next_end), timeline.count))
+            Window(first, end, min(max(end + ahead, next_end, self._closed(end)), timeline.count))
             for (first, end), next_end in zip(pairwise(edges), [*edges[2:], self.end], strict=True)
         ]
+
+    def _closed(self, now: int) -> int:
+        """The step up to which bids must have been made."""
+        closed_s = [closed_at(market, self.time_s(now)).day_ahead_s for market in enabled_markets(self._bare)]
+        return (max(closed_s, default=0) - self.timeline.start_s) // self.timeline.step_s
 
     def time_s(self, step: int) -> int:
         return self.timeline.start_s + step * self.timeline.step_s
 
-    def case(self, first: int, end: int, availability: Mapping[str, Floats] | None = None) -> Case:
-        """`availability` is by plant, for those steps, in place of the real."""
-        part = copied(self._bare)
+    def case(self, first: int, end: int, expected: Mapping[str, Floats] | None = None) -> Case:
+        """`expected` has series for those steps, by path, in place of the real ones."""
+        part, expected = copied(self._bare), expected or {}
         part.time.start.seconds, part.time.end.seconds = self.time_s(first), self.time_s(end)
         for path, series, _ in all_series(part, self.timeline):
-            if path in self._values:
-                series.CopyFrom(Series(values=self._values[path][first:end].tolist()))
-        for plant in part.renewables:
-            if availability and plant.name in availability:
-                plant.availability.CopyFrom(Series(values=availability[plant.name].tolist()))
+            if path in expected or path in self._values:
+                values = expected[path] if path in expected else self._values[path][first:end]
+                series.CopyFrom(Series(values=values.tolist()))
         return part

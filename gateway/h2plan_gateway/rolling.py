@@ -39,11 +39,11 @@ class Run:
             self.trouble = Plan(status=plan.status, message=f"The long-term plan from {when} failed. {plan.message}")
             self.has_stopped = True
 
-    def operate(self, window: Window, scenarios: list[Scenario], compare: bool) -> None:
+    def operate(self, window: Window, scenarios: list[Scenario], prices: Mapping[str, Floats], compare: bool) -> None:
         def request() -> messages.OperateRequest:
             seen = {POLICY_EXPECTED_VALUE: mean_of(scenarios), POLICY_PERFECT_FORESIGHT: []}
             return messages.OperateRequest(
-                case=self._periods.case(window.first, window.horizon),
+                case=self._periods.case(window.first, window.horizon, prices),
                 known_steps=window.end - window.first,
                 state=self._state,
                 scenarios=seen.get(self.policy, scenarios),
@@ -51,7 +51,7 @@ class Run:
                 compare=compare,
             )
 
-        done = self._steps.ask("optimisation", "Operate", "operating", OperatedWindow, request, ["power_mw"])
+        done = self._steps.ask("optimisation", "Operate", "operating", OperatedWindow, request, ["set_points", "bids"])
         self.has_stopped = not done.HasField("state")
         if self.has_stopped or self.trouble.status == STATUS_OPTIMAL != done.status:
             how = "failed" if self.has_stopped else "is the first that is not proven"
@@ -64,7 +64,8 @@ class Run:
             self.comparison.MergeFrom(done.comparison)
             # A copy with no schedules, so that a long run keeps only what it reports.
             kept = {
-                name: getattr(done, name) for name in ("record", "unproven_cost", "guiding_penalty", "solve_seconds")
+                name: getattr(done, name)
+                for name in ("record", "unproven_cost", "guiding_penalty", "solve_seconds", "gap")
             }
             self.windows += [OperatedWindow(**kept)] * (window.end > window.first)
 

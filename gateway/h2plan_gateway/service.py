@@ -21,7 +21,7 @@ from h2plan_api.v1.plan_pb2 import Progress
 from h2plan_api.v1.study_pb2_grpc import StudyServiceServicer, add_StudyServiceServicer_to_server
 from h2plan_gateway import live
 from h2plan_gateway.backends import backends, connect
-from h2plan_gateway.forwarding import FORECASTING, add_forecasting_to
+from h2plan_gateway.forwarding import FORECASTING, add_forwarding_to
 from h2plan_gateway.operation_workflow import operation_study
 from h2plan_gateway.operations import PREFIX, UNFINISHED, operation_of, result_of, running_operation, stored_study
 from h2plan_gateway.sizing_workflow import sizing_study
@@ -101,6 +101,6 @@ def create(addresses: dict[str, str], token: str, store: str, executor_id: str) 
     def add_to(server: grpc.Server) -> None:
         add_StudyServiceServicer_to_server(_Studies(), server)
         operations_pb2_grpc.add_OperationsServicer_to_server(_Operations(), server)
-        add_forecasting_to(server)
+        add_forwarding_to(server)
 
     return Service(("h2plan_api.v1.StudyService", "google.longrunning.Operations", FORECASTING.full_name), add_to)

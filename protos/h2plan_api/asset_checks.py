@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from h2plan_api.cases import LOSSES_NAME, capacities, connection_prices, node_pressure_bar
+from h2plan_api.markets import market_problems, unit_problems
 from h2plan_api.problems import Problem
 from h2plan_api.rules import is_enabled
 from h2plan_api.series import resolve
@@ -14,6 +15,7 @@ from h2plan_api.timeline import Timeline
 from h2plan_api.v1 import assets_pb2 as kinds
 from h2plan_api.v1.assets_pb2 import Capacity, GridConnection
 from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_ENFORCE, Case
+from h2plan_api.v1.markets_pb2 import HydrogenSale, PowerMarket
 from h2plan_api.v1.network_pb2 import FLOW_DC
 
 # Each of these kinds needs one of these fields.
@@ -22,7 +24,7 @@ ONE_NEEDED = {
     kinds.HydrogenDemand: ("demand_kg_per_h", "min_kg_per_year", "heating", "refuelling"),
 }
 COUNT_RUNNING_HOURS = (kinds.Electrolyser, kinds.FuelCell, kinds.Generator)
-MAY_BE_UNLIMITED = (GridConnection, kinds.Compressor, kinds.HydrogenImport, kinds.Pipeline)
+MAY_BE_UNLIMITED = (GridConnection, kinds.Compressor, kinds.HydrogenImport, kinds.Pipeline, HydrogenSale)
 
 
 def asset_problems(case: Case, asset: Any, timeline: Timeline, path: str) -> Iterator[Problem]:
@@ -44,6 +46,10 @@ def asset_problems(case: Case, asset: Any, timeline: Timeline, path: str) -> Ite
         case kinds.Electrolyser():
             repeats = [load for load, count in Counter(point.load for point in asset.part_load).items() if count > 1]
             yield from (Problem(f"{path}.part_load", f"has two points at a load of {load:g}") for load in repeats)
+            if asset.HasField("units"):
+                yield from unit_problems(asset.units, timeline, f"{path}.units")
+        case PowerMarket():
+            yield from market_problems(case, asset, timeline, path)
         case kinds.HydrogenStore() if asset.min_pressure_bar:
             if asset.min_pressure_bar >= (asset.pressure_bar or node_pressure_bar(case, asset.hydrogen_node)):
                 yield Problem(f"{path}.min_pressure_bar", "needs a higher `pressure_bar`, here or on its node")
@@ -63,7 +69,9 @@ def _capacity_problems(case: Case, asset: Any, capacity: Capacity, path: str) ->
     if not has_cost and not capacity.HasField("fixed"):
         yield Problem(path, "needs a size, or a cost (`annual_cost` or `capex`) so that the study can size it")
     if capacity.fixed == np.inf and (has_cost or not isinstance(asset, MAY_BE_UNLIMITED)):
-        yield Problem(path, "only a grid connection, compressor, pipeline or import with no capacity cost is unlimited")
+        yield Problem(
+            path, "only a grid connection, compressor, pipeline, import or sale with no capacity cost is unlimited"
+        )
     if capacity.HasField("capex") and not case.finance.HasField("discount_rate"):
         yield Problem(f"{path}.capex", "needs `finance.discount_rate`")
     if capacity.min > largest:

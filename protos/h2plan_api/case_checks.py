@@ -61,6 +61,8 @@ def complete_case(case: Case, is_part: bool = False) -> Timeline:
 def _fill_from_other_fields(case: Case) -> None:
     if case.HasField("operation"):
         fill_operation(case)
+    for market in case.power_markets:
+        market.zone = market.zone or case.time.zone
     if not case.sizing.grid_check:
         case.sizing.grid_check = GRID_CHECK_MODE_REPORT if case.network.buses else GRID_CHECK_MODE_NONE
     for _, asset in assets(case):

@@ -16,6 +16,10 @@ FIRST_ASSET_FIELD = 20
 ASSET_KINDS = [field.name for field in fields_of(Case()) if field.number >= FIRST_ASSET_FIELD]
 # Heads the dispatch column of the AC losses, so no asset may have it.
 LOSSES_NAME = "grid_losses"
+# Causes of operating costs: what stores lost over a run, and the ending of those that are penalties.
+STOCK_CHANGE, PENALTY = "stock change", " penalty"
+# The fields of a `PolicyRun` by which VSS and EVPI are given.
+INCOMES = ("income", "income_with_stock", "income_with_penalties")
 # For each list of assets that can store: the capacity that holds the content, and the name of its level.
 STORES = {
     "batteries": ("energy_mwh", "level_mwh"),

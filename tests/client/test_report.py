@@ -4,7 +4,7 @@ import pandas as pd
 
 import h2plan
 from h2plan._examples.writer import write_example
-from tests.builders import fjord
+from tests.builders import fjord, hub
 
 HOSTILE = "<img src=x onerror=alert(1)></script>"
 
@@ -60,3 +60,16 @@ def test_the_report_of_operation_shows_policies_regulation_and_prices(browser, t
         "hydrogen.price_per_kg",
     ]
     assert list(pd.read_csv(tmp_path / "flows.csv")) == ["time", "ab.flow_mw", "bc.flow_mw"]
+
+
+def test_the_report_of_a_hub_leads_with_its_income_and_shows_its_ledger(browser, tmp_path):
+    summary = h2plan.run(hub(hours=48, end="2030-01-01T11:00Z", gap=0.02), out=tmp_path).summary
+    page = browser.new_page(offline=True)
+    page.goto((tmp_path / "report.html").as_uri())
+    assert f"{summary['operation']['runs']['perfect_foresight']['income_with_stock']:,.0f}" in page.inner_text(
+        "dl >> nth=0"
+    )
+    assert f"{summary['ledger']['power_mwh']['exchange']['cable loss']:,.1f}" in page.inner_text(
+        "tr:has-text('cable loss')"
+    )
+    page.locator("figure:has-text('promised and delivered') .trace path").first.wait_for(state="attached")

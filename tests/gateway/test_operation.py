@@ -204,7 +204,6 @@ def test_the_operated_schedule_goes_through_the_ac_check(run):
         ({"wind": []}, "operation.wind: is missing"),
         ({"initial_levels": {"tank": 2000}}, "tank holds 1000, not 2000"),
         ({"unscheduled": ["lak"]}, "lake"),
-        ({"regulating_premium": None}, "operation.regulating_premium"),
     ],
 )
 def test_bad_settings_are_named(settings, words):

@@ -8,9 +8,16 @@ from h2plan._examples.finnmark_files import finnmark_files
 from h2plan._examples.forecast_files import forecast_files
 from h2plan._examples.hoogeveen_files import hoogeveen_files
 from h2plan._examples.leka_files import leka_files
+from h2plan._examples.north_sea_files import north_sea_files
 
-GENERATED = {"leka": leka_files, "hoogeveen": hoogeveen_files, "finnmark": finnmark_files, "forecast": forecast_files}
-FIRST_FILES = {"finnmark": "sizing.yaml", "forecast": "wind-history.csv"}
+GENERATED = {
+    "leka": leka_files,
+    "hoogeveen": hoogeveen_files,
+    "finnmark": finnmark_files,
+    "north-sea": north_sea_files,
+    "forecast": forecast_files,
+}
+FIRST_FILES = {"finnmark": "sizing.yaml", "north-sea": "operation.yaml", "forecast": "wind-history.csv"}
 
 
 def write_example(name: str, folder: Path) -> Path:

@@ -5,11 +5,12 @@ from itertools import cycle
 
 import numpy as np
 
-from h2plan._output.digest import LEAST_COST
+from h2plan._output.digest import LEAST_COST, is_trading
 from h2plan._output.plotting import COLOURS, INK, MAX_POINTS, Chart, Json, axes, date_text, packed, plain
 from h2plan._output.tables import dispatch_columns
-from h2plan_api.series import Floats, by_name
+from h2plan_api.series import Floats, by_name, floats
 from h2plan_api.timeline import Timeline
+from h2plan_api.v1.plan_pb2 import BOOK_COMMITMENTS_MWH
 from h2plan_api.v1.powerflow_pb2 import GridCheck
 from h2plan_api.v1.study_pb2 import StudyResult
 
@@ -29,6 +30,7 @@ def charts_of(result: StudyResult) -> list[Chart]:
         _cash_flows(result),
         *_operation(result),
         *_market(result),
+        _trade(result),
         *(_grid(result) if result.grid_check.voltages_pu else []),
     ]
     return [chart for chart in charts if chart.data]
@@ -94,6 +96,7 @@ def _operation(result: StudyResult) -> Iterator[Chart]:
         return Chart("operation", title + note, data, layout)
 
     yield over_time("Power fed in (+) and drawn (-); drag the lower strip to move in time", "power_mw", "MW", False)
+    yield over_time("Running units", "running_units", "Units", False)
     yield over_time("Hydrogen in store", "level_kg", "kg", True)
     kinds = {asset.kind for asset in result.plan.assets if f"{asset.name}.level_mwh" in columns}
     stores = [word for kind, word in [("batteries", "batteries"), ("hydro_plants", "reservoirs")] if kind in kinds]
@@ -130,6 +133,19 @@ def _market(result: StudyResult) -> Iterator[Chart]:
         if name.endswith(".regulated_up_mw")
     }
     yield curves("regulation", "regulation, up (+) and down (-)", "MW", regulated)
+
+
+def _trade(result: StudyResult) -> Chart:
+    timeline, data = Timeline.of(result.time), []
+    axis = {"type": "scatter", "mode": "lines", "x0": date_text(timeline.start_s), "dx": 1000 * timeline.step_s}
+    entries = [one for one in result.plan.ledger if one.book == BOOK_COMMITMENTS_MWH or one.item == "available"]
+    for entry, colour in zip(entries, cycle(COLOURS)):
+        power_mw = np.abs(floats(entry.amounts)) / timeline.step_hours
+        if power_mw.max() > LEAST_SHOWN:
+            line = {"color": colour, "width": 1.5, "shape": "hv"}
+            data.append(axis | {"name": f"{entry.asset} {entry.item}", "line": line, "y": packed(power_mw)})
+    layout = axes("", "MW", showlegend=True, hovermode="x unified") | {"xaxis": {"type": "date"}}
+    return Chart("trade", "What was available, promised and delivered", data if is_trading(result) else [], layout)
 
 
 def _duration(values: Floats, timeline: Timeline) -> Json:

@@ -34,7 +34,14 @@ def period(result: StudyResult | Forecast) -> str:
     timeline = Timeline.of(result.time)
     span = f"{format_stamp(timeline.start_s)} to {format_stamp(timeline.end_s)}"
     is_scaled = isinstance(result, StudyResult) and result.HasField("operation") and timeline.years < 0.99
+    is_scaled = is_scaled and not (isinstance(result, StudyResult) and is_trading(result))
     return f"{span}, {timeline.count:,} steps of {result.time.step_minutes} minutes" + ", scaled to a year" * is_scaled
+
+
+def is_trading(result: StudyResult) -> bool:
+    """Then the answer is the period's income, and not the cost of a year."""
+    sellers = ("power_markets", "hydrogen_sales")
+    return result.HasField("operation") and any(asset.kind in sellers for asset in result.plan.assets)
 
 
 def headline(result: StudyResult) -> list[tuple[str, str]]:
@@ -42,6 +49,8 @@ def headline(result: StudyResult) -> list[tuple[str, str]]:
     money = f" {result.currency}" if result.currency else ""
     gap = f" (gap {plan.gap:.1e})" if plan.HasField("gap") else ""
     facts = [("Status", word_for(result, "status").replace("_", " ") + gap)]
+    if is_trading(result):
+        return [*facts, *_trading_facts(result, money), *_climate_facts(result), *_validity_facts(result)]
     if plan.assets:
         facts.append(("Annual cost", amount(plan.annual_cost) + money))
     if plan.HasField("risk_adjusted_annual_cost"):
@@ -55,9 +64,23 @@ def headline(result: StudyResult) -> list[tuple[str, str]]:
     if economics.HasField("npc"):
         facts.append(("Net present cost", amount(economics.npc) + money))
     facts += [*_investment_facts(result, money), *_climate_facts(result), *_information_facts(result, money)]
+    return [*facts, *_validity_facts(result)]
+
+
+def _validity_facts(result: StudyResult) -> Iterator[tuple[str, str]]:
     if result.HasField("grid_check"):
-        facts.append(("Grid", "carries this plan" if result.grid_check.valid else "does NOT carry this plan"))
-    return facts
+        yield "Grid", "carries this plan" if result.grid_check.valid else "does NOT carry this plan"
+
+
+def _trading_facts(result: StudyResult, money: str) -> Iterator[tuple[str, str]]:
+    run, worth = result.operation.runs[0], result.operation.by_income_with_penalties
+    yield "Income, with the change in stock", f"{run.income_with_stock:z,.0f}{money}"
+    yield "After penalties", f"{run.income_with_penalties:z,.0f}{money}"
+    figures = {field.name: value for field, value in worth.ListFields()}
+    for name, label in [("vss", "Value of using all scenarios (VSS)"), ("evpi", "Value of foreseeing the wind (EVPI)")]:
+        if one := figures.get(name):
+            yield label, f"{one.value:z,.0f}{money} ({one.low:z,.0f} to {one.high:z,.0f})"
+    yield "Mean time for a window", f"{run.mean_window_seconds:.2f} s, with gaps up to {run.max_gap:.0e}"
 
 
 def _priced_hydrogen_facts(result: StudyResult, money: str) -> Iterator[tuple[str, str]]:

@@ -9,7 +9,15 @@ from typing import Any
 from h2plan._errors import InputError
 from h2plan._output.report import report_html
 from h2plan._output.summary import summary_of
-from h2plan._output.tables import cash_flow_csv, csv_text, dispatch_columns, flow_columns, grid_columns, price_columns
+from h2plan._output.tables import (
+    cash_flow_csv,
+    csv_text,
+    dispatch_columns,
+    flow_columns,
+    grid_columns,
+    ledger_columns,
+    price_columns,
+)
 from h2plan_api.timeline import Timeline
 from h2plan_api.v1.study_pb2 import StudyResult
 
@@ -29,12 +37,13 @@ def summary_json(summary: Mapping[str, Any]) -> str:
 
 def write_folder(result: StudyResult, folder: Path) -> None:
     timeline, dispatch, grid = Timeline.of(result.time), dispatch_columns(result), grid_columns(result)
-    prices, flows = price_columns(result), flow_columns(result)
+    prices, flows, ledger = price_columns(result), flow_columns(result), ledger_columns(result)
     files = {
         "dispatch.csv": csv_text(dispatch, timeline) if dispatch else None,
         "grid.csv": csv_text(grid, timeline, GRID_DIGITS) if grid else None,
         "prices.csv": csv_text(prices, timeline) if prices else None,
         "flows.csv": csv_text(flows, timeline) if flows else None,
+        "ledger.csv": csv_text(ledger, timeline) if ledger else None,
         "cash_flows.csv": cash_flow_csv(result) if result.economics.cash_flows else None,
         "report.html": report_html(result),
         "summary.json": summary_json(summary_of(result)),

@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from h2plan._output import digest, forecast_charts, forecast_digest, market_digest
+from h2plan._output import digest, forecast_charts, forecast_digest, ledger_digest, market_digest
 from h2plan._output.charts import charts_of
 from h2plan._output.forecast_tables import Outlook
 from h2plan._output.plotting import Chart
@@ -16,7 +16,14 @@ from h2plan_api.v1.study_pb2 import StudyResult
 def report_html(result: StudyResult) -> str:
     origin = {"inputs_sha256": result.inputs_sha256, "seed": result.seed, "versions": result.versions}
     return _page(
-        "report", charts_of(result), title=result.name, result=result, digest=digest, market=market_digest, **origin
+        "report",
+        charts_of(result),
+        title=result.name,
+        result=result,
+        digest=digest,
+        market=market_digest,
+        ledger=ledger_digest,
+        **origin,
     )
 
 

@@ -1,8 +1,10 @@
 """The content of summary.json."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
+from h2plan_api.cases import INCOMES
 from h2plan_api.rules import fields_of, word_for
 from h2plan_api.series import by_name
 from h2plan_api.timeline import Timeline, format_stamp
@@ -83,6 +85,7 @@ def _further_sections(result: StudyResult) -> Json:
         "value_of_information": result.HasField("value_of_information") and _information(result.value_of_information),
         "market": plan.HasField("market") and _market(plan),
         "operation": result.HasField("operation") and _operation(result),
+        "ledger": _ledger(plan),
     }
 
 
@@ -116,9 +119,15 @@ def _operation(result: StudyResult) -> Json:
         word_for(run, "policy"): {key: value for key, value in _whole(run).items() if key != "policy"}
         for run in operation.runs
     }
-    if operation.HasField("first_schedule"):
-        section["first_schedule"] = _information(operation.first_schedule)
-    return section
+    figures = _present(operation, "first_schedule", *(f"by_{income}" for income in INCOMES))
+    return section | {name: _information(worth) for name, worth in figures.items()}
+
+
+def _ledger(plan: Plan) -> Json:
+    books: Json = {}
+    for entry in plan.ledger:
+        books.setdefault(word_for(entry, "book"), {}).setdefault(entry.asset, {})[entry.item] = math.fsum(entry.amounts)
+    return books
 
 
 def _by_name(messages: Iterable[Any]) -> Json:

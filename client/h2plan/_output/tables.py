@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from h2plan_api.cases import LOSSES_NAME
-from h2plan_api.rules import fields_of
+from h2plan_api.rules import fields_of, word_for
 from h2plan_api.series import Floats, by_name, floats
 from h2plan_api.timeline import Timeline
 from h2plan_api.v1.economics_pb2 import CashFlow
@@ -49,3 +49,7 @@ def price_columns(result: StudyResult) -> dict[str, Floats]:
 
 def flow_columns(result: StudyResult) -> dict[str, Floats]:
     return {f"{branch}.flow_mw": values for branch, values in by_name(result.plan.market.flows_mw).items()}
+
+
+def ledger_columns(result: StudyResult) -> dict[str, Floats]:
+    return {f"{word_for(one, 'book')}.{one.asset}.{one.item}": floats(one.amounts) for one in result.plan.ledger}

@@ -11,7 +11,7 @@ from rich.progress import Progress as Spinner
 from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from h2plan._output import digest, forecast_digest, market_digest
+from h2plan._output import digest, forecast_digest, ledger_digest, market_digest
 from h2plan._output.forecast_tables import Outlook
 from h2plan_api.v1.plan_pb2 import Progress
 from h2plan_api.v1.study_pb2 import StudyResult
@@ -68,7 +68,10 @@ def print_result(result: StudyResult) -> None:
     console().print(f"{result.name}: {digest.period(result)}", style="bold")
     if len(result.grid_rounds) > 1:
         print_table(digest.round_table(result))
-    if result.plan.assets:
+    if digest.is_trading(result):
+        print_table(ledger_digest.ledger_table(result))
+        print_table(ledger_digest.income_table(result))
+    elif result.plan.assets:
         print_table(digest.capacity_table(result))
         print_table(digest.cost_table(result))
         print_table(digest.demand_table(result))

@@ -20,7 +20,10 @@ MAX_PROBLEMS_SHOWN = 20
 BEFORE_NETWORK_FILE = ("network", "network.file", "network.keep_file_power")
 
 
-def build_case(tree: Node, overrides: Sequence[tuple[str, Node]], default_name: str) -> LoadedCase:
+def build_case(
+    tree: Node, overrides: Sequence[tuple[str, Node]], default_name: str, is_part: bool = False
+) -> LoadedCase:
+    """A part is one window of operation, and needs no history."""
     loaded, mapper = LoadedCase(), Mapper()
     for is_early in (True, False):
         for path, value in overrides:
@@ -40,7 +43,7 @@ def build_case(tree: Node, overrides: Sequence[tuple[str, Node]], default_name: 
     loaded.message.name = loaded.message.name or default_name
     try:
         SeriesReader(loaded, mapper).read_all(checked_timeline(loaded.message.time))
-        complete_case(loaded.message)
+        complete_case(loaded.message, is_part)
     except InvalidInputError as error:
         lines = [f"{mapper.origin_of(problem.field)}: {problem}" for problem in error.problems]
         more = [f"... and {len(lines) - MAX_PROBLEMS_SHOWN} more"] if len(lines) > MAX_PROBLEMS_SHOWN else []

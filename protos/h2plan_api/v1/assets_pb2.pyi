@@ -431,6 +431,7 @@ class Renewable(_message.Message):
     WIND_FIELD_NUMBER: _builtins.int
     FORBID_CURTAILMENT_FIELD_NUMBER: _builtins.int
     CO2_KG_PER_MWH_FIELD_NUMBER: _builtins.int
+    CURTAILMENT_PENALTY_PER_MWH_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -467,6 +468,10 @@ class Renewable(_message.Message):
     def wind(self) -> _weather_pb2.WindModel:
         """Makes `availability` from wind."""
 
+    @_builtins.property
+    def curtailment_penalty_per_mwh(self) -> _series_pb2.Series:
+        """Cost of each MWh that the weather allows and that is not used."""
+
     def __init__(
         self,
         *,
@@ -483,10 +488,11 @@ class Renewable(_message.Message):
         wind: _weather_pb2.WindModel | None = ...,
         forbid_curtailment: _builtins.bool = ...,
         co2_kg_per_mwh: _builtins.float | None = ...,
+        curtailment_penalty_per_mwh: _series_pb2.Series | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_min_output_mwh_per_year", b"_min_output_mwh_per_year", "_power_factor", b"_power_factor", "availability", b"availability", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "min_output_mwh_per_year", b"min_output_mwh_per_year", "power_factor", b"power_factor", "power_mw", b"power_mw", "pv", b"pv", "variable_cost_per_mwh", b"variable_cost_per_mwh", "wind", b"wind"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_min_output_mwh_per_year", b"_min_output_mwh_per_year", "_power_factor", b"_power_factor", "availability", b"availability", "co2_kg_per_mwh", b"co2_kg_per_mwh", "curtailment_penalty_per_mwh", b"curtailment_penalty_per_mwh", "enabled", b"enabled", "min_output_mwh_per_year", b"min_output_mwh_per_year", "power_factor", b"power_factor", "power_mw", b"power_mw", "pv", b"pv", "variable_cost_per_mwh", b"variable_cost_per_mwh", "wind", b"wind"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_min_output_mwh_per_year", b"_min_output_mwh_per_year", "_power_factor", b"_power_factor", "availability", b"availability", "bus", b"bus", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "forbid_curtailment", b"forbid_curtailment", "min_output_mwh_per_year", b"min_output_mwh_per_year", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "pv", b"pv", "reactive", b"reactive", "variable_cost_per_mwh", b"variable_cost_per_mwh", "wind", b"wind"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_min_output_mwh_per_year", b"_min_output_mwh_per_year", "_power_factor", b"_power_factor", "availability", b"availability", "bus", b"bus", "co2_kg_per_mwh", b"co2_kg_per_mwh", "curtailment_penalty_per_mwh", b"curtailment_penalty_per_mwh", "enabled", b"enabled", "forbid_curtailment", b"forbid_curtailment", "min_output_mwh_per_year", b"min_output_mwh_per_year", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "pv", b"pv", "reactive", b"reactive", "variable_cost_per_mwh", b"variable_cost_per_mwh", "wind", b"wind"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__co2_kg_per_mwh: _TypeAlias = _typing.Literal["co2_kg_per_mwh"]  # noqa: Y015
     _WhichOneofArgType__co2_kg_per_mwh: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh"]  # noqa: Y015
@@ -616,6 +622,7 @@ class Battery(_message.Message):
     CHARGE_EFFICIENCY_FIELD_NUMBER: _builtins.int
     DISCHARGE_EFFICIENCY_FIELD_NUMBER: _builtins.int
     FORBID_SIMULTANEOUS_FIELD_NUMBER: _builtins.int
+    VARIABLE_COST_PER_MWH_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -640,6 +647,10 @@ class Battery(_message.Message):
     def energy_mwh(self) -> Global___Capacity:
         """Usable energy."""
 
+    @_builtins.property
+    def variable_cost_per_mwh(self) -> _series_pb2.Series:
+        """Cost of wear for each MWh delivered."""
+
     def __init__(
         self,
         *,
@@ -653,10 +664,11 @@ class Battery(_message.Message):
         charge_efficiency: _builtins.float | None = ...,
         discharge_efficiency: _builtins.float | None = ...,
         forbid_simultaneous: _builtins.bool = ...,
+        variable_cost_per_mwh: _series_pb2.Series | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_enabled", b"_enabled", "_power_factor", b"_power_factor", "charge_efficiency", b"charge_efficiency", "discharge_efficiency", b"discharge_efficiency", "enabled", b"enabled", "energy_mwh", b"energy_mwh", "power_factor", b"power_factor", "power_mw", b"power_mw"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_enabled", b"_enabled", "_power_factor", b"_power_factor", "charge_efficiency", b"charge_efficiency", "discharge_efficiency", b"discharge_efficiency", "enabled", b"enabled", "energy_mwh", b"energy_mwh", "power_factor", b"power_factor", "power_mw", b"power_mw", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_enabled", b"_enabled", "_power_factor", b"_power_factor", "bus", b"bus", "charge_efficiency", b"charge_efficiency", "discharge_efficiency", b"discharge_efficiency", "enabled", b"enabled", "energy_mwh", b"energy_mwh", "forbid_simultaneous", b"forbid_simultaneous", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "reactive", b"reactive"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_enabled", b"_enabled", "_power_factor", b"_power_factor", "bus", b"bus", "charge_efficiency", b"charge_efficiency", "discharge_efficiency", b"discharge_efficiency", "enabled", b"enabled", "energy_mwh", b"energy_mwh", "forbid_simultaneous", b"forbid_simultaneous", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "reactive", b"reactive", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__charge_efficiency: _TypeAlias = _typing.Literal["charge_efficiency"]  # noqa: Y015
     _WhichOneofArgType__charge_efficiency: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency"]  # noqa: Y015
@@ -693,6 +705,8 @@ class Electrolyser(_message.Message):
     KWH_PER_KG_FIELD_NUMBER: _builtins.int
     VARIABLE_COST_PER_KG_FIELD_NUMBER: _builtins.int
     PART_LOAD_FIELD_NUMBER: _builtins.int
+    AUXILIARY_KWH_PER_KG_FIELD_NUMBER: _builtins.int
+    UNITS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -707,6 +721,8 @@ class Electrolyser(_message.Message):
     """Its hydrogen node. May be left out when the case has at most one."""
     kwh_per_kg: _builtins.float
     """Electricity used for each kg at full load. No electrolyser can use less than hydrogen's lower heating value, 33.3."""
+    auxiliary_kwh_per_kg: _builtins.float
+    """Electricity for desalination, compression and the like. It comes on top of `power_mw`."""
     @_builtins.property
     def power_mw(self) -> Global___Capacity:
         """Rated electrical input."""
@@ -718,6 +734,10 @@ class Electrolyser(_message.Message):
     @_builtins.property
     def part_load(self) -> _containers.RepeatedCompositeFieldContainer[Global___PartLoad]:
         """Electricity use at lower loads. Without it, the efficiency is constant."""
+
+    @_builtins.property
+    def units(self) -> Global___ElectrolyserUnits:
+        """In operation: the identical units that it is made of, each either running or idle."""
 
     def __init__(
         self,
@@ -732,17 +752,23 @@ class Electrolyser(_message.Message):
         kwh_per_kg: _builtins.float | None = ...,
         variable_cost_per_kg: _series_pb2.Series | None = ...,
         part_load: _abc.Iterable[Global___PartLoad] | None = ...,
+        auxiliary_kwh_per_kg: _builtins.float | None = ...,
+        units: Global___ElectrolyserUnits | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "enabled", b"enabled", "kwh_per_kg", b"kwh_per_kg", "power_factor", b"power_factor", "power_mw", b"power_mw", "variable_cost_per_kg", b"variable_cost_per_kg"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_auxiliary_kwh_per_kg", b"_auxiliary_kwh_per_kg", "_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "auxiliary_kwh_per_kg", b"auxiliary_kwh_per_kg", "enabled", b"enabled", "kwh_per_kg", b"kwh_per_kg", "power_factor", b"power_factor", "power_mw", b"power_mw", "units", b"units", "variable_cost_per_kg", b"variable_cost_per_kg"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "bus", b"bus", "enabled", b"enabled", "hydrogen_node", b"hydrogen_node", "kwh_per_kg", b"kwh_per_kg", "name", b"name", "part_load", b"part_load", "power_factor", b"power_factor", "power_mw", b"power_mw", "reactive", b"reactive", "variable_cost_per_kg", b"variable_cost_per_kg"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_auxiliary_kwh_per_kg", b"_auxiliary_kwh_per_kg", "_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "auxiliary_kwh_per_kg", b"auxiliary_kwh_per_kg", "bus", b"bus", "enabled", b"enabled", "hydrogen_node", b"hydrogen_node", "kwh_per_kg", b"kwh_per_kg", "name", b"name", "part_load", b"part_load", "power_factor", b"power_factor", "power_mw", b"power_mw", "reactive", b"reactive", "units", b"units", "variable_cost_per_kg", b"variable_cost_per_kg"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__auxiliary_kwh_per_kg: _TypeAlias = _typing.Literal["auxiliary_kwh_per_kg"]  # noqa: Y015
+    _WhichOneofArgType__auxiliary_kwh_per_kg: _TypeAlias = _typing.Literal["_auxiliary_kwh_per_kg", b"_auxiliary_kwh_per_kg"]  # noqa: Y015
     _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
     _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
     _WhichOneofReturnType__kwh_per_kg: _TypeAlias = _typing.Literal["kwh_per_kg"]  # noqa: Y015
     _WhichOneofArgType__kwh_per_kg: _TypeAlias = _typing.Literal["_kwh_per_kg", b"_kwh_per_kg"]  # noqa: Y015
     _WhichOneofReturnType__power_factor: _TypeAlias = _typing.Literal["power_factor"]  # noqa: Y015
     _WhichOneofArgType__power_factor: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__auxiliary_kwh_per_kg) -> _WhichOneofReturnType__auxiliary_kwh_per_kg | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
     @_typing.overload
@@ -751,6 +777,71 @@ class Electrolyser(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__power_factor) -> _WhichOneofReturnType__power_factor | None: ...
 
 Global___Electrolyser: _TypeAlias = Electrolyser  # noqa: Y015
+
+@_typing.final
+class ElectrolyserUnits(_message.Message):
+    """Identical units that share an electrolyser's `power_mw`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COUNT_FIELD_NUMBER: _builtins.int
+    MIN_LOAD_FIELD_NUMBER: _builtins.int
+    START_MINUTES_FIELD_NUMBER: _builtins.int
+    STARTING_CAPACITY_FIELD_NUMBER: _builtins.int
+    TRANSITION_MWH_PER_MW_FIELD_NUMBER: _builtins.int
+    RUNNING_AT_START_FIELD_NUMBER: _builtins.int
+    count: _builtins.int
+    """How many there are."""
+    min_load: _builtins.float
+    """The least input of a running unit, as a share of its rating."""
+    start_minutes: _builtins.float
+    """How long a start takes. It must fit in one step."""
+    starting_capacity: _builtins.float
+    """The share of its rating that a unit can use meanwhile."""
+    transition_mwh_per_mw: _builtins.float
+    """Electricity for each start and each stop of one unit, for each MW of its rating."""
+    running_at_start: _builtins.int
+    """How many are running when operation starts."""
+    def __init__(
+        self,
+        *,
+        count: _builtins.int | None = ...,
+        min_load: _builtins.float | None = ...,
+        start_minutes: _builtins.float | None = ...,
+        starting_capacity: _builtins.float | None = ...,
+        transition_mwh_per_mw: _builtins.float | None = ...,
+        running_at_start: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_count", b"_count", "_min_load", b"_min_load", "_running_at_start", b"_running_at_start", "_start_minutes", b"_start_minutes", "_starting_capacity", b"_starting_capacity", "_transition_mwh_per_mw", b"_transition_mwh_per_mw", "count", b"count", "min_load", b"min_load", "running_at_start", b"running_at_start", "start_minutes", b"start_minutes", "starting_capacity", b"starting_capacity", "transition_mwh_per_mw", b"transition_mwh_per_mw"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_count", b"_count", "_min_load", b"_min_load", "_running_at_start", b"_running_at_start", "_start_minutes", b"_start_minutes", "_starting_capacity", b"_starting_capacity", "_transition_mwh_per_mw", b"_transition_mwh_per_mw", "count", b"count", "min_load", b"min_load", "running_at_start", b"running_at_start", "start_minutes", b"start_minutes", "starting_capacity", b"starting_capacity", "transition_mwh_per_mw", b"transition_mwh_per_mw"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__count: _TypeAlias = _typing.Literal["count"]  # noqa: Y015
+    _WhichOneofArgType__count: _TypeAlias = _typing.Literal["_count", b"_count"]  # noqa: Y015
+    _WhichOneofReturnType__min_load: _TypeAlias = _typing.Literal["min_load"]  # noqa: Y015
+    _WhichOneofArgType__min_load: _TypeAlias = _typing.Literal["_min_load", b"_min_load"]  # noqa: Y015
+    _WhichOneofReturnType__running_at_start: _TypeAlias = _typing.Literal["running_at_start"]  # noqa: Y015
+    _WhichOneofArgType__running_at_start: _TypeAlias = _typing.Literal["_running_at_start", b"_running_at_start"]  # noqa: Y015
+    _WhichOneofReturnType__start_minutes: _TypeAlias = _typing.Literal["start_minutes"]  # noqa: Y015
+    _WhichOneofArgType__start_minutes: _TypeAlias = _typing.Literal["_start_minutes", b"_start_minutes"]  # noqa: Y015
+    _WhichOneofReturnType__starting_capacity: _TypeAlias = _typing.Literal["starting_capacity"]  # noqa: Y015
+    _WhichOneofArgType__starting_capacity: _TypeAlias = _typing.Literal["_starting_capacity", b"_starting_capacity"]  # noqa: Y015
+    _WhichOneofReturnType__transition_mwh_per_mw: _TypeAlias = _typing.Literal["transition_mwh_per_mw"]  # noqa: Y015
+    _WhichOneofArgType__transition_mwh_per_mw: _TypeAlias = _typing.Literal["_transition_mwh_per_mw", b"_transition_mwh_per_mw"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__count) -> _WhichOneofReturnType__count | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_load) -> _WhichOneofReturnType__min_load | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__running_at_start) -> _WhichOneofReturnType__running_at_start | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__start_minutes) -> _WhichOneofReturnType__start_minutes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__starting_capacity) -> _WhichOneofReturnType__starting_capacity | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__transition_mwh_per_mw) -> _WhichOneofReturnType__transition_mwh_per_mw | None: ...
+
+Global___ElectrolyserUnits: _TypeAlias = ElectrolyserUnits  # noqa: Y015
 
 @_typing.final
 class PartLoad(_message.Message):

@@ -9,6 +9,7 @@ from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from h2plan_api.v1 import assets_pb2 as _assets_pb2
+from h2plan_api.v1 import markets_pb2 as _markets_pb2
 from h2plan_api.v1 import network_pb2 as _network_pb2
 from h2plan_api.v1 import operation_settings_pb2 as _operation_settings_pb2
 from h2plan_api.v1 import series_pb2 as _series_pb2
@@ -162,6 +163,8 @@ class Case(_message.Message):
     HYDROGEN_IMPORTS_FIELD_NUMBER: _builtins.int
     PIPELINES_FIELD_NUMBER: _builtins.int
     LINE_REINFORCEMENTS_FIELD_NUMBER: _builtins.int
+    POWER_MARKETS_FIELD_NUMBER: _builtins.int
+    HYDROGEN_SALES_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     """Version of the case format."""
     name: _builtins.str
@@ -268,6 +271,14 @@ class Case(_message.Message):
     def line_reinforcements(self) -> _containers.RepeatedCompositeFieldContainer[_assets_pb2.LineReinforcement]:
         """More rating on lines."""
 
+    @_builtins.property
+    def power_markets(self) -> _containers.RepeatedCompositeFieldContainer[_markets_pb2.PowerMarket]:
+        """Cables to power exchanges."""
+
+    @_builtins.property
+    def hydrogen_sales(self) -> _containers.RepeatedCompositeFieldContainer[_markets_pb2.HydrogenSale]:
+        """Buyers of hydrogen."""
+
     def __init__(
         self,
         *,
@@ -299,10 +310,12 @@ class Case(_message.Message):
         hydrogen_imports: _abc.Iterable[_assets_pb2.HydrogenImport] | None = ...,
         pipelines: _abc.Iterable[_assets_pb2.Pipeline] | None = ...,
         line_reinforcements: _abc.Iterable[_assets_pb2.LineReinforcement] | None = ...,
+        power_markets: _abc.Iterable[_markets_pb2.PowerMarket] | None = ...,
+        hydrogen_sales: _abc.Iterable[_markets_pb2.HydrogenSale] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_version", b"_version", "emissions", b"emissions", "finance", b"finance", "matching", b"matching", "network", b"network", "operation", b"operation", "sizing", b"sizing", "time", b"time", "version", b"version", "weather_years", b"weather_years"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_version", b"_version", "batteries", b"batteries", "compressors", b"compressors", "currency", b"currency", "electrolysers", b"electrolysers", "emissions", b"emissions", "finance", b"finance", "fixed_costs", b"fixed_costs", "fuel_cells", b"fuel_cells", "generators", b"generators", "grid_connections", b"grid_connections", "hydro_plants", b"hydro_plants", "hydrogen_demands", b"hydrogen_demands", "hydrogen_imports", b"hydrogen_imports", "hydrogen_nodes", b"hydrogen_nodes", "hydrogen_stores", b"hydrogen_stores", "line_reinforcements", b"line_reinforcements", "loads", b"loads", "matching", b"matching", "name", b"name", "network", b"network", "operation", b"operation", "pipelines", b"pipelines", "renewables", b"renewables", "sizing", b"sizing", "time", b"time", "version", b"version", "weather", b"weather", "weather_years", b"weather_years"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_version", b"_version", "batteries", b"batteries", "compressors", b"compressors", "currency", b"currency", "electrolysers", b"electrolysers", "emissions", b"emissions", "finance", b"finance", "fixed_costs", b"fixed_costs", "fuel_cells", b"fuel_cells", "generators", b"generators", "grid_connections", b"grid_connections", "hydro_plants", b"hydro_plants", "hydrogen_demands", b"hydrogen_demands", "hydrogen_imports", b"hydrogen_imports", "hydrogen_nodes", b"hydrogen_nodes", "hydrogen_sales", b"hydrogen_sales", "hydrogen_stores", b"hydrogen_stores", "line_reinforcements", b"line_reinforcements", "loads", b"loads", "matching", b"matching", "name", b"name", "network", b"network", "operation", b"operation", "pipelines", b"pipelines", "power_markets", b"power_markets", "renewables", b"renewables", "sizing", b"sizing", "time", b"time", "version", b"version", "weather", b"weather", "weather_years", b"weather_years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__version: _TypeAlias = _typing.Literal["version"]  # noqa: Y015
     _WhichOneofArgType__version: _TypeAlias = _typing.Literal["_version", b"_version"]  # noqa: Y015

@@ -22,11 +22,12 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 from h2plan_api.v1 import plan_pb2 as h2plan__api_dot_v1_dot_plan__pb2
 from h2plan_api.v1 import series_pb2 as h2plan__api_dot_v1_dot_series__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dh2plan_api/v1/operating.proto\x12\rh2plan_api.v1\x1a\x18h2plan_api/v1/plan.proto\x1a\x1ah2plan_api/v1/series.proto\"\xa9\x01\n\x0eOperatingState\x12\x39\n\x06levels\x18\x01 \x03(\x0b\x32).h2plan_api.v1.OperatingState.LevelsEntry\x12-\n\tschedules\x18\x02 \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x1a-\n\x0bLevelsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"\xff\x01\n\x0cLongTermPlan\x12%\n\x06status\x18\x01 \x01(\x0e\x32\x15.h2plan_api.v1.Status\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x14\n\x0c\x65\x64ges_unix_s\x18\x03 \x03(\x03\x12*\n\x06levels\x18\x04 \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x12\x33\n\x0fmarginal_values\x18\x05 \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x12.\n\x07opening\x18\x06 \x01(\x0b\x32\x1d.h2plan_api.v1.OperatingState\x12\x10\n\x08warnings\x18\x07 \x03(\t\"\x91\x03\n\x0eOperatedWindow\x12%\n\x06status\x18\x01 \x01(\x0e\x32\x15.h2plan_api.v1.Status\x12\x0f\n\x07message\x18\x02 \x01(\t\x12,\n\x05state\x18\x03 \x01(\x0b\x32\x1d.h2plan_api.v1.OperatingState\x12*\n\x06record\x18\x04 \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x12,\n\x08power_mw\x18\x05 \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x12\x15\n\rexpected_cost\x18\x06 \x01(\x01\x12\x15\n\runproven_cost\x18\x07 \x01(\x01\x12\x17\n\x0fguiding_penalty\x18\x08 \x01(\x01\x12,\n\nshortfalls\x18\t \x03(\x0b\x32\x18.h2plan_api.v1.Shortfall\x12\x15\n\rsolve_seconds\x18\n \x01(\x01\x12\x33\n\ncomparison\x18\x0b \x01(\x0b\x32\x1f.h2plan_api.v1.WindowComparison\"\xc4\x01\n\x10WindowComparison\x12.\n\nstochastic\x18\x01 \x01(\x0b\x32\x1a.h2plan_api.v1.PolicyCosts\x12\x32\n\x0e\x65xpected_value\x18\x02 \x01(\x0b\x32\x1a.h2plan_api.v1.PolicyCosts\x12\x35\n\x11perfect_foresight\x18\x03 \x01(\x0b\x32\x1a.h2plan_api.v1.PolicyCosts\x12\x15\n\rprobabilities\x18\x04 \x03(\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1dh2plan_api/v1/operating.proto\x12\rh2plan_api.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18h2plan_api/v1/plan.proto\x1a\x1ah2plan_api/v1/series.proto\"\xa9\x01\n\x0eOperatingState\x12\x39\n\x06levels\x18\x01 \x03(\x0b\x32).h2plan_api.v1.OperatingState.LevelsEntry\x12-\n\tschedules\x18\x02 \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x1a-\n\x0bLevelsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"\xff\x01\n\x0cLongTermPlan\x12%\n\x06status\x18\x01 \x01(\x0e\x32\x15.h2plan_api.v1.Status\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x14\n\x0c\x65\x64ges_unix_s\x18\x03 \x03(\x03\x12*\n\x06levels\x18\x04 \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x12\x33\n\x0fmarginal_values\x18\x05 \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x12.\n\x07opening\x18\x06 \x01(\x0b\x32\x1d.h2plan_api.v1.OperatingState\x12\x10\n\x08warnings\x18\x07 \x03(\t\"\xc2\x03\n\x0eOperatedWindow\x12%\n\x06status\x18\x01 \x01(\x0e\x32\x15.h2plan_api.v1.Status\x12\x0f\n\x07message\x18\x02 \x01(\t\x12,\n\x05state\x18\x03 \x01(\x0b\x32\x1d.h2plan_api.v1.OperatingState\x12*\n\x06record\x18\x04 \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x12\x15\n\rexpected_cost\x18\x06 \x01(\x01\x12\x15\n\runproven_cost\x18\x07 \x01(\x01\x12\x17\n\x0fguiding_penalty\x18\x08 \x01(\x01\x12,\n\nshortfalls\x18\t \x03(\x0b\x32\x18.h2plan_api.v1.Shortfall\x12\x15\n\rsolve_seconds\x18\n \x01(\x01\x12\x33\n\ncomparison\x18\x0b \x01(\x0b\x32\x1f.h2plan_api.v1.WindowComparison\x12\x0b\n\x03gap\x18\x0c \x01(\x01\x12.\n\nset_points\x18\x05 \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x12 \n\x04\x62ids\x18\r \x03(\x0b\x32\x12.h2plan_api.v1.Bid\"P\n\x03\x42id\x12\x0c\n\x04name\x18\x01 \x01(\t\x12)\n\x05start\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x10\n\x08power_mw\x18\x03 \x03(\x01\"\xc4\x01\n\x10WindowComparison\x12.\n\nstochastic\x18\x01 \x01(\x0b\x32\x1a.h2plan_api.v1.PolicyCosts\x12\x32\n\x0e\x65xpected_value\x18\x02 \x01(\x0b\x32\x1a.h2plan_api.v1.PolicyCosts\x12\x35\n\x11perfect_foresight\x18\x03 \x01(\x0b\x32\x1a.h2plan_api.v1.PolicyCosts\x12\x15\n\rprobabilities\x18\x04 \x03(\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -35,14 +36,16 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_OPERATINGSTATE_LEVELSENTRY']._loaded_options = None
   _globals['_OPERATINGSTATE_LEVELSENTRY']._serialized_options = b'8\001'
-  _globals['_OPERATINGSTATE']._serialized_start=103
-  _globals['_OPERATINGSTATE']._serialized_end=272
-  _globals['_OPERATINGSTATE_LEVELSENTRY']._serialized_start=227
-  _globals['_OPERATINGSTATE_LEVELSENTRY']._serialized_end=272
-  _globals['_LONGTERMPLAN']._serialized_start=275
-  _globals['_LONGTERMPLAN']._serialized_end=530
-  _globals['_OPERATEDWINDOW']._serialized_start=533
-  _globals['_OPERATEDWINDOW']._serialized_end=934
-  _globals['_WINDOWCOMPARISON']._serialized_start=937
-  _globals['_WINDOWCOMPARISON']._serialized_end=1133
+  _globals['_OPERATINGSTATE']._serialized_start=136
+  _globals['_OPERATINGSTATE']._serialized_end=305
+  _globals['_OPERATINGSTATE_LEVELSENTRY']._serialized_start=260
+  _globals['_OPERATINGSTATE_LEVELSENTRY']._serialized_end=305
+  _globals['_LONGTERMPLAN']._serialized_start=308
+  _globals['_LONGTERMPLAN']._serialized_end=563
+  _globals['_OPERATEDWINDOW']._serialized_start=566
+  _globals['_OPERATEDWINDOW']._serialized_end=1016
+  _globals['_BID']._serialized_start=1018
+  _globals['_BID']._serialized_end=1098
+  _globals['_WINDOWCOMPARISON']._serialized_start=1101
+  _globals['_WINDOWCOMPARISON']._serialized_end=1297
 # @@protoc_insertion_point(module_scope)

@@ -6,6 +6,7 @@ isort:skip_file
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
 from h2plan_api.v1 import plan_pb2 as _plan_pb2
 from h2plan_api.v1 import series_pb2 as _series_pb2
@@ -50,11 +51,15 @@ class OperatingState(_message.Message):
     SCHEDULES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def levels(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
-        """By names such as `tank.level_kg`: each store's content, and what is left of each yearly limit."""
+        """By names such as `tank.level_kg`: each store's content, what is left of each yearly limit, the units that run,
+        and what a contract has received in its period.
+        """
 
     @_builtins.property
     def schedules(self) -> _containers.RepeatedCompositeFieldContainer[_series_pb2.NamedSeries]:
-        """By asset: the net injection, in MW, that is promised for each of the coming steps."""
+        """By asset: the net injection, in MW, that is promised for each of the coming steps. A power market has
+        `<name>.day_ahead_mw` and `<name>.intraday_mw`: what is sold, less what is bought, for as long as bids are closed.
+        """
 
     def __init__(
         self,
@@ -136,25 +141,29 @@ class OperatedWindow(_message.Message):
     MESSAGE_FIELD_NUMBER: _builtins.int
     STATE_FIELD_NUMBER: _builtins.int
     RECORD_FIELD_NUMBER: _builtins.int
-    POWER_MW_FIELD_NUMBER: _builtins.int
     EXPECTED_COST_FIELD_NUMBER: _builtins.int
     UNPROVEN_COST_FIELD_NUMBER: _builtins.int
     GUIDING_PENALTY_FIELD_NUMBER: _builtins.int
     SHORTFALLS_FIELD_NUMBER: _builtins.int
     SOLVE_SECONDS_FIELD_NUMBER: _builtins.int
     COMPARISON_FIELD_NUMBER: _builtins.int
+    GAP_FIELD_NUMBER: _builtins.int
+    SET_POINTS_FIELD_NUMBER: _builtins.int
+    BIDS_FIELD_NUMBER: _builtins.int
     status: _plan_pb2.Status.ValueType
     """`TIME_LIMIT` with a state means that the decisions are feasible, but not proven within the gap."""
     message: _builtins.str
     """Why, when the status is not `OPTIMAL`."""
     expected_cost: _builtins.float
-    """What was minimised: costs and penalties of the known steps and the scenarios, less the worth of what stores gain."""
+    """The mean of the costs and penalties of the known steps and the scenarios, less the worth of what stores gain."""
     unproven_cost: _builtins.float
     """How far that may be above its optimum."""
     guiding_penalty: _builtins.float
     """What the known steps paid for leaving the guiding curves."""
     solve_seconds: _builtins.float
     """Wall time of building and solving."""
+    gap: _builtins.float
+    """`unproven_cost` as a share of what was minimised."""
     @_builtins.property
     def state(self) -> Global___OperatingState:
         """Where the next window starts. Absent if this one failed."""
@@ -164,16 +173,20 @@ class OperatedWindow(_message.Message):
         """What `JoinWindows` needs of the known steps. Its names may change between releases."""
 
     @_builtins.property
-    def power_mw(self) -> _containers.RepeatedCompositeFieldContainer[_series_pb2.NamedSeries]:
-        """By asset: its net injection in each known step."""
-
-    @_builtins.property
     def shortfalls(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.Shortfall]:
         """What cannot be served, when it is infeasible."""
 
     @_builtins.property
     def comparison(self) -> Global___WindowComparison:
         """Only where the request asks for it."""
+
+    @_builtins.property
+    def set_points(self) -> _containers.RepeatedCompositeFieldContainer[_series_pb2.NamedSeries]:
+        """The known steps, named as in `Plan.dispatch`."""
+
+    @_builtins.property
+    def bids(self) -> _containers.RepeatedCompositeFieldContainer[Global___Bid]:
+        """The bids that close as the window ends. They are in `state` too."""
 
     def __init__(
         self,
@@ -182,21 +195,57 @@ class OperatedWindow(_message.Message):
         message: _builtins.str = ...,
         state: Global___OperatingState | None = ...,
         record: _abc.Iterable[_series_pb2.NamedSeries] | None = ...,
-        power_mw: _abc.Iterable[_series_pb2.NamedSeries] | None = ...,
         expected_cost: _builtins.float = ...,
         unproven_cost: _builtins.float = ...,
         guiding_penalty: _builtins.float = ...,
         shortfalls: _abc.Iterable[_plan_pb2.Shortfall] | None = ...,
         solve_seconds: _builtins.float = ...,
         comparison: Global___WindowComparison | None = ...,
+        gap: _builtins.float = ...,
+        set_points: _abc.Iterable[_series_pb2.NamedSeries] | None = ...,
+        bids: _abc.Iterable[Global___Bid] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["comparison", b"comparison", "state", b"state"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["comparison", b"comparison", "expected_cost", b"expected_cost", "guiding_penalty", b"guiding_penalty", "message", b"message", "power_mw", b"power_mw", "record", b"record", "shortfalls", b"shortfalls", "solve_seconds", b"solve_seconds", "state", b"state", "status", b"status", "unproven_cost", b"unproven_cost"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bids", b"bids", "comparison", b"comparison", "expected_cost", b"expected_cost", "gap", b"gap", "guiding_penalty", b"guiding_penalty", "message", b"message", "record", b"record", "set_points", b"set_points", "shortfalls", b"shortfalls", "solve_seconds", b"solve_seconds", "state", b"state", "status", b"status", "unproven_cost", b"unproven_cost"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___OperatedWindow: _TypeAlias = OperatedWindow  # noqa: Y015
+
+@_typing.final
+class Bid(_message.Message):
+    """What to sell, at any price, in steps that follow each other. A purchase is negative."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    POWER_MW_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """As in `OperatingState.schedules`."""
+    @_builtins.property
+    def start(self) -> _timestamp_pb2.Timestamp:
+        """The start of the first step."""
+
+    @_builtins.property
+    def power_mw(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """For each step."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        start: _timestamp_pb2.Timestamp | None = ...,
+        power_mw: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["start", b"start"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "power_mw", b"power_mw", "start", b"start"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Bid: _TypeAlias = Bid  # noqa: Y015
 
 @_typing.final
 class WindowComparison(_message.Message):

@@ -62,6 +62,8 @@ class _SteeringEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Steering.Val
     """They follow the long-term run's levels."""
     STEERING_WATER_VALUES: _Steering.ValueType  # 2
     """They are free, and what they hold at the look-ahead's end is worth the long-term run's marginal value."""
+    STEERING_FIXED_VALUES: _Steering.ValueType  # 3
+    """There is no long-term run, and stores have the values of `store_ends`."""
 
 class Steering(_Steering, metaclass=_SteeringEnumTypeWrapper):
     """What steers reservoirs."""
@@ -72,6 +74,8 @@ STEERING_GUIDING_CURVES: Steering.ValueType  # 1
 """They follow the long-term run's levels."""
 STEERING_WATER_VALUES: Steering.ValueType  # 2
 """They are free, and what they hold at the look-ahead's end is worth the long-term run's marginal value."""
+STEERING_FIXED_VALUES: Steering.ValueType  # 3
+"""There is no long-term run, and stores have the values of `store_ends`."""
 Global___Steering: _TypeAlias = Steering  # noqa: Y015
 
 @_typing.final
@@ -117,6 +121,11 @@ class OperationSettings(_message.Message):
     SKIP_VALUE_OF_INFORMATION_FIELD_NUMBER: _builtins.int
     GAP_FIELD_NUMBER: _builtins.int
     TIME_LIMIT_SECONDS_FIELD_NUMBER: _builtins.int
+    WINDOW_MINUTES_FIELD_NUMBER: _builtins.int
+    STORE_ENDS_FIELD_NUMBER: _builtins.int
+    CVAR_WEIGHT_FIELD_NUMBER: _builtins.int
+    CVAR_LEVEL_FIELD_NUMBER: _builtins.int
+    ABSOLUTE_GAP_FIELD_NUMBER: _builtins.int
     sizes_from: _builtins.str
     """A result folder or its summary.json, from which each capacity that is not fixed takes its size. Without it, such
     capacities are sized first.
@@ -128,15 +137,25 @@ class OperationSettings(_message.Message):
     policy: Global___Policy.ValueType
     """What the schedules are made for."""
     regulating_premium: _builtins.float
-    """Cost of each MWh above or below a schedule, as a share of the market price's magnitude."""
+    """Cost of each MWh above or below a schedule, as a share of the market price's magnitude. Without it there are no
+    schedules.
+    """
     forecast_method: _wind_forecast_pb2.WindMethod.ValueType
     """If left out: `boosted` where the sites have weather forecasts, or else `autoregression`."""
     skip_value_of_information: _builtins.bool
     """Saves the two further runs that VSS and EVPI take."""
     gap: _builtins.float
-    """A window with `forbid_simultaneous` stops when its cost is proven within this share. Others are solved exactly."""
+    """A window with `units` or `forbid_simultaneous` stops when its cost is proven within this share. Others are solved exactly."""
     time_limit_seconds: _builtins.float
     """Limit on each window's solve."""
+    window_minutes: _builtins.int
+    """Windows shorter than an hour, in place of `window_hours`. It must divide 60. One step with a power market."""
+    cvar_weight: _builtins.float
+    """A window that makes bids minimises this weight times the CVaR of its cost, plus the rest times the mean."""
+    cvar_level: _builtins.float
+    """The CVaR is the mean of the dearest scenarios that together have a probability of 1 less this."""
+    absolute_gap: _builtins.float
+    """A window also stops when its cost is proven within this amount of money."""
     @_builtins.property
     def start(self) -> _timestamp_pb2.Timestamp:
         """The first step to operate. The start of `time` if left out. Reservoirs are planned over all of `time`."""
@@ -169,6 +188,10 @@ class OperationSettings(_message.Message):
     def initial_levels(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """Each store's content at the start, in MWh or kg. If left out: a reservoir's planned level, or else half full."""
 
+    @_builtins.property
+    def store_ends(self) -> _containers.RepeatedCompositeFieldContainer[Global___StoreEnd]:
+        """What stores should hold, and what that is worth, at the look-ahead's end."""
+
     def __init__(
         self,
         *,
@@ -189,11 +212,22 @@ class OperationSettings(_message.Message):
         skip_value_of_information: _builtins.bool = ...,
         gap: _builtins.float | None = ...,
         time_limit_seconds: _builtins.float | None = ...,
+        window_minutes: _builtins.int | None = ...,
+        store_ends: _abc.Iterable[Global___StoreEnd] | None = ...,
+        cvar_weight: _builtins.float | None = ...,
+        cvar_level: _builtins.float | None = ...,
+        absolute_gap: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_look_ahead_hours", b"_look_ahead_hours", "_regulating_premium", b"_regulating_premium", "_time_limit_seconds", b"_time_limit_seconds", "_window_hours", b"_window_hours", "end", b"end", "gap", b"gap", "long_term", b"long_term", "look_ahead_hours", b"look_ahead_hours", "market_price_per_mwh", b"market_price_per_mwh", "regulating_premium", b"regulating_premium", "scenarios", b"scenarios", "start", b"start", "time_limit_seconds", b"time_limit_seconds", "window_hours", b"window_hours"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_absolute_gap", b"_absolute_gap", "_cvar_level", b"_cvar_level", "_cvar_weight", b"_cvar_weight", "_gap", b"_gap", "_look_ahead_hours", b"_look_ahead_hours", "_regulating_premium", b"_regulating_premium", "_time_limit_seconds", b"_time_limit_seconds", "_window_hours", b"_window_hours", "_window_minutes", b"_window_minutes", "absolute_gap", b"absolute_gap", "cvar_level", b"cvar_level", "cvar_weight", b"cvar_weight", "end", b"end", "gap", b"gap", "long_term", b"long_term", "look_ahead_hours", b"look_ahead_hours", "market_price_per_mwh", b"market_price_per_mwh", "regulating_premium", b"regulating_premium", "scenarios", b"scenarios", "start", b"start", "time_limit_seconds", b"time_limit_seconds", "window_hours", b"window_hours", "window_minutes", b"window_minutes"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_look_ahead_hours", b"_look_ahead_hours", "_regulating_premium", b"_regulating_premium", "_time_limit_seconds", b"_time_limit_seconds", "_window_hours", b"_window_hours", "end", b"end", "forecast_method", b"forecast_method", "gap", b"gap", "initial_levels", b"initial_levels", "long_term", b"long_term", "look_ahead_hours", b"look_ahead_hours", "market_price_per_mwh", b"market_price_per_mwh", "policy", b"policy", "regulating_premium", b"regulating_premium", "scenarios", b"scenarios", "sizes_from", b"sizes_from", "skip_value_of_information", b"skip_value_of_information", "start", b"start", "time_limit_seconds", b"time_limit_seconds", "unscheduled", b"unscheduled", "wind", b"wind", "window_hours", b"window_hours"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_absolute_gap", b"_absolute_gap", "_cvar_level", b"_cvar_level", "_cvar_weight", b"_cvar_weight", "_gap", b"_gap", "_look_ahead_hours", b"_look_ahead_hours", "_regulating_premium", b"_regulating_premium", "_time_limit_seconds", b"_time_limit_seconds", "_window_hours", b"_window_hours", "_window_minutes", b"_window_minutes", "absolute_gap", b"absolute_gap", "cvar_level", b"cvar_level", "cvar_weight", b"cvar_weight", "end", b"end", "forecast_method", b"forecast_method", "gap", b"gap", "initial_levels", b"initial_levels", "long_term", b"long_term", "look_ahead_hours", b"look_ahead_hours", "market_price_per_mwh", b"market_price_per_mwh", "policy", b"policy", "regulating_premium", b"regulating_premium", "scenarios", b"scenarios", "sizes_from", b"sizes_from", "skip_value_of_information", b"skip_value_of_information", "start", b"start", "store_ends", b"store_ends", "time_limit_seconds", b"time_limit_seconds", "unscheduled", b"unscheduled", "wind", b"wind", "window_hours", b"window_hours", "window_minutes", b"window_minutes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__absolute_gap: _TypeAlias = _typing.Literal["absolute_gap"]  # noqa: Y015
+    _WhichOneofArgType__absolute_gap: _TypeAlias = _typing.Literal["_absolute_gap", b"_absolute_gap"]  # noqa: Y015
+    _WhichOneofReturnType__cvar_level: _TypeAlias = _typing.Literal["cvar_level"]  # noqa: Y015
+    _WhichOneofArgType__cvar_level: _TypeAlias = _typing.Literal["_cvar_level", b"_cvar_level"]  # noqa: Y015
+    _WhichOneofReturnType__cvar_weight: _TypeAlias = _typing.Literal["cvar_weight"]  # noqa: Y015
+    _WhichOneofArgType__cvar_weight: _TypeAlias = _typing.Literal["_cvar_weight", b"_cvar_weight"]  # noqa: Y015
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015
     _WhichOneofReturnType__look_ahead_hours: _TypeAlias = _typing.Literal["look_ahead_hours"]  # noqa: Y015
@@ -204,6 +238,14 @@ class OperationSettings(_message.Message):
     _WhichOneofArgType__time_limit_seconds: _TypeAlias = _typing.Literal["_time_limit_seconds", b"_time_limit_seconds"]  # noqa: Y015
     _WhichOneofReturnType__window_hours: _TypeAlias = _typing.Literal["window_hours"]  # noqa: Y015
     _WhichOneofArgType__window_hours: _TypeAlias = _typing.Literal["_window_hours", b"_window_hours"]  # noqa: Y015
+    _WhichOneofReturnType__window_minutes: _TypeAlias = _typing.Literal["window_minutes"]  # noqa: Y015
+    _WhichOneofArgType__window_minutes: _TypeAlias = _typing.Literal["_window_minutes", b"_window_minutes"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__absolute_gap) -> _WhichOneofReturnType__absolute_gap | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cvar_level) -> _WhichOneofReturnType__cvar_level | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cvar_weight) -> _WhichOneofReturnType__cvar_weight | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__gap) -> _WhichOneofReturnType__gap | None: ...
     @_typing.overload
@@ -214,8 +256,57 @@ class OperationSettings(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__time_limit_seconds) -> _WhichOneofReturnType__time_limit_seconds | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__window_hours) -> _WhichOneofReturnType__window_hours | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__window_minutes) -> _WhichOneofReturnType__window_minutes | None: ...
 
 Global___OperationSettings: _TypeAlias = OperationSettings  # noqa: Y015
+
+@_typing.final
+class StoreEnd(_message.Message):
+    """One store at the look-ahead's end. Amounts are in MWh or kg."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    VALUE_FIELD_NUMBER: _builtins.int
+    MIN_LEVEL_FIELD_NUMBER: _builtins.int
+    PENALTY_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The store."""
+    value: _builtins.float
+    """With `steering: fixed_values`: the worth of each unit in it. If left out, a hydrogen store's is the best price at
+    which its node sells, after leakage, and any other store's is zero.
+    """
+    min_level: _builtins.float
+    """The level that it should keep."""
+    penalty: _builtins.float
+    """The weight of each unit below that. It steers the plan, and is never paid."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        value: _builtins.float | None = ...,
+        min_level: _builtins.float | None = ...,
+        penalty: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_min_level", b"_min_level", "_penalty", b"_penalty", "_value", b"_value", "min_level", b"min_level", "penalty", b"penalty", "value", b"value"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_min_level", b"_min_level", "_penalty", b"_penalty", "_value", b"_value", "min_level", b"min_level", "name", b"name", "penalty", b"penalty", "value", b"value"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__min_level: _TypeAlias = _typing.Literal["min_level"]  # noqa: Y015
+    _WhichOneofArgType__min_level: _TypeAlias = _typing.Literal["_min_level", b"_min_level"]  # noqa: Y015
+    _WhichOneofReturnType__penalty: _TypeAlias = _typing.Literal["penalty"]  # noqa: Y015
+    _WhichOneofArgType__penalty: _TypeAlias = _typing.Literal["_penalty", b"_penalty"]  # noqa: Y015
+    _WhichOneofReturnType__value: _TypeAlias = _typing.Literal["value"]  # noqa: Y015
+    _WhichOneofArgType__value: _TypeAlias = _typing.Literal["_value", b"_value"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_level) -> _WhichOneofReturnType__min_level | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__penalty) -> _WhichOneofReturnType__penalty | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__value) -> _WhichOneofReturnType__value | None: ...
+
+Global___StoreEnd: _TypeAlias = StoreEnd  # noqa: Y015
 
 @_typing.final
 class WindSite(_message.Message):
@@ -317,7 +408,7 @@ class LongTerm(_message.Message):
     REPLAN_DAYS_FIELD_NUMBER: _builtins.int
     WIND_IN_HINDSIGHT_FIELD_NUMBER: _builtins.int
     steering: Global___Steering.ValueType
-    """What steers the reservoirs."""
+    """What steers the stores. If left out: `fixed_values` where the case lists a power market, or else `guiding_curves`."""
     binds_every_hours: _builtins.int
     """A guiding curve binds when the local hour is a multiple of this. It must divide 24."""
     penalty_per_mwh: _builtins.float

@@ -341,7 +341,7 @@ class OperateRequest(_message.Message):
 
     @_builtins.property
     def long_term(self) -> _operating_pb2.LongTermPlan:
-        """From `PlanLongTerm`."""
+        """From `PlanLongTerm`. Not needed with `steering: fixed_values`, where a window with no steps needs no state either."""
 
     def __init__(
         self,

@@ -20,6 +20,38 @@ else:
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class _Book:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _BookEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Book.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    BOOK_UNSPECIFIED: _Book.ValueType  # 0
+    """Left out."""
+    BOOK_POWER_MWH: _Book.ValueType  # 1
+    """Electricity in the system."""
+    BOOK_HYDROGEN_KG: _Book.ValueType  # 2
+    """Hydrogen."""
+    BOOK_COMMITMENTS_MWH: _Book.ValueType  # 3
+    """What was promised to power markets, and how that was met."""
+    BOOK_MONEY: _Book.ValueType  # 4
+    """Income and costs. Their sum is the period's cost, with the other sign."""
+
+class Book(_Book, metaclass=_BookEnumTypeWrapper):
+    """What is counted. In each step, every book but that of money sums to zero."""
+
+BOOK_UNSPECIFIED: Book.ValueType  # 0
+"""Left out."""
+BOOK_POWER_MWH: Book.ValueType  # 1
+"""Electricity in the system."""
+BOOK_HYDROGEN_KG: Book.ValueType  # 2
+"""Hydrogen."""
+BOOK_COMMITMENTS_MWH: Book.ValueType  # 3
+"""What was promised to power markets, and how that was met."""
+BOOK_MONEY: Book.ValueType  # 4
+"""Income and costs. Their sum is the period's cost, with the other sign."""
+Global___Book: _TypeAlias = Book  # noqa: Y015
+
 class _Status:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -128,6 +160,7 @@ class Plan(_message.Message):
     RISK_ADJUSTED_ANNUAL_COST_FIELD_NUMBER: _builtins.int
     MATCHED_SHARE_FIELD_NUMBER: _builtins.int
     MARKET_FIELD_NUMBER: _builtins.int
+    LEDGER_FIELD_NUMBER: _builtins.int
     status: Global___Status.ValueType
     """How the solve ended. Only with `OPTIMAL` or `TIME_LIMIT` can there be assets."""
     message: _builtins.str
@@ -184,6 +217,10 @@ class Plan(_message.Message):
     def market(self) -> Global___Market:
         """Prices and flows, with `network.flow: dc` and in operation."""
 
+    @_builtins.property
+    def ledger(self) -> _containers.RepeatedCompositeFieldContainer[Global___LedgerEntry]:
+        """In operation: where each MWh, kg and unit of money came from and went."""
+
     def __init__(
         self,
         *,
@@ -205,10 +242,11 @@ class Plan(_message.Message):
         risk_adjusted_annual_cost: _builtins.float | None = ...,
         matched_share: _builtins.float | None = ...,
         market: Global___Market | None = ...,
+        ledger: _abc.Iterable[Global___LedgerEntry] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "_matched_share", b"_matched_share", "_risk_adjusted_annual_cost", b"_risk_adjusted_annual_cost", "annual_cost", b"annual_cost", "gap", b"gap", "market", b"market", "matched_share", b"matched_share", "risk_adjusted_annual_cost", b"risk_adjusted_annual_cost"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "_matched_share", b"_matched_share", "_risk_adjusted_annual_cost", b"_risk_adjusted_annual_cost", "annual_cost", b"annual_cost", "assets", b"assets", "charged_losses_mw", b"charged_losses_mw", "dispatch", b"dispatch", "gap", b"gap", "market", b"market", "matched_share", b"matched_share", "message", b"message", "risk_adjusted_annual_cost", b"risk_adjusted_annual_cost", "rounds", b"rounds", "shortfalls", b"shortfalls", "solve_seconds", b"solve_seconds", "status", b"status", "steps_beyond_constraints", b"steps_beyond_constraints", "unbounded_assets", b"unbounded_assets", "versions", b"versions", "warnings", b"warnings", "years", b"years"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "_matched_share", b"_matched_share", "_risk_adjusted_annual_cost", b"_risk_adjusted_annual_cost", "annual_cost", b"annual_cost", "assets", b"assets", "charged_losses_mw", b"charged_losses_mw", "dispatch", b"dispatch", "gap", b"gap", "ledger", b"ledger", "market", b"market", "matched_share", b"matched_share", "message", b"message", "risk_adjusted_annual_cost", b"risk_adjusted_annual_cost", "rounds", b"rounds", "shortfalls", b"shortfalls", "solve_seconds", b"solve_seconds", "status", b"status", "steps_beyond_constraints", b"steps_beyond_constraints", "unbounded_assets", b"unbounded_assets", "versions", b"versions", "warnings", b"warnings", "years", b"years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__annual_cost: _TypeAlias = _typing.Literal["annual_cost"]  # noqa: Y015
     _WhichOneofArgType__annual_cost: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost"]  # noqa: Y015
@@ -228,6 +266,42 @@ class Plan(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__risk_adjusted_annual_cost) -> _WhichOneofReturnType__risk_adjusted_annual_cost | None: ...
 
 Global___Plan: _TypeAlias = Plan  # noqa: Y015
+
+@_typing.final
+class LedgerEntry(_message.Message):
+    """One line of a book. What comes in is positive."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BOOK_FIELD_NUMBER: _builtins.int
+    ASSET_FIELD_NUMBER: _builtins.int
+    ITEM_FIELD_NUMBER: _builtins.int
+    AMOUNTS_FIELD_NUMBER: _builtins.int
+    book: Global___Book.ValueType
+    """The book."""
+    asset: _builtins.str
+    """The asset's name."""
+    item: _builtins.str
+    """Such as `cable loss`."""
+    @_builtins.property
+    def amounts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The amount in each step."""
+
+    def __init__(
+        self,
+        *,
+        book: Global___Book.ValueType = ...,
+        asset: _builtins.str = ...,
+        item: _builtins.str = ...,
+        amounts: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amounts", b"amounts", "asset", b"asset", "book", b"book", "item", b"item"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LedgerEntry: _TypeAlias = LedgerEntry  # noqa: Y015
 
 @_typing.final
 class Market(_message.Message):

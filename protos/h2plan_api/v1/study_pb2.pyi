@@ -356,6 +356,9 @@ class OperationResult(_message.Message):
     FIRST_SCHEDULE_FIELD_NUMBER: _builtins.int
     FORECAST_METHOD_FIELD_NUMBER: _builtins.int
     SCENARIO_COUNT_FIELD_NUMBER: _builtins.int
+    BY_INCOME_FIELD_NUMBER: _builtins.int
+    BY_INCOME_WITH_STOCK_FIELD_NUMBER: _builtins.int
+    BY_INCOME_WITH_PENALTIES_FIELD_NUMBER: _builtins.int
     window_count: _builtins.int
     """The windows that the reported plan covers."""
     forecast_method: _builtins.str
@@ -370,6 +373,18 @@ class OperationResult(_message.Message):
     def first_schedule(self) -> _economics_pb2.ValueOfInformation:
         """VSS and EVPI of the first schedule, over its own scenarios and look-ahead. They are not scaled to a year."""
 
+    @_builtins.property
+    def by_income(self) -> _economics_pb2.ValueOfInformation:
+        """Realised VSS and EVPI of the operated period, by `PolicyRun.income`."""
+
+    @_builtins.property
+    def by_income_with_stock(self) -> _economics_pb2.ValueOfInformation:
+        """The same, by `income_with_stock`."""
+
+    @_builtins.property
+    def by_income_with_penalties(self) -> _economics_pb2.ValueOfInformation:
+        """The same, by `income_with_penalties`."""
+
     def __init__(
         self,
         *,
@@ -378,10 +393,13 @@ class OperationResult(_message.Message):
         first_schedule: _economics_pb2.ValueOfInformation | None = ...,
         forecast_method: _builtins.str = ...,
         scenario_count: _builtins.int = ...,
+        by_income: _economics_pb2.ValueOfInformation | None = ...,
+        by_income_with_stock: _economics_pb2.ValueOfInformation | None = ...,
+        by_income_with_penalties: _economics_pb2.ValueOfInformation | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["first_schedule", b"first_schedule"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["by_income", b"by_income", "by_income_with_penalties", b"by_income_with_penalties", "by_income_with_stock", b"by_income_with_stock", "first_schedule", b"first_schedule"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["first_schedule", b"first_schedule", "forecast_method", b"forecast_method", "runs", b"runs", "scenario_count", b"scenario_count", "window_count", b"window_count"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["by_income", b"by_income", "by_income_with_penalties", b"by_income_with_penalties", "by_income_with_stock", b"by_income_with_stock", "first_schedule", b"first_schedule", "forecast_method", b"forecast_method", "runs", b"runs", "scenario_count", b"scenario_count", "window_count", b"window_count"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -399,6 +417,12 @@ class PolicyRun(_message.Message):
     ANNUAL_WASTED_MWH_FIELD_NUMBER: _builtins.int
     ANNUAL_REGULATED_MWH_FIELD_NUMBER: _builtins.int
     ANNUAL_UNPROVEN_COST_FIELD_NUMBER: _builtins.int
+    INCOME_FIELD_NUMBER: _builtins.int
+    INCOME_WITH_STOCK_FIELD_NUMBER: _builtins.int
+    INCOME_WITH_PENALTIES_FIELD_NUMBER: _builtins.int
+    MEAN_WINDOW_SECONDS_FIELD_NUMBER: _builtins.int
+    MAX_WINDOW_SECONDS_FIELD_NUMBER: _builtins.int
+    MAX_GAP_FIELD_NUMBER: _builtins.int
     policy: _operation_settings_pb2.Policy.ValueType
     """The policy."""
     annual_cost: _builtins.float
@@ -411,6 +435,18 @@ class PolicyRun(_message.Message):
     """Deviation from the schedules, up and down."""
     annual_unproven_cost: _builtins.float
     """What the windows' gaps left unproven."""
+    income: _builtins.float
+    """In the operated period, and not scaled: sales less purchases and running costs."""
+    income_with_stock: _builtins.float
+    """That, and the worth of what stores gained."""
+    income_with_penalties: _builtins.float
+    """That, less all penalties."""
+    mean_window_seconds: _builtins.float
+    """The mean time to build and solve a window."""
+    max_window_seconds: _builtins.float
+    """The longest."""
+    max_gap: _builtins.float
+    """The largest gap of a window."""
     def __init__(
         self,
         *,
@@ -420,10 +456,16 @@ class PolicyRun(_message.Message):
         annual_wasted_mwh: _builtins.float = ...,
         annual_regulated_mwh: _builtins.float = ...,
         annual_unproven_cost: _builtins.float = ...,
+        income: _builtins.float = ...,
+        income_with_stock: _builtins.float = ...,
+        income_with_penalties: _builtins.float = ...,
+        mean_window_seconds: _builtins.float = ...,
+        max_window_seconds: _builtins.float = ...,
+        max_gap: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_cost", b"annual_cost", "annual_guiding_penalty", b"annual_guiding_penalty", "annual_regulated_mwh", b"annual_regulated_mwh", "annual_unproven_cost", b"annual_unproven_cost", "annual_wasted_mwh", b"annual_wasted_mwh", "policy", b"policy"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_cost", b"annual_cost", "annual_guiding_penalty", b"annual_guiding_penalty", "annual_regulated_mwh", b"annual_regulated_mwh", "annual_unproven_cost", b"annual_unproven_cost", "annual_wasted_mwh", b"annual_wasted_mwh", "income", b"income", "income_with_penalties", b"income_with_penalties", "income_with_stock", b"income_with_stock", "max_gap", b"max_gap", "max_window_seconds", b"max_window_seconds", "mean_window_seconds", b"mean_window_seconds", "policy", b"policy"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

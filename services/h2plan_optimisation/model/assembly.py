@@ -87,6 +87,10 @@ def _columns(formulation: Formulation, stretches: Ints) -> Columns:
         at = variable.columns
         columns.lower[at], columns.upper[at] = variable.lower, variable.upper
         columns.stretch[variable.columns_now] = stretches
+        if formulation.horizon:
+            # What several scenarios share belongs to the first stage.
+            columns.stretch[variable.columns_now[columns.stretch[variable.columns_now] != stretches]] = 0
+        columns.rounding_turn[at] = variable.rounding_turn
         columns.scenario[variable.columns_now] = years.of_step * years.are_scenarios
         # A shortfall weighs a little less the later it falls, so the first one is the first that cannot be avoided.
         columns.shortfall_weight[at] = variable.shortfall_weight * np.linspace(1, 0.99, len(at))
@@ -97,7 +101,7 @@ def _columns(formulation: Formulation, stretches: Ints) -> Columns:
             columns.limit_factor[at] = variable.limit_factor
     for block in [*formulation.blocks, *formulation.rule_blocks]:
         for cost in block.costs:
-            columns.cost[cost.variable.columns] += cost.price * hours
+            np.add.at(columns.cost, cost.variable.columns_now, cost.price * hours)
     return columns
 
 

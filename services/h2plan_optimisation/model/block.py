@@ -9,7 +9,7 @@ from h2plan_api.problems import InvalidInputError, Problem
 from h2plan_api.series import Flags, Floats, Ints, resolve
 from h2plan_api.v1.assets_pb2 import Capacity
 from h2plan_api.v1.case_pb2 import Case
-from h2plan_api.v1.plan_pb2 import ROLE_UNSPECIFIED, AssetPlan, Role
+from h2plan_api.v1.plan_pb2 import ROLE_UNSPECIFIED, AssetPlan, Book, Role
 from h2plan_api.v1.series_pb2 import Series
 from h2plan_optimisation.model.horizon import Horizon
 from h2plan_optimisation.model.ledger import Ledger
@@ -44,6 +44,19 @@ class Opposed(NamedTuple):
     is_forbidden: bool
 
 
+class Commitment(NamedTuple):
+    """What a window has promised a market, or promises as it ends. Counts are of real steps, from its first."""
+
+    name: str
+    sold_mw: Flow
+    closed_before: int
+    closed_after: int
+
+
+# Gives a value for each step, from the values of all columns and of all sizes.
+Reader = Callable[[Floats, Floats], Floats]
+
+
 class Block:
     def __init__(self, ledger: Ledger, case: Case, kind: str, name: str, unit_costs: Mapping[str, float]) -> None:
         self._ledger, self._annual_unit_costs = ledger, unit_costs
@@ -59,14 +72,19 @@ class Block:
         self.electric_role: Role.ValueType = ROLE_UNSPECIFIED
         self.hydrogen_role: Role.ValueType = ROLE_UNSPECIFIED
         self.power_mw: Flow | None = None
+        # What it draws within its rating, where `power_mw` holds more.
+        self.rated_load_mw: Flow | None = None
         self.hydrogen_kg_per_h: dict[str, Flow] = {}  # by node
         # What it feeds in, and the tonnes of CO2 for each MWh or kg of that.
         self.emission: tuple[Variable, Floats] | None = None
         self.sales_per_h: Flow | None = None
-        # Further series to report, from the values of all columns and of all sizes.
-        self.reports: dict[str, Callable[[Floats, Floats], Floats]] = {}
+        # Further series to report.
+        self.reports: dict[str, Reader] = {}
         # The same, of which only the yearly sums are reported.
-        self.tallies: dict[str, Callable[[Floats, Floats], Floats]] = {}
+        self.tallies: dict[str, Reader] = {}
+        # By book: the rates that its net flow is made of.
+        self.entries: dict[Book.ValueType, dict[str, Reader]] = {}
+        self.commitments: list[Commitment] = []
         # Each takes the values and sizes of a plan, and gives a warning or nothing.
         self.doubts: list[Callable[[Floats, Floats], str]] = []
         # Adds what only this kind of asset knows to its part of the plan.
@@ -75,6 +93,11 @@ class Block:
     @property
     def asset(self) -> Any:
         return next(one for one in getattr(self.case, self.kind) if one.name == self.name)
+
+    @property
+    def operated(self) -> Horizon | None:
+        """None in sizing, and in a long-term plan, whose steps are too long for bids and starts."""
+        return self._ledger.horizon if self.timeline.step_hours <= 1 else None
 
     @property
     def main_variable(self) -> Variable:
@@ -108,6 +131,14 @@ class Block:
         level.limit = capacity
         self.report(name, level)
         return level
+
+    def carried(self, name: str, first: float) -> Variable:
+        """In operation: a value that is handed from step to step, and is worth nothing in itself."""
+        return self._ledger.add_carried(self.name, name, first)
+
+    def shared(self, name: str, windows: Ints) -> Variable:
+        """One value for all steps that have the same number in `windows`. The last step must have the highest."""
+        return self._ledger.add_variable(self.name, name, windows=windows)
 
     def flow_limit(self, quantity: str) -> Size | float:
         """For a capacity that may be left out or be infinite."""
@@ -203,6 +234,10 @@ class Block:
 
     def report(self, name: str, variable: Variable, factor: Floats | float = 1.0) -> None:
         self.reports[name] = lambda values, _: Flow(Term(variable, factor)).evaluate(values)
+
+    def enter(self, book: Book.ValueType, item: str, rate: Flow | Reader) -> None:
+        reader: Reader = (lambda values, _: rate.evaluate(values)) if isinstance(rate, Flow) else rate
+        self.entries.setdefault(book, {})[item] = reader
 
     def when(self, steps: Flags) -> str:
         return f"in {steps.sum():,} step(s), first at {self.timeline.stamp(int(steps.argmax()))}"

@@ -5,7 +5,7 @@ follows the last known one, and its costs count by its probability. So assets ne
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +36,9 @@ class Horizon:
     edges_s: Ints  # of the real steps
     real_step: Ints
     levels: Mapping[str, float]
+    # Only in a window: how many of the real steps are known, and what is promised from the first on.
+    known: int | None = None
+    promised_mw: Mapping[str, Floats] = field(default_factory=dict)
 
     @classmethod
     def chain(cls, timeline: Timeline, years: Years, edges_s: Ints, levels: Mapping[str, float] | None) -> "Horizon":
@@ -44,7 +47,14 @@ class Horizon:
         return cls(timeline, years, years.step_before if levels is None else steps - 1, edges_s, steps, levels or {})
 
     @classmethod
-    def fan(cls, real: Timeline, known: int, probabilities: Floats, levels: Mapping[str, float]) -> "Horizon":
+    def fan(
+        cls,
+        real: Timeline,
+        known: int,
+        probabilities: Floats,
+        levels: Mapping[str, float],
+        promised_mw: Mapping[str, Floats],
+    ) -> "Horizon":
         ahead = real.count - known
         edges = np.append(0, known + ahead * np.arange(len(probabilities) + 1))
         weights = np.append(1, probabilities)
@@ -57,7 +67,13 @@ class Horizon:
             np.append(real.stamps_s, real.end_s),
             np.append(np.arange(known), np.tile(np.arange(known, real.count), len(probabilities))),
             levels,
+            known,
+            promised_mw,
         )
+
+    @property
+    def starts_s(self) -> Ints:
+        return self.edges_s[self.real_step]
 
     @property
     def ends_s(self) -> Ints:

@@ -21,7 +21,8 @@ class Ledger:
         self.timeline, self.years, self.horizon = timeline, years, horizon
         self.sizes: list[Size] = []
         self.variables: list[Variable] = []
-        # The variables whose value is handed from each step to the next.
+        # The variables whose value is handed from each step to the next, and those of them that are worth something.
+        self.carried: list[Variable] = []
         self.stores: list[Variable] = []
         self.rows: list[Rows] = []
         self.column_count = self.row_count = 0
@@ -51,12 +52,17 @@ class Ledger:
         return self.variables[-1]
 
     def add_store(self, asset: str, name: str) -> Variable:
+        self.stores.append(self.add_carried(asset, name))
+        return self.stores[-1]
+
+    def add_carried(self, asset: str, name: str, first: float | None = None) -> Variable:
+        """`first` is its value when operation starts, if that need not be given."""
         level = self.add_variable(asset, name)
-        self.stores.append(level)
+        self.carried.append(level)
         if self.horizon and (is_first := self.horizon.step_before == OPENING).any():
-            if level.path not in self.horizon.levels:
+            content = self.horizon.levels.get(level.path, None if self.horizon.known else first)
+            if content is None:
                 raise InvalidInputError([Problem("state.levels", f"has no {level.path}")])
-            content = self.horizon.levels[level.path]
             opening = self.add_variable(asset, f"opening_{name}", content, windows=0 * self._steps)
             opening.lower = content
             level.columns_before = np.where(is_first, opening.columns[0], level.columns[self.horizon.step_before])

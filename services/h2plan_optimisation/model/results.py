@@ -17,7 +17,7 @@ NOISE = 1e-10
 
 def add_assets(plan: Plan, formulation: Formulation, solution: Solution) -> None:
     for block in formulation.blocks:
-        dispatch = _dispatch(block, solution)
+        dispatch = dispatch_of(block, solution)
         plan.assets.append(_asset_plan(block, solution, dispatch))
         plan.dispatch.extend(named(f"{block.name}.{quantity}", series) for quantity, series in dispatch.items())
         plan.warnings.extend(block.warnings)
@@ -84,7 +84,7 @@ def add_unbounded(plan: Plan, formulation: Formulation, direction: Solution) -> 
     plan.message = f"The case is unbounded: more of {' and '.join(plan.unbounded_assets)} pays without limit. {remedy}"
 
 
-def _dispatch(block: Block, solution: Solution) -> dict[str, Floats]:
+def dispatch_of(block: Block, solution: Solution) -> dict[str, Floats]:
     # What moves between nodes is reported as such, and has no net injection.
     hydrogen = Flow.total(block.hydrogen_kg_per_h.values()) if len(block.hydrogen_kg_per_h) == 1 else None
     flows = {"power_mw": block.power_mw, "hydrogen_kg_per_h": hydrogen}
@@ -112,7 +112,7 @@ def _asset_plan(block: Block, solution: Solution, dispatch: dict[str, Floats]) -
     years, values = block.years, solution.values
     costs, sales = np.zeros((2, len(years.weights)))
     for cause, variable, price in block.costs:
-        if (own := years.sums(price * values[variable.columns])).any():
+        if (own := years.sums(price * values[variable.columns_now])).any():
             plan.annual_operating_costs[cause] += float(years.weights @ own)
             costs += own
     if block.sales_per_h:

@@ -64,6 +64,10 @@ class Variable:
     shortfall_weight: float = 0.0
     # Where this runs in the same step as that variable (which may be itself), an equally cheap plan without is sought.
     avoided_with: "Variable | None" = None
+    # Above zero if it is a whole number. Lower turns are rounded first.
+    rounding_turn: int = 0
+    # In operation: of equally cheap plans, one that has more of this in the known steps is taken.
+    is_urgent: bool = False
     # For a store's level, where the rows imply it: the most that it can rise and fall in each step.
     most_rise: Floats | float = np.inf
     most_fall: Floats | float = np.inf

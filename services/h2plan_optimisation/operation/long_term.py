@@ -10,6 +10,7 @@ from h2plan_api.case_variants import resampled
 from h2plan_api.series import Floats, Ints, named
 from h2plan_api.timeline import Timeline
 from h2plan_api.v1.operating_pb2 import LongTermPlan
+from h2plan_api.v1.operation_settings_pb2 import STEERING_FIXED_VALUES
 from h2plan_api.v1.optimisation_pb2 import PlanLongTermRequest
 from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL, STATUS_TIME_LIMIT, STATUS_UNBOUNDED, Plan
 from h2plan_api.years import Years
@@ -18,6 +19,7 @@ from h2plan_optimisation.model.assembly import assemble
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.horizon import Horizon
 from h2plan_optimisation.model.terms import Variable
+from h2plan_optimisation.operation.fixed_values import fixed_plan
 from h2plan_optimisation.operation.requests import UNBOUNDED, shortfall_penalty, state_levels, without_costs
 from h2plan_optimisation.operation.steering import Outlook, aim
 from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, Effort, OutOfTimeError, SizingProblem, UnboundedError
@@ -30,6 +32,8 @@ CLOSING_SPREAD = 0.5
 
 def plan_long_term(request: PlanLongTermRequest) -> LongTermPlan:
     real, terms = checked_part(without_costs(request.case)), request.case.operation
+    if terms.long_term.steering == STEERING_FIXED_VALUES:
+        return fixed_plan(request.case, real)
     edges_s, is_first = _day_edges_s(real), not request.HasField("state")
     starts = (edges_s[:-1] - real.start_s) // real.step_s
     case = resampled(

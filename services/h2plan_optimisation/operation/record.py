@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from h2plan_api.cases import STOCK_CHANGE
 from h2plan_api.problems import InvalidInputError, Problem
 from h2plan_api.series import Floats, by_name, named
 from h2plan_api.v1.optimisation_pb2 import JoinWindowsRequest
@@ -13,6 +14,7 @@ from h2plan_optimisation.model.assembly import assemble
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.horizon import Horizon
 from h2plan_optimisation.model.market import Prices, add_market
+from h2plan_optimisation.operation.books import add_books
 from h2plan_optimisation.operation.requests import state_levels
 from h2plan_optimisation.operation.schedules import add_schedules
 from h2plan_optimisation.operation.steering import Outlook
@@ -48,7 +50,7 @@ def join_windows(request: JoinWindowsRequest) -> Plan:
         return series
 
     problem = assemble(formulation)
-    values, openings = problem.columns.lower.copy(), {store.columns_before[0] for store in formulation.ledger.stores}
+    values, openings = problem.columns.lower.copy(), {one.columns_before[0] for one in formulation.ledger.carried}
     for variable in formulation.ledger.variables:
         if variable.columns[0] not in openings:
             values[variable.columns] = joined(variable.path)
@@ -66,6 +68,7 @@ def join_windows(request: JoinWindowsRequest) -> Plan:
             {node: joined(HYDROGEN_PRICE + node) for node in formulation.hydrogen_rows},
         )
     add_market(plan, formulation, solution, prices)
+    add_books(plan, formulation, solution)
     return plan
 
 
@@ -89,7 +92,7 @@ def _add_stock_change(plan: Plan, formulation: Formulation, values: Floats, firs
         used = values[store.columns_before[0]] - values[store.columns[-1]]
         cost = first.value(store, formulation.timeline.end_s) * used / formulation.timeline.years
         if store.limit and abs(cost) > results.NOISE:
-            assets[store.asset].annual_operating_costs["stock change"] = cost
+            assets[store.asset].annual_operating_costs[STOCK_CHANGE] = cost
             plan.annual_cost += cost
             for whole, own in zip(plan.years, assets[store.asset].years, strict=True):
                 whole.annual_cost += cost

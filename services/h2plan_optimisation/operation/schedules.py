@@ -14,12 +14,14 @@ from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.rules.shared_rating import guests_of, plant_power_mw
 from h2plan_optimisation.model.terms import Flow, Term, Variable
 
-FOLLOW_NO_SCHEDULE = ("loads", "renewables")
+FOLLOW_NO_SCHEDULE = ("loads", "renewables", "power_markets")
 
 
 def add_schedules(formulation: Formulation) -> dict[str, Variable]:
     """Returns each asset's schedule, which has a column for each real step."""
     assert formulation.horizon is not None
+    if not formulation.case.operation.HasField("regulating_premium"):
+        return {}
     premium = formulation.case.operation.regulating_premium * np.abs(_market_price(formulation))
     schedules = {}
     for block in _scheduled(formulation):

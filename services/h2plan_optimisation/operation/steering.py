@@ -53,11 +53,12 @@ class Outlook:
         return float(self._values[store.path][np.abs(self._edges_s - time_s).argmin()])
 
 
-def steer(formulation: Formulation, outlook: Outlook) -> float:
-    """Returns the part of the cost that is constant: what the opening levels are worth."""
+def steer(formulation: Formulation, outlook: Outlook) -> dict[int, float]:
+    """Returns the cost of each opening level's column."""
     horizon, terms = formulation.horizon, formulation.case.operation.long_term
     assert horizon is not None
-    rule, opening_worth = formulation.rule_block("operation.long_term"), 0.0
+    rule, opening_costs = formulation.rule_block("operation.long_term"), {}
+    ends = {end.name: end for end in formulation.case.operation.store_ends if end.min_level}
     budgets = [budget for block in [*formulation.blocks, *formulation.rule_blocks] for budget in block.budgets]
     reservoirs = {block.name for block in formulation.blocks if block.kind == "hydro_plants"}
     guided = reservoirs - outlook.given_values.keys() if terms.steering == STEERING_GUIDING_CURVES else set()
@@ -65,12 +66,16 @@ def steer(formulation: Formulation, outlook: Outlook) -> float:
     for store in formulation.ledger.stores:
         value, curve = outlook.value(store, int(horizon.edges_s[-1])), outlook.levels(store, horizon.ends_s)
         rule.cost("stock", store, -value * horizon.is_last / formulation.timeline.step_hours)
-        opening_worth += value * horizon.levels[store.path]
+        opening_costs[int(store.columns_before[0])] = value
+        if store.limit and (end := ends.get(store.asset)):
+            below = rule.variable(f"{store.path}.below_end", np.where(horizon.is_last, np.inf, 0))
+            rule.constrain(store.now + below.now, lower=np.where(horizon.is_last, end.min_level, -np.inf))
+            rule.cost("end level", below, end.penalty * horizon.is_last / formulation.timeline.step_hours)
         if store in budgets:
             aim(rule, "pace", store, curve, np.where(horizon.is_last, PACE_SPREAD * abs(value), 0.0))
         elif store.asset in guided:
             aim(rule, GUIDING, store, curve, np.where(binds | horizon.is_last, terms.penalty_per_mwh, 0.0))
-    return opening_worth
+    return opening_costs
 
 
 def aim(rule: Block, cause: str, store: Variable, curve: Floats, penalties: Floats) -> None:

@@ -9,21 +9,19 @@ import numpy as np
 
 from h2plan_api.problems import Problem, raise_any, suggest
 from h2plan_api.rules import is_enabled
-from h2plan_api.series import Floats, by_name, floats, named
+from h2plan_api.series import Floats, by_name, floats
 from h2plan_api.timeline import Timeline
 from h2plan_api.v1 import plan_pb2
 from h2plan_api.v1.operating_pb2 import OperatedWindow, WindowComparison
+from h2plan_api.v1.operation_settings_pb2 import STEERING_FIXED_VALUES, OperationSettings
 from h2plan_api.v1.optimisation_pb2 import OperateRequest
-from h2plan_api.v1.plan_pb2 import Plan, PolicyCosts
-from h2plan_optimisation.model import results
-from h2plan_optimisation.model.market import prices_of
-from h2plan_optimisation.operation.record import record_of
+from h2plan_api.v1.plan_pb2 import PolicyCosts
+from h2plan_optimisation.operation.decisions import decisions_of
+from h2plan_optimisation.operation.fixed_values import fixed_plan
 from h2plan_optimisation.operation.requests import UNBOUNDED, without_costs
-from h2plan_optimisation.operation.steering import GUIDING
 from h2plan_optimisation.operation.window_model import WindowModel, Winds
 from h2plan_optimisation.solving.exclusive import ExclusiveSearch
 from h2plan_optimisation.solving.problem import (
-    FLOW_TOLERANCE,
     NONE,
     Effort,
     InfeasibleError,
@@ -33,6 +31,7 @@ from h2plan_optimisation.solving.problem import (
     Start,
     UnboundedError,
 )
+from h2plan_optimisation.solving.rounding import solve_by_rounding
 from h2plan_optimisation.solving.two_stage import solve_two_stage
 from h2plan_optimisation.validation import checked_part
 
@@ -43,7 +42,11 @@ def operate(request: OperateRequest) -> OperatedWindow:
     started = time.monotonic()
     real, terms = checked_part(without_costs(request.case)), request.case.operation
     raise_any(_problems(request, real))
-    winds, effort = _winds(request, real), Effort(terms.gap, started + terms.time_limit_seconds)
+    if terms.long_term.steering == STEERING_FIXED_VALUES and not request.HasField("long_term"):
+        request.long_term.CopyFrom(fixed_plan(request.case, real))
+        if not request.known_steps and not request.HasField("state"):
+            request.state.CopyFrom(request.long_term.opening)
+    winds, effort = _winds(request, real), _effort(terms, started)
     model = WindowModel(request, real, winds)
     out_of_time = f"The time limit of {terms.time_limit_seconds:g} s (operation.time_limit_seconds) ran out"
     try:
@@ -55,7 +58,7 @@ def operate(request: OperateRequest) -> OperatedWindow:
     except InfeasibleError:
         return OperatedWindow(status=plan_pb2.STATUS_INFEASIBLE, message="No dispatch keeps the network's limits.")
 
-    window = _decisions(model, solution)
+    window = decisions_of(model, solution)
     if solution.timed_out and window.HasField("state"):
         window.status = plan_pb2.STATUS_TIME_LIMIT
         window.message = f"{out_of_time}. The best plan is within {window.unproven_cost:,.0f} of the optimum."
@@ -96,65 +99,45 @@ def _winds(request: OperateRequest, real: Timeline) -> Winds:
     return Winds(probabilities, {name: np.array([own[name] for own in paths]) for name in paths[0]})
 
 
+def _effort(terms: OperationSettings, started: float) -> Effort:
+    return Effort(terms.gap, started + terms.time_limit_seconds, absolute_gap=terms.absolute_gap)
+
+
 def _solve(model: WindowModel, problem: SizingProblem, effort: Effort) -> Solution:
     """Its costs hold the penalties."""
     problem = replace(problem, columns=replace(problem.columns, shortfall_weight=0 * problem.columns.cost))
 
     def solve(variant: SizingProblem, _: Start | None = None) -> Solution:
+        if variant.columns.is_whole.any():
+            return solve_by_rounding(variant, effort)
         return solve_two_stage(variant, model.formulation.years.weights[1:], model.reach(), effort)
 
     pairs = model.formulation.forbidden_pairs()
-    return solve(problem) if pairs is None else ExclusiveSearch(problem, *pairs, solve, effort).run(None)
-
-
-def _decisions(model: WindowModel, solution: Solution) -> OperatedWindow:
-    formulation, known, values = model.formulation, model.known, solution.values
-    known_values = np.where(model.problem.columns.stretch == 0, values, 0)
-    if model.problem.columns.largest_shortfall(known_values) > FLOW_TOLERANCE:
-        results.add_shortfalls(short := Plan(), formulation, known_values)
-        return OperatedWindow(status=plan_pb2.STATUS_INFEASIBLE, message=short.message, shortfalls=short.shortfalls)
-    window = OperatedWindow(
-        status=plan_pb2.STATUS_OPTIMAL,
-        expected_cost=model.expected_cost(values),
-        unproven_cost=_unproven_cost(solution),
-        guiding_penalty=model.known_cost(GUIDING, values),
-    )
-    window.state.SetInParent()
-    for store in formulation.ledger.stores:
-        level = values[store.columns[known - 1] if known else store.columns_before[0]]
-        window.state.levels[store.path] = min(level, store.limit.terms.fixed) if store.limit else level
-    window.state.schedules.extend(named(name, values[one.columns[known:]]) for name, one in model.schedules.items())
-    if known:
-        prices = None if solution.duals is None else prices_of(formulation, solution.duals)
-        window.record.extend(record_of(formulation, values, prices, known))
-        for block in formulation.blocks:
-            if block.power_mw:
-                window.power_mw.append(named(block.name, block.power_mw.evaluate(values)[:known]))
-    return window
+    solution = solve(problem) if pairs is None else ExclusiveSearch(problem, *pairs, solve, effort).run(None)
+    return replace(solution, values=np.where(problem.columns.is_whole, solution.values.round(), solution.values))
 
 
 def _compared(
     request: OperateRequest, real: Timeline, winds: Winds, model: WindowModel, solution: Solution
 ) -> WindowComparison:
     def solved(own: WindowModel, problem: SizingProblem) -> Solution:
-        terms = request.case.operation
-        return _solve(own, problem, Effort(terms.gap, time.monotonic() + terms.time_limit_seconds))
+        return _solve(own, problem, _effort(request.case.operation, time.monotonic()))
 
     def costs(own: Floats, unproven_cost: float) -> PolicyCosts:
         return PolicyCosts(costs=own.tolist(), unproven_cost=unproven_cost)
 
-    comparison = WindowComparison(stochastic=costs(model.scenario_costs(solution.values), _unproven_cost(solution)))
+    comparison = WindowComparison(stochastic=costs(model.scenario_costs(solution.values), solution.unproven_cost))
     comparison.probabilities.extend(winds.probabilities.tolist())
     try:
         mean = WindowModel(request, real, winds.mean(), model.penalty)
         for_mean = solved(mean, mean.problem)
         held = solved(model, _held(model, for_mean.values[mean.first_stage()]))
-        comparison.expected_value.CopyFrom(costs(model.scenario_costs(held.values), _unproven_cost(held)))
+        comparison.expected_value.CopyFrom(costs(model.scenario_costs(held.values), held.unproven_cost))
         alone = np.empty((2, len(winds.probabilities)))
         for index in range(len(winds.probabilities)):
             own = WindowModel(request, real, winds.only(np.array([index])), model.penalty)
             foreseen = solved(own, own.problem)
-            alone[:, index] = own.expected_cost(foreseen.values), _unproven_cost(foreseen)
+            alone[:, index] = own.expected_cost(foreseen.values), foreseen.unproven_cost
         comparison.perfect_foresight.CopyFrom(costs(alone[0], float(winds.probabilities @ alone[1])))
     except OutOfTimeError:
         # What is missing shows as a missing figure.
@@ -168,7 +151,3 @@ def _held(model: WindowModel, decisions: Floats) -> SizingProblem:
     lower, upper, limit = columns.lower.copy(), columns.upper.copy(), columns.limit.copy()
     lower[at], upper[at], limit[at] = decisions, decisions, NONE
     return replace(model.problem, columns=replace(columns, lower=lower, upper=upper, limit=limit))
-
-
-def _unproven_cost(solution: Solution) -> float:
-    return max(solution.cost - solution.lower_bound, 0)

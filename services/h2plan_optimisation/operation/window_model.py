@@ -18,7 +18,8 @@ from h2plan_optimisation.model.terms import Variable
 from h2plan_optimisation.operation.requests import shortfall_penalty, state_levels
 from h2plan_optimisation.operation.schedules import add_schedules
 from h2plan_optimisation.operation.steering import Outlook, steer
-from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, NONE, TIE_BREAK_COST
+from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, NONE, TIE_BREAK_COST, Risk
+from h2plan_optimisation.solving.tail_risk import with_cvar
 
 # A shortfall in the known steps ends the study, so it weighs more than one in all scenarios together.
 KNOWN_SHORTFALL_WEIGHT = 10
@@ -44,7 +45,8 @@ class WindowModel:
 
     def __init__(self, request: OperateRequest, real: Timeline, winds: Winds, penalty: float = 0.0) -> None:
         self.known = known = request.known_steps
-        horizon = Horizon.fan(real, known, winds.probabilities, state_levels(request.state))
+        promised_mw = by_name(request.state.schedules)
+        horizon = Horizon.fan(real, known, winds.probabilities, state_levels(request.state), promised_mw)
         case = resampled(request.case, real, lambda values: values[horizon.real_step])
         for plant in case.renewables:
             if (paths := winds.availability.get(plant.name)) is not None:
@@ -53,8 +55,9 @@ class WindowModel:
         self.formulation = formulation = Formulation(case, horizon.timeline, (), with_losses=False, horizon=horizon)
         raise_any(_level_problems(formulation.ledger.stores, horizon.levels))
         self.schedules = add_schedules(formulation)
-        self._promise(by_name(request.state.schedules))
-        self._opening_worth = steer(formulation, Outlook(request.long_term, formulation, "long_term"))
+        self._promise(promised_mw)
+        self.commitments = [one for block in formulation.blocks for one in block.commitments]
+        opening_costs = steer(formulation, Outlook(request.long_term, formulation, "long_term"))
 
         problem, years = assemble(formulation), horizon.years
         columns = problem.columns
@@ -62,32 +65,40 @@ class WindowModel:
         weights = np.append(KNOWN_SHORTFALL_WEIGHT, winds.probabilities)[columns.stretch]
         # One solve must also choose among equally cheap dispatches.
         tie_breaks = TIE_BREAK_COST * (columns.avoided_with != NONE) * years.weights[columns.stretch]
-        self._costs = columns.cost + self.penalty * weights * columns.shortfall_weight
+        for variable in formulation.ledger.variables:
+            tie_breaks[variable.columns_now[:known]] -= TIE_BREAK_COST * variable.is_urgent
+        self._costs, self._stretches = columns.cost + self.penalty * weights * columns.shortfall_weight, columns.stretch
+        self._costs[list(opening_costs)] += list(opening_costs.values())
         self.problem = replace(problem, columns=replace(columns, cost=self._costs + tie_breaks))
+        makes_bids = any(one.closed_after > one.closed_before for one in self.commitments)
+        if makes_bids and case.operation.cvar_weight and len(winds.probabilities) > 1:
+            risk = Risk(winds.probabilities, case.operation.cvar_weight, case.operation.cvar_level)
+            self.problem = with_cvar(self.problem, risk)
 
     def expected_cost(self, values: Floats) -> float:
-        return float(self._costs @ values) + self._opening_worth
+        return float(self._costs @ values[: len(self._costs)])
 
     def scenario_costs(self, values: Floats) -> Floats:
         """Each with the known steps' cost."""
         weights = self.formulation.years.weights
-        costs = np.bincount(self.problem.columns.stretch, self._costs * values, len(weights)) / weights
-        with_known: Floats = costs[1:] + costs[0] + self._opening_worth
+        costs = np.bincount(self._stretches, self._costs * values[: len(self._costs)], len(weights)) / weights
+        with_known: Floats = costs[1:] + costs[0]
         return with_known
 
     def known_cost(self, cause: str, values: Floats) -> float:
         costs = [cost for block in self.formulation.rule_blocks for cost in block.costs if cost.cause == cause]
         hours = cost_hours(self.formulation.years)
-        return sum(float((hours * one.price * values[one.variable.columns])[: self.known].sum()) for one in costs)
+        return sum(float((hours * one.price * values[one.variable.columns_now])[: self.known].sum()) for one in costs)
 
     def first_stage(self) -> Ints:
         """The columns that are decided before the wind is seen, in an order that does not depend on the scenarios."""
         known = [variable.columns_now[: self.known] for variable in self.formulation.ledger.variables]
+        known += [term.columns[: one.closed_after] for one in self.commitments for term in one.sold_mw.terms]
         return np.concatenate([*known, *(schedule.columns[self.known :] for schedule in self.schedules.values())])
 
     def reach(self) -> Floats:
         """By column. Infinite where a bound is often met."""
-        formulation, reach = self.formulation, np.full(len(self._costs), np.inf)
+        formulation, reach = self.formulation, np.full(len(self.problem.columns.cost), np.inf)
         for flow_mw in formulation.grid.flows_mw if formulation.grid else []:
             reach[flow_mw.columns] = FLOW_REACH * self.problem.columns.upper[flow_mw.columns]
         plants = {block.name: block for block in formulation.blocks if block.kind == "hydro_plants"}

@@ -20,7 +20,7 @@ import numpy as np
 from scipy import sparse
 
 from h2plan_api.risk import risk_weights
-from h2plan_api.series import Floats, Ints
+from h2plan_api.series import Flags, Floats, Ints
 
 # Below this a flow or a shortfall is solver noise.
 FLOW_TOLERANCE = 1e-6
@@ -45,6 +45,8 @@ class Columns:
     # These two only choose among equally cheap dispatches. A leaning of 1 prefers the upper bound, and -1 zero.
     avoided_with: Ints
     leaning: Floats
+    # Above zero for a whole column, which only a window has. Lower turns are rounded first.
+    rounding_turn: Ints
 
     @classmethod
     def free(cls, count: int) -> "Columns":
@@ -59,7 +61,12 @@ class Columns:
             stretch=np.zeros(count, dtype=np.int64),
             avoided_with=np.full(count, NONE),
             leaning=np.zeros(count),
+            rounding_turn=np.zeros(count, dtype=np.int64),
         )
+
+    @property
+    def is_whole(self) -> Flags:
+        return self.rounding_turn > 0
 
     @property
     def limited(self) -> Ints:
@@ -201,6 +208,10 @@ class Solution:
         return Start(self.sizes, self.links, self.prices)
 
     @property
+    def unproven_cost(self) -> float:
+        return max(self.cost - self.lower_bound, 0)
+
+    @property
     def gap(self) -> float:
         return relative_gap(self.cost, self.lower_bound)
 
@@ -220,6 +231,8 @@ class Effort:
     # Takes the stage, the round, and the best cost so far with its gap (infinite if there is none).
     on_progress: Callable[[str, int, float, float], None] = lambda *_: None
     rounds: int = 0
+    # Only a window heeds it.
+    absolute_gap: float = 0.0
 
     @property
     def seconds_left(self) -> float:

@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
-from scipy import sparse
 
 from h2plan_api.series import Flags, Floats, Ints
 from h2plan_optimisation.solving import highs
 from h2plan_optimisation.solving.problem import Effort, InfeasibleError, SizingProblem, Solution, UnboundedError
+from h2plan_optimisation.solving.programme import Programme
 
 # With fewer, the pilot saves less than it costs.
 LEAST_SCENARIOS = 4
@@ -23,33 +23,6 @@ LEAST_SCENARIOS = 4
 PLAIN_COST = 0.5
 # How far such columns may then move, in turn, as shares of a typical value.
 RELEASES = (0.03, 0.1, 0.3, 0.6, 1, 2)
-
-
-@dataclass(frozen=True)
-class _Programme:
-    cost: Floats
-    lower: Floats
-    upper: Floats
-    matrix: sparse.csr_array
-    row_lower: Floats
-    row_upper: Floats
-
-    @classmethod
-    def of(cls, problem: SizingProblem) -> "_Programme":
-        columns, rows, sizes = problem.columns, problem.rows, problem.sizes.lower
-        limited, upper, shift = columns.limited, columns.upper.copy(), rows.on_sizes @ sizes
-        upper[limited] = columns.limit_factor[limited] * sizes[columns.limit[limited]]
-        return cls(columns.cost, columns.lower, upper, rows.matrix, rows.lower - shift, rows.upper - shift)
-
-    def moved(self, origin: Floats) -> "_Programme":
-        used = self.matrix @ origin
-        bounds = self.lower - origin, self.upper - origin
-        return _Programme(self.cost, *bounds, self.matrix, self.row_lower - used, self.row_upper - used)
-
-    def loaded(self) -> highspy.Highs:
-        solver = highs.load(self.cost, (self.lower, self.upper), self.matrix, (self.row_lower, self.row_upper))
-        solver.setOptionValue("simplex_dual_edge_weight_strategy", highs.DEVEX_PRICING)
-        return solver
 
 
 @dataclass(frozen=True)
@@ -72,7 +45,7 @@ def solve_two_stage(problem: SizingProblem, probabilities: Floats, reach: Floats
 
     A bound that is further than its column's `reach` from the pilot's value is left out at first.
     """
-    whole, solver, origin = _Programme.of(problem), None, np.zeros_like(reach)
+    whole, solver, origin = Programme.of(problem), None, np.zeros_like(reach)
     if len(probabilities) >= LEAST_SCENARIOS and (stages := _stages(problem, len(probabilities))):
         # Without some bounds the rest may be unbounded, and with a first stage fixed it may be infeasible.
         with suppress(InfeasibleError, UnboundedError, ArithmeticError):
@@ -96,7 +69,7 @@ def _stages(problem: SizingProblem, count: int) -> _Stages | None:
     return _Stages(columns[0], rows[0], np.array(columns[1:]), np.array(rows[1:]))
 
 
-def _pilot(whole: _Programme, stages: _Stages, probabilities: Floats, effort: Effort) -> _Pilot:
+def _pilot(whole: Programme, stages: _Stages, probabilities: Floats, effort: Effort) -> _Pilot:
     first, own, own_rows = stages.first_columns, stages.own_columns, stages.own_rows
 
     def mean(bounds: Floats, firsts: Ints, owns: Ints) -> Floats:
@@ -105,7 +78,7 @@ def _pilot(whole: _Programme, stages: _Stages, probabilities: Floats, effort: Ef
         with np.errstate(invalid="ignore"):
             return np.append(bounds[firsts], np.where(is_same, bounds[owns[0]], probabilities @ bounds[owns]))
 
-    solver = _Programme(
+    solver = Programme(
         np.append(whole.cost[first], whole.cost[own].sum(axis=0)),
         mean(whole.lower, first, own),
         mean(whole.upper, first, own),
@@ -130,7 +103,7 @@ def _pilot(whole: _Programme, stages: _Stages, probabilities: Floats, effort: Ef
     return _Pilot(values, np.abs(reduced_costs) > PLAIN_COST * _typical(duals))
 
 
-def _solve_near(pilot: _Pilot, whole: _Programme, reach: Floats, effort: Effort) -> highspy.Highs:
+def _solve_near(pilot: _Pilot, whole: Programme, reach: Floats, effort: Effort) -> highspy.Highs:
     """Returns a solver that holds the whole programme, and a basis that is optimal or nearly so.
 
     Its values count from the pilot's, as a reservoir's large level would put the interior-point method's start far off.

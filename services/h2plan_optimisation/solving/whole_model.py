@@ -58,7 +58,7 @@ def load_whole(problem: SizingProblem, penalty: float, choices: Choices | None =
             np.concatenate([rows.lower, np.full(len(linked) + 2 * count, -np.inf)]),
             np.concatenate([rows.upper, np.zeros(len(linked) + count), choices.largest]),
         ),
-        np.concatenate([np.zeros(column_count, dtype=bool), sizes.unit > 0, np.ones(count, dtype=bool)]),
+        np.concatenate([columns.is_whole, sizes.unit > 0, np.ones(count, dtype=bool)]),
     )
     paid = np.flatnonzero(cost)
     highs.add_cvar(solver, risk, paid, cost[paid], columns.scenario[paid])
@@ -73,10 +73,12 @@ def solve_whole(
     incumbent: Solution | None = None,
 ) -> Solution:
     solver = load_whole(problem, penalty, choices)
-    is_integer = choices is not None or bool(problem.sizes.unit.any())
+    is_integer = choices is not None or bool(problem.sizes.unit.any() or problem.columns.is_whole.any())
     solver.setOptionValue("mip_rel_gap", effort.gap)
-    if incumbent and choices:
-        switches = incumbent.values[choices.first] > incumbent.values[choices.second]
+    if effort.absolute_gap:
+        solver.setOptionValue("mip_abs_gap", effort.absolute_gap)
+    if incumbent:
+        switches = incumbent.values[choices.first] > incumbent.values[choices.second] if choices else np.empty(0)
         start = np.concatenate([incumbent.values, incumbent.sizes / _scale(problem), switches], dtype=np.float64)
         solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     timed_out = False

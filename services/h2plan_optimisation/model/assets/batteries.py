@@ -11,7 +11,7 @@ import numpy as np
 from h2plan_api.rules import is_enabled
 from h2plan_api.series import Floats
 from h2plan_api.v1.assets_pb2 import Battery
-from h2plan_api.v1.plan_pb2 import ROLE_BOTH
+from h2plan_api.v1.plan_pb2 import BOOK_POWER_MWH, ROLE_BOTH
 from h2plan_optimisation.model.block import Block, Opposed
 from h2plan_optimisation.model.terms import Flow, Term
 from h2plan_optimisation.solving.problem import FLOW_TOLERANCE
@@ -31,6 +31,9 @@ def add(block: Block, battery: Battery) -> None:
 
     block.constrain(level.now - level.before - stored * charge.now + taken * discharge.now, 0, 0)
     block.inject_power(ROLE_BOTH, Flow(Term(discharge), Term(charge, -1)))
+    block.cost("running", discharge, block.series(battery.variable_cost_per_mwh))
+    block.enter(BOOK_POWER_MWH, "discharge", Flow(Term(discharge)))
+    block.enter(BOOK_POWER_MWH, "charge", Flow(Term(charge, -1)))
 
     charge.avoided_with = discharge
     block.opposed.append(Opposed(charge, discharge, battery.forbid_simultaneous))

@@ -1,7 +1,7 @@
 """An electrolyser. Its output is a concave, piecewise linear function of its input.
 
 0 <= input[k, t] <= width[k] power_mw
-power[t] = -sum over k of input[k, t]
+power[t] = -sum over k of input[k, t] - auxiliary hydrogen[t] - what its units' starts and stops take
 hydrogen[t] = sum over k of kg_per_mwh[k] input[k, t]
 
 The first segment runs from zero to the most efficient load. Below that load, some stacks stand still or all run for
@@ -14,8 +14,9 @@ import numpy as np
 
 from h2plan_api.series import Floats
 from h2plan_api.v1.assets_pb2 import Electrolyser
-from h2plan_api.v1.plan_pb2 import ROLE_SINK, ROLE_SOURCE
+from h2plan_api.v1.plan_pb2 import BOOK_POWER_MWH, ROLE_SINK, ROLE_SOURCE
 from h2plan_optimisation.model.block import Block
+from h2plan_optimisation.model.electrolyser_units import add_units
 from h2plan_optimisation.model.terms import Flow, Term
 
 OFF_CURVE_KG_PER_H = 1e-4
@@ -33,13 +34,28 @@ def add(block: Block, electrolyser: Electrolyser) -> None:
         # While power is free, nothing else makes the better segment run first.
         segment_mw.avoided_with = segment_mw if index else None
     input_mw, output_kg_per_h = Flow(*(Term(term.variable) for term in outputs)), Flow(*outputs)
-    block.inject_power(ROLE_SINK, input_mw.times(-1))
+    auxiliary_mwh_per_kg, block.rated_load_mw = electrolyser.auxiliary_kwh_per_kg / 1000, input_mw
+    drawn_mw = Flow(*(Term(term.variable, 1 + auxiliary_mwh_per_kg * term.factor) for term in outputs))
+    block.enter(BOOK_POWER_MWH, "electrolysis", input_mw.times(-1))
+    if auxiliary_mwh_per_kg:
+        block.enter(BOOK_POWER_MWH, "auxiliaries", output_kg_per_h.times(-auxiliary_mwh_per_kg))
+    if electrolyser.HasField("units") and block.operated:
+        drawn_mw = Flow.total([drawn_mw, add_units(block, electrolyser.units, [term.variable for term in outputs])])
+    elif electrolyser.HasField("units"):
+        block.warnings.append(f"Sizing leaves out the minimum load and the starts of {block.name}'s units.")
+    block.inject_power(ROLE_SINK, drawn_mw.times(-1))
     block.inject_hydrogen(ROLE_SOURCE, output_kg_per_h)
     block.count_running_hours(input_mw)
 
     def off_curve(values: Floats, sizes: Floats) -> str:
         loads_mw, yields_kg_per_h = np.array(curve).T * sizes[power_mw.index]
         lost = np.interp(input_mw.evaluate(values), loads_mw, yields_kg_per_h) - output_kg_per_h.evaluate(values)
+        if "running_units" in block.reports:
+            # The curve is that of all units together.
+            lost *= (
+                block.reports["running_units"](values, sizes) - block.reports["started_units"](values, sizes)
+                == electrolyser.units.count
+            )
         if not (steps := lost > OFF_CURVE_KG_PER_H).any():
             return ""
         return f"{block.name} runs below its efficiency curve {block.when(steps)}, as burning power pays there."

@@ -34,6 +34,13 @@ def add(new_rule: Callable[[str], Block], blocks: Sequence[Block], caps: Emissio
     drawn_kg_per_h = Flow.total(
         flow for block in blocks if block.kind == "hydrogen_demands" for flow in block.hydrogen_kg_per_h.values()
     )
+    sold = [
+        flow.times(1 - block.asset.leakage)
+        for block in blocks
+        if block.kind == "hydrogen_sales"
+        for flow in block.hydrogen_kg_per_h.values()
+    ]
+    drawn_kg_per_h = Flow.total([drawn_kg_per_h, *sold])
     limits = {
         "max_tonnes_per_year": (emitted, caps.max_tonnes_per_year),
         "max_kg_per_mwh": (Flow.total([of_power, exported, drawn_mw.times(caps.max_kg_per_mwh / KG_PER_TONNE)]), 0),
@@ -57,7 +64,7 @@ def _exported(blocks: Sequence[Block]) -> list[Flow]:
     cleanest = np.min([block.emission[1] if block.emission else np.zeros(block.timeline.count) for block in sources], 0)
     flows = []
     for block in blocks:
-        if block.kind == "grid_connections" and block.power_mw and block.asset.HasField("export_mw"):
+        if block.kind in ("grid_connections", "power_markets") and block.power_mw and block.asset.HasField("export_mw"):
             flows.append(Flow(Term(block.power_mw.terms[-1].variable, cleanest)))
             block.tallies["exported_co2_tonnes"] = partial(_evaluate, flows[-1])
     return flows

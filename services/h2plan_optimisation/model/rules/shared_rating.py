@@ -20,5 +20,10 @@ def plant_power_mw(host: Block, blocks: Sequence[Block]) -> Flow:
 def add(blocks: Sequence[Block]) -> None:
     for host in blocks:
         if host.kind == "electrolysers" and guests_of(host, blocks):
-            injected_mw = sum(term.factor * term.symbol for term in plant_power_mw(host, blocks).terms)
+            assert host.rated_load_mw is not None
+            flows = [
+                host.rated_load_mw.times(-1),
+                *(guest.power_mw for guest in guests_of(host, blocks) if guest.power_mw),
+            ]
+            injected_mw = sum(term.factor * term.symbol for term in Flow.total(flows).terms)
             host.constrain(injected_mw + host.sizes["power_mw"].symbol, lower=0)

@@ -1,0 +1,62 @@
+"""When a power market's bids close, and the rules of markets and electrolyser units that span several fields."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from h2plan_api import clock
+from h2plan_api.problems import Problem
+from h2plan_api.rules import is_enabled
+from h2plan_api.timeline import Timeline, find_zone
+from h2plan_api.v1.assets_pb2 import ElectrolyserUnits
+from h2plan_api.v1.case_pb2 import Case
+from h2plan_api.v1.markets_pb2 import PowerMarket
+
+HOUR_S = 3600
+LEAST_PRICE_DAYS = 35
+
+
+class Closed(NamedTuple):
+    """Bids are closed for all delivery before these times."""
+
+    day_ahead_s: int
+    intraday_s: int
+
+
+def closed_at(market: PowerMarket, now_s: int) -> Closed:
+    """Bids that close at `now_s` count as closed."""
+    zone = find_zone(market.zone)
+    assert zone is not None
+    day, clock_s = divmod(int(clock.to_local(np.array([now_s]), zone)[0]), clock.DAY_S)
+    open_day = day + 1 + (clock_s >= HOUR_S * market.bids_close_hour)
+    return Closed(int(clock.to_utc(np.array([open_day * clock.DAY_S]), zone)[0]), now_s - clock_s % HOUR_S + HOUR_S)
+
+
+def enabled_markets(case: Case) -> list[PowerMarket]:
+    return list(filter(is_enabled, case.power_markets))
+
+
+def market_problems(case: Case, market: PowerMarket, timeline: Timeline, path: str) -> Iterator[Problem]:
+    if (zone := find_zone(market.zone)) is None:
+        yield Problem(f"{path}.zone", f"'{market.zone[:80]}' is not a time zone; use a name such as Europe/Oslo or UTC")
+    elif case.HasField("operation"):
+        product_s = 60 * market.product_minutes
+        if market.HasField("product_minutes") and (product_s not in (900, 1800, HOUR_S) or product_s % timeline.step_s):
+            yield Problem(f"{path}.product_minutes", "must be 15, 30 or 60, and a whole number of steps")
+        if clock.to_local(np.array([timeline.start_s]), zone)[0] % min(timeline.step_s, HOUR_S):
+            yield Problem("time.start", f"must fall on a whole step of the clock in {market.zone}")
+
+
+def unit_problems(units: ElectrolyserUnits, timeline: Timeline, path: str) -> Iterator[Problem]:
+    if units.running_at_start > units.count:
+        yield Problem(f"{path}.running_at_start", f"is above the count, {units.count}")
+    if 60 * units.start_minutes > timeline.step_s:
+        yield Problem(f"{path}.start_minutes", f"is longer than a step, {timeline.step_s // 60} minutes")
+    elif units.min_load > 1 - starting_loss(units, timeline):
+        yield Problem(f"{path}.min_load", "is more than a unit can take while it starts, so none could")
+
+
+def starting_loss(units: ElectrolyserUnits, timeline: Timeline) -> float:
+    """The share of its rating that a unit cannot use in the step in which it starts."""
+    return (1 - units.starting_capacity) * 60 * units.start_minutes / timeline.step_s

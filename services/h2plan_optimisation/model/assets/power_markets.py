@@ -1,0 +1,153 @@
+"""A one-way cable to a power exchange. So no power from the grid can reach an electrolyser.
+
+0 <= export[t] <= export_mw
+power[t] = -export[t]
+In sizing: cost[t] = -day_ahead_price[t] efficiency export[t]
+
+In operation:
+efficiency export[t] + short[t] + intraday_short[t] = day_ahead[t] + sold[t] - bought[t]
+short[t] + bought[t] <= day_ahead[t]  and  intraday_short[t] <= sold[t]
+cost[t] = buy_price[t] bought[t] - sell_price[t] sold[t] - day_ahead_price[t] day_ahead[t]
+        + (the price paid back + penalty) (short[t] + intraday_short[t])
+
+Bids that were closed are fixed. Those that close as the window ends are common to all scenarios. Later ones are each
+scenario's own. Intraday trade is planned only where day-ahead bids were closed, so none is placed to be traded back.
+"""
+
+import numpy as np
+
+from h2plan_api import clock
+from h2plan_api.markets import closed_at
+from h2plan_api.problems import InvalidInputError, Problem
+from h2plan_api.series import Floats, Ints
+from h2plan_api.timeline import find_zone
+from h2plan_api.v1.markets_pb2 import PowerMarket
+from h2plan_api.v1.plan_pb2 import BOOK_COMMITMENTS_MWH, BOOK_POWER_MWH, ROLE_BOTH
+from h2plan_optimisation.model.block import Block, Commitment
+from h2plan_optimisation.model.horizon import Horizon
+from h2plan_optimisation.model.terms import Flow, Term, Variable
+from h2plan_optimisation.solving.problem import FLOW_TOLERANCE
+
+
+def add(block: Block, market: PowerMarket) -> None:
+    export_mw = block.variable("export_mw", block.size("export_mw"))
+    delivered_mw = Flow(Term(export_mw, market.efficiency))
+    block.inject_power(ROLE_BOTH, Flow(Term(export_mw, -1)))
+    block.report("delivered_mw", export_mw, market.efficiency)
+    block.enter(BOOK_POWER_MWH, "delivered", delivered_mw.times(-1))
+    block.enter(BOOK_POWER_MWH, "cable loss", Flow(Term(export_mw, market.efficiency - 1)))
+    if horizon := block.operated:
+        _Trade(block, market, horizon).add(delivered_mw)
+    else:
+        block.cost("export", export_mw, -market.efficiency * block.series(market.day_ahead_price_per_mwh))
+
+
+class _Trade:
+    def __init__(self, block: Block, market: PowerMarket, horizon: Horizon) -> None:
+        self._block, self._market, self._horizon = block, market, horizon
+        self._largest_mw = market.efficiency * market.export_mw.fixed
+
+    def add(self, delivered_mw: Flow) -> None:
+        block, market, horizon = self._block, self._market, self._horizon
+        (promised_mw, closed), (traded_mw, intraday_closed) = self._promised("day_ahead"), self._promised("intraday")
+        day_ahead = self._bid("day_ahead_mw", promised_mw, closed, self._largest_mw)
+        may_trade = market.HasField("intraday") & (horizon.real_step < len(promised_mw))
+        sold, bought = (
+            self._bid(
+                f"intraday_{way}_mw",
+                (sign * traded_mw).clip(min=0),
+                intraday_closed,
+                np.where(may_trade, self._most(limit), 0.0),
+            )
+            for way, sign, limit in [("sold", 1, "max_sell_mw"), ("bought", -1, "max_buy_mw")]
+        )
+        sold.avoided_with = bought
+        is_closed, is_intraday_closed = horizon.real_step < closed, horizon.real_step < intraday_closed
+        short = block.variable("short_mw", np.where(is_closed, np.inf, 0))
+        intraday_short = block.variable("intraday_short_mw", np.where(is_intraday_closed, np.inf, 0))
+
+        signs = {day_ahead: 1, sold: 1, bought: -1, short: -1, intraday_short: -1}
+        block.constrain(Flow.total([Flow(*map(Term, signs, signs.values())), delivered_mw.times(-1)]), 0, 0)
+        block.constrain(short.now + bought.now - day_ahead.now, upper=np.where(is_closed, 0, np.inf))
+        block.constrain(intraday_short.now - sold.now, upper=np.where(is_intraday_closed, 0, np.inf))
+
+        price, (sell_price, buy_price) = block.series(market.day_ahead_price_per_mwh), self._intraday_prices()
+        block.cost("day-ahead sales", day_ahead, -price)
+        block.cost("intraday sales", sold, -sell_price)
+        block.cost("intraday purchases", bought, buy_price)
+        for missing, paid_back in [(short, price), (intraday_short, np.maximum(price, sell_price))]:
+            block.cost("paid back", missing, paid_back)
+            block.cost("delivery penalty", missing, np.full_like(price, market.under_delivery_penalty_per_mwh))
+
+        items = ["day-ahead", "intraday sold", "intraday bought", "day-ahead not delivered", "intraday not delivered"]
+        for item, (variable, sign) in zip(items, signs.items(), strict=True):
+            block.report(variable.name, variable)
+            block.enter(BOOK_COMMITMENTS_MWH, item, Flow(Term(variable, sign)))
+        block.enter(BOOK_COMMITMENTS_MWH, "delivered", delivered_mw.times(-1))
+        block.commitments += [
+            Commitment(f"{block.name}.day_ahead_mw", Flow(Term(day_ahead)), len(promised_mw), closed),
+            Commitment(
+                f"{block.name}.intraday_mw", Flow(Term(sold), Term(bought, -1)), len(traded_mw), intraday_closed
+            ),
+        ]
+
+    def _promised(self, auction: str) -> tuple[Floats, int]:
+        """What is already bid, and for how many real steps bids are closed when the window ends."""
+        horizon, name = self._horizon, f"{self._block.name}.{auction}_mw"
+        count = len(horizon.edges_s) - 1
+        if horizon.known is None:
+            return np.empty(0), count
+        before, after = (
+            int(horizon.edges_s[:-1].searchsorted(getattr(closed_at(self._market, int(now_s)), f"{auction}_s")))
+            for now_s in horizon.edges_s[[0, horizon.known]]
+        )
+        promised_mw = horizon.promised_mw.get(name, np.empty(0))[:count]
+        least_mw = -self._largest_mw if auction == "intraday" else 0
+        if (horizon.known or promised_mw.size) and len(promised_mw) != before:
+            _refuse(f"{name} needs the {before} step(s) for which bids are closed, not {len(promised_mw)}")
+        if not np.all((promised_mw >= least_mw - FLOW_TOLERANCE) & (promised_mw <= self._largest_mw + FLOW_TOLERANCE)):
+            _refuse(f"{name} must be from {least_mw:g} to {self._largest_mw:g}")
+        return promised_mw, after
+
+    def _bid(self, name: str, promised_mw: Floats, closed: int, most_mw: Floats | float) -> Variable:
+        horizon, steps = self._horizon, self._horizon.real_step
+        if horizon.known is None:
+            return self._block.variable(name)
+        products = self._products()[steps]
+        owners = np.where(steps < closed, 0, horizon.years.of_step)
+        columns = np.unique(owners * (products.max() + 1) + products, return_inverse=True)[1]
+        bid, is_fixed = self._block.shared(name, columns), steps < len(promised_mw)
+        bid.lower, bid.upper = np.zeros(len(bid.columns)), np.full(len(bid.columns), np.inf)
+        np.minimum.at(bid.upper, columns, most_mw)
+        bid.lower[columns[is_fixed]] = bid.upper[columns[is_fixed]] = promised_mw[steps[is_fixed]]
+        if not np.allclose(bid.lower[columns[is_fixed]], promised_mw[steps[is_fixed]]):
+            _refuse(f"{self._block.name}'s bids must be constant for {self._market.product_minutes} minutes")
+        return bid
+
+    def _products(self) -> Ints:
+        """That of each real step, from 0."""
+        starts_s, zone = self._horizon.edges_s[:-1], find_zone(self._market.zone)
+        assert zone is not None
+        length_s = 60 * self._market.product_minutes or self._block.timeline.step_s
+        return np.cumsum(clock.to_local(starts_s, zone) % length_s == 0)
+
+    def _most(self, limit: str) -> Floats | float:
+        intraday = self._market.intraday
+        if not intraday.HasField(limit):  # type: ignore[arg-type]
+            return self._largest_mw
+        return self._block.series(getattr(intraday, limit)).clip(max=self._largest_mw)
+
+    def _intraday_prices(self) -> tuple[Floats, Floats]:
+        """To sell and to buy."""
+        intraday = self._market.intraday
+        sell = self._block.series(intraday.price_per_mwh)
+        buy = self._block.series(intraday.buy_price_per_mwh) if intraday.HasField("buy_price_per_mwh") else sell
+        if self._horizon.known is None:
+            return sell, buy
+        # Where selling looks dearer than buying, a plan would do both at once.
+        middle = (sell + buy) / 2
+        return np.minimum(sell, middle), np.maximum(buy, middle)
+
+
+def _refuse(fault: str) -> None:
+    raise InvalidInputError([Problem("state.schedules", fault)])

@@ -1,0 +1,54 @@
+"""Reads a solved window back: its set-points, its bids, and the state that it hands on."""
+
+import numpy as np
+
+from h2plan_api.series import Floats, named
+from h2plan_api.v1 import plan_pb2
+from h2plan_api.v1.operating_pb2 import OperatedWindow
+from h2plan_api.v1.plan_pb2 import Plan
+from h2plan_optimisation.model import results
+from h2plan_optimisation.model.market import prices_of
+from h2plan_optimisation.operation.record import record_of
+from h2plan_optimisation.operation.steering import GUIDING
+from h2plan_optimisation.operation.window_model import WindowModel
+from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, Solution
+
+
+def decisions_of(model: WindowModel, solution: Solution) -> OperatedWindow:
+    formulation, known, values = model.formulation, model.known, solution.values
+    known_values = np.where(model.problem.columns.stretch == 0, values, 0)
+    if model.problem.columns.largest_shortfall(known_values) > FLOW_TOLERANCE:
+        results.add_shortfalls(short := Plan(), formulation, known_values)
+        return OperatedWindow(status=plan_pb2.STATUS_INFEASIBLE, message=short.message, shortfalls=short.shortfalls)
+    window = OperatedWindow(
+        status=plan_pb2.STATUS_OPTIMAL,
+        expected_cost=model.expected_cost(values),
+        unproven_cost=solution.unproven_cost,
+        gap=solution.gap,
+        guiding_penalty=model.known_cost(GUIDING, values),
+    )
+    window.state.SetInParent()
+    for store in formulation.ledger.carried:
+        level = values[store.columns[known - 1] if known else store.columns_before[0]]
+        window.state.levels[store.path] = min(level, store.limit.terms.fixed) if store.limit else level
+    window.state.schedules.extend(named(name, values[one.columns[known:]]) for name, one in model.schedules.items())
+    _add_bids(window, model, values)
+    if known:
+        prices = None if solution.duals is None else prices_of(formulation, solution.duals)
+        window.record.extend(record_of(formulation, values, prices, known))
+        for block in formulation.blocks:
+            dispatch = results.dispatch_of(block, solution)
+            window.set_points.extend(named(f"{block.name}.{name}", own[:known]) for name, own in dispatch.items())
+    return window
+
+
+def _add_bids(window: OperatedWindow, model: WindowModel, values: Floats) -> None:
+    horizon = model.formulation.horizon
+    assert horizon is not None
+    for name, sold_mw, closed_before, closed_after in model.commitments:
+        # The first scenario's steps follow the known ones.
+        new_mw = sold_mw.evaluate(values)[closed_before:closed_after]
+        all_mw = np.append(horizon.promised_mw.get(name, np.empty(0)), new_mw)
+        window.state.schedules.append(named(name, all_mw[model.known :]))
+        if new_mw.size:
+            window.bids.add(name=name, power_mw=new_mw.tolist()).start.seconds = int(horizon.edges_s[closed_before])
