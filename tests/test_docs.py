@@ -37,9 +37,11 @@ def test_commands(line):
 @pytest.mark.parametrize("code", blocks("python"), ids=lambda _: "")
 def test_python(code):
     names = {}
+    if "north-sea" in code:
+        write_example("north-sea", Path("north-sea"))
     exec(code, names)
     result = names["result"]
-    assert result.status == "optimal" if isinstance(result, h2plan.Result) else len(result.quantiles)
+    assert result.status == "optimal" if isinstance(result, h2plan.Result | h2plan.Decision) else len(result.quantiles)
 
 
 @pytest.mark.parametrize("text", blocks("yaml"), ids=lambda _: "")

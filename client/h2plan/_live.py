@@ -88,6 +88,8 @@ def decide(
     terms, timeline = message.operation, Timeline.of(message.time)
     if terms.long_term.steering != STEERING_FIXED_VALUES:
         raise InputError("operation.long_term.steering: must be fixed_values to decide a window alone")
+    for edge in ("start", "end"):
+        getattr(terms, edge).CopyFrom(getattr(message.time, edge))
     known = 0 if state is None else min(window_s(terms) // timeline.step_s, timeline.count)
     for market in enabled_markets(message):
         if (closed_s := closed_at(market, timeline.start_s + known * timeline.step_s).day_ahead_s) > timeline.end_s:
