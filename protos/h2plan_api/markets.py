@@ -44,8 +44,11 @@ def market_problems(case: Case, market: PowerMarket, timeline: Timeline, path: s
         product_s = 60 * market.product_minutes
         if market.HasField("product_minutes") and (product_s not in (900, 1800, HOUR_S) or product_s % timeline.step_s):
             yield Problem(f"{path}.product_minutes", "must be 15, 30 or 60, and a whole number of steps")
-        if clock.to_local(np.array([timeline.start_s]), zone)[0] % min(timeline.step_s, HOUR_S):
+        start_s = clock.to_local(np.array([timeline.start_s]), zone)[0]
+        if start_s % min(timeline.step_s, HOUR_S):
             yield Problem("time.start", f"must fall on a whole step of the clock in {market.zone}")
+        elif (start_s - timeline.local_quarters_s[0, 0]) % (60 * case.operation.window_minutes):
+            yield Problem(f"{path}.zone", "its hours would start within a window; give `time` the same zone")
 
 
 def unit_problems(units: ElectrolyserUnits, timeline: Timeline, path: str) -> Iterator[Problem]:

@@ -63,6 +63,8 @@ def term_problems(case: Case, timeline: Timeline) -> Iterator[Problem]:
             yield Problem(f"operation.{path}", f"must divide 24, not {hours}")
     if terms.window_minutes and (60 % terms.window_minutes or window_s(terms) % timeline.step_s):
         yield Problem("operation.window_minutes", "must divide 60, and be a whole number of steps")
+    if terms.window_minutes and terms.window_hours != 24:
+        yield Problem("operation.window_hours", "cannot go with `window_minutes`, which a power market implies")
     if 3600 * terms.look_ahead_hours < window_s(terms):
         yield Problem("operation.look_ahead_hours", f"must be at least window_hours, {terms.window_hours}")
     if terms.end.seconds <= terms.start.seconds:

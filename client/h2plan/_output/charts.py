@@ -5,7 +5,7 @@ from itertools import cycle
 
 import numpy as np
 
-from h2plan._output.digest import LEAST_COST, is_trading
+from h2plan._output.digest import LEAST_COST, has_costs_to_share, is_trading
 from h2plan._output.plotting import COLOURS, INK, MAX_POINTS, Chart, Json, axes, date_text, packed, plain
 from h2plan._output.tables import dispatch_columns
 from h2plan_api.series import Floats, by_name, floats
@@ -26,7 +26,7 @@ def charts_of(result: StudyResult) -> list[Chart]:
     if not result.plan.assets:
         return []
     charts = [
-        *_costs(result),
+        *(_costs(result) if has_costs_to_share(result) else []),
         _cash_flows(result),
         *_operation(result),
         *_market(result),

@@ -44,6 +44,11 @@ def is_trading(result: StudyResult) -> bool:
     return result.HasField("operation") and any(asset.kind in sellers for asset in result.plan.assets)
 
 
+def has_costs_to_share(result: StudyResult) -> bool:
+    """A trader's sales alone would give hydrogen a cost below zero."""
+    return not is_trading(result) or any(one.annual_cost for asset in result.plan.assets for one in asset.capacities)
+
+
 def headline(result: StudyResult) -> list[tuple[str, str]]:
     plan, economics = result.plan, result.economics
     money = f" {result.currency}" if result.currency else ""
@@ -80,7 +85,8 @@ def _trading_facts(result: StudyResult, money: str) -> Iterator[tuple[str, str]]
     for name, label in [("vss", "Value of using all scenarios (VSS)"), ("evpi", "Value of foreseeing the wind (EVPI)")]:
         if one := figures.get(name):
             yield label, f"{one.value:z,.0f}{money} ({one.low:z,.0f} to {one.high:z,.0f})"
-    yield "Mean time for a window", f"{run.mean_window_seconds:.2f} s, with gaps up to {run.max_gap:.0e}"
+    yield "Mean time for a window", f"{run.mean_window_seconds:.2f} s"
+    yield "Largest gap", f"{run.max_gap:.1e}"
 
 
 def _priced_hydrogen_facts(result: StudyResult, money: str) -> Iterator[tuple[str, str]]:
