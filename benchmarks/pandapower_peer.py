@@ -59,3 +59,20 @@ def flows(net: Any, power_mva: Any) -> tuple[Any, Any, Any]:
         loadings.append(np.concatenate([table["loading_percent"].to_numpy() for table in branches]))
         losses.append(sum(table["pl_mw"].to_numpy().sum() for table in branches))
     return np.array(voltages), np.array(loadings), np.array(losses)
+
+
+def flows_at_once(net: Any, power_mva: Any) -> tuple[Any, Any, Any]:
+    """As `flows`, from one network that holds a copy of the grid for each step. It is far quicker."""
+    steps, whole = len(power_mva), pp.create_empty_network()
+    for name in ("bus", "ext_grid", "line", "trafo", "sgen"):
+        table = net[name].iloc[np.tile(np.arange(len(net[name])), steps)].reset_index(drop=True)
+        for column in {"bus", "from_bus", "to_bus", "hv_bus", "lv_bus"}.intersection(table):
+            table[column] += len(net.bus) * np.arange(steps).repeat(len(net[name]))
+        whole[name] = table
+    whole.sgen["p_mw"], whole.sgen["q_mvar"] = power_mva.real.ravel(), power_mva.imag.ravel()
+    pp.runpp(whole, init="flat", numba=HAS_NUMBA, max_iteration=30)
+    loadings, losses = (
+        np.hstack([table[column].to_numpy().reshape(steps, -1) for table in (whole.res_line, whole.res_trafo)])
+        for column in ("loading_percent", "pl_mw")
+    )
+    return whole.res_bus.vm_pu.to_numpy().reshape(steps, -1), loadings, losses.sum(axis=1)

@@ -190,7 +190,7 @@ def test_on_a_random_ring_the_plan_holds_in_pandapower_and_costs_no_less_than_th
     }
     result = h2plan.run(case)
     net = pandapower_peer.build(case["network"])
-    voltages, loadings, losses = pandapower_peer.flows(net, pandapower_peer.bus_power(case, result.dispatch))
+    voltages, loadings, losses = pandapower_peer.flows_at_once(net, pandapower_peer.bus_power(case, result.dispatch))
     assert np.abs(voltages - 1).max() <= 0.06
     assert loadings.max() <= 100
     assert result.annual_cost >= result.summary["grid_check"]["rounds"][0]["annual_cost"]

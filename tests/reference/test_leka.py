@@ -48,7 +48,7 @@ def test_enforced_plans_beat_a_single_export_cap_and_hold_in_pandapower(run, ref
     case = read_case(reference_dir / "cases" / f"{name}.yaml")
     net = pandapower_peer.build(case["network"], summary["capacities"])
     power_mva = pandapower_peer.bus_power(case, pd.read_csv(tmp_path / "dispatch.csv"))
-    voltages, loadings, losses = pandapower_peer.flows(net, power_mva)
+    voltages, loadings, losses = pandapower_peer.flows_at_once(net, power_mva)
     limits = case["network"]["limits"]
     assert np.abs(voltages - 1).max() <= limits["voltage_deviation"]
     assert loadings.max() <= limits["loading_percent"]
