@@ -23,15 +23,16 @@ from h2plan_optimisation.solving.whole_model import solve_whole
 # The longest step that still tells day from night.
 COARSE_STEP_S = 6 * 3600
 LEAST_STEPS = 2000
+LEAST_RESERVOIR_S = 14 * DAY_S
 GAP = 3e-3
 
 
 def first_guess(case: Case, timeline: Timeline, costs: Sequence[CapacityValue], effort: Effort) -> Start | None:
-    if timeline.count < LEAST_STEPS:
-        return None
-    group, start = 1, None
     # A reservoir's seasons matter more than day and night, and cuts are slow to find them.
     has_reservoir = any(is_enabled(plant) and plant.HasField("reservoir_mwh") for plant in case.hydro_plants)
+    if timeline.count * timeline.step_s < LEAST_RESERVOIR_S if has_reservoir else timeline.count < LEAST_STEPS:
+        return None
+    group, start = 1, None
     if timeline.years >= 2 and not has_reservoir:
         small = replace(timeline, count=round(HOURS_PER_YEAR / timeline.step_hours))
         case = resampled(case, timeline, lambda values: values[: small.count])
