@@ -20,6 +20,7 @@ from h2plan_optimisation.solving.whole_model import solve_whole
 WHOLE_TOLERANCE = 1e-6
 ROW_TOLERANCE = 1e-6
 MAX_ROUNDINGS = 50
+FREE_ROUNDINGS = 4
 
 
 def solve_by_rounding(problem: SizingProblem, effort: Effort) -> Solution:
@@ -65,14 +66,20 @@ class _Dive:
         return float(self._programme.cost @ self._relaxed)
 
     def rounded(self, may_go_up: bool) -> Solution:
-        """Each round only narrows the bounds of what is not whole, and leaves the rest free to follow."""
+        """The first rounds only narrow the bounds of what is not whole, and leave the rest free to follow.
+
+        With small units a fraction then wanders from step to step for long, so later rounds hold what is whole.
+        """
         programme, whole = self._programme, self._whole
         lower, upper, values = programme.lower.copy(), programme.upper.copy(), self._relaxed
         turns = self._problem.columns.rounding_turn
-        for _ in range(MAX_ROUNDINGS):
+        for rounding in range(MAX_ROUNDINGS):
             if not (broken := whole[np.abs(values[whole] - values[whole].round()) > WHOLE_TOLERANCE]).size:
                 break
-            broken = broken[turns[broken] == turns[broken].min()]
+            broken = broken[turns[broken] == (turn := turns[broken].min())]
+            if rounding >= FREE_ROUNDINGS:
+                held = np.setdiff1d(whole[turns[whole] == turn], broken)
+                lower[held] = upper[held] = values[held].round()
             down, up = np.floor(values[broken]), np.ceil(values[broken])
             goes_up = may_go_up & (self._harm(values, broken, up) < self._harm(values, broken, down))
             lower[broken[goes_up]], upper[broken[~goes_up]] = up[goes_up], down[~goes_up]
