@@ -20,10 +20,12 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 	$(BIN)/python -m tools.contracts check
 	$(BIN)/python -m tools.case_reference --check
+	$(BIN)/python -m tools.http_schemas --check
 
 generate: .venv/installed-dev
 	$(BIN)/python -m tools.contracts generate
 	$(BIN)/python -m tools.case_reference
+	$(BIN)/python -m tools.http_schemas
 
 benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks.sizing

@@ -18,6 +18,7 @@ from h2plan_api.v1.forecasting_pb2 import FitWindRequest, ForecastWindRequest
 from h2plan_api.v1.forecasting_pb2_grpc import ForecastingServiceStub
 from h2plan_api.v1.wind_forecast_pb2 import ScenarioSettings, WindMethod, WindSettings
 from h2plan_forecasting import service
+from h2plan_runtime.access import Access
 from h2plan_runtime.serving import serve
 
 ISSUED_S = 1_372_640_400  # 2013-07-01 01:00
@@ -28,7 +29,7 @@ def main() -> None:
     files = reference_dir() / "data/wind_forecast/gefcom2014/Task15_W_Zone{farm}.csv"
     winds = [("U10", "V10"), ("U100", "V100")]
     farms = h2plan.load_wind(files, target="TARGETVAR", wind=winds, farms=list("123456"), zone="UTC")._farms
-    server = serve(service.create(), "127.0.0.1", 0, "")
+    server = serve(service.create(), Access(), 0)
     stub = ForecastingServiceStub(open_channel(server.address))
 
     def fitted(method: str, count: int) -> FittedWind:

@@ -18,10 +18,12 @@ from h2plan_api.parts import merge
 from h2plan_api.series import by_name
 from h2plan_api.v1.powerflow_pb2 import CheckGridRequest, GridCheck
 from h2plan_api.v1.powerflow_pb2_grpc import PowerFlowServiceStub
+from h2plan_api.v1.study_pb2 import SubmitStudyRequest
 from h2plan_gateway.schedules import schedule_of
 from h2plan_powerflow import service
 from h2plan_powerflow.batch import run_flows
 from h2plan_powerflow.schedule import LoadedGrid
+from h2plan_runtime.access import Access
 from h2plan_runtime.serving import serve
 
 SAME_VOLTAGE_PU = 1e-5
@@ -31,10 +33,10 @@ def main() -> None:
     path = reference_case("leka-grid")
     case = h2plan.load_case(path).to_proto()
     with gateway_for(case, None) as gateway:
-        study = gateway.run(case, lambda _: None)
+        study = gateway.run(SubmitStudyRequest(case=case), lambda _: None)
     request = CheckGridRequest(schedule=schedule_of(case, study.plan))
     loaded = LoadedGrid.of(request.schedule)
-    server = serve(service.create(), "127.0.0.1", 0, "")
+    server = serve(service.create(), Access(), 0)
     stub = PowerFlowServiceStub(open_channel(server.address))
 
     def over_grpc() -> GridCheck:

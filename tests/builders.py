@@ -261,3 +261,17 @@ def hub(start="2030-01-01T10:00Z", hours=40, seed=0, zone="UTC", **operation):
         }
         | operation,
     }
+
+
+def town(load_mw=1.0, **more):
+    """Its yearly cost is `TOWN_COST_PER_MW` times its load."""
+    return {
+        "name": "town",
+        "currency": "EUR",
+        "time": period(4),
+        "loads": [{"name": "town", "demand_mw": load_mw}],
+        "generators": [{"name": "gas", "power_mw": {"annual_cost": 1000}, "variable_cost_per_mwh": 10}],
+    } | more
+
+
+TOWN_COST_PER_MW = 1000 + 10 * 8760

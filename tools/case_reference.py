@@ -4,13 +4,10 @@ Usage: python -m tools.case_reference [--check]
 """
 
 import sys
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from google.protobuf.descriptor import FieldDescriptor
-from google.protobuf.descriptor_pb2 import FileDescriptorSet
 
 from h2plan_api.rules import enum_words, is_map, rule_of
 from h2plan_api.v1.case_pb2 import Case
@@ -29,28 +26,6 @@ SCALARS = {
     FieldDescriptor.TYPE_STRING: "text",
     FieldDescriptor.TYPE_BOOL: "true or false",
 }
-
-
-def read_comments() -> dict[str, str]:
-    """By `Message`, `Message.field` and `Enum.VALUE`."""
-    with tempfile.TemporaryDirectory() as name:
-        contracts.export(Path(name))
-        flags = ["-I.", "--include_imports", "--include_source_info", "--descriptor_set_out=all.binpb"]
-        contracts.run([sys.executable, "-m", "grpc_tools.protoc", *flags, Case.DESCRIPTOR.file.name], Path(name))
-        files = FileDescriptorSet.FromString(Path(name, "all.binpb").read_bytes()).file
-    comments = {}
-    for file in files:
-        for location in file.source_code_info.location:
-            text = " ".join(location.leading_comments.split())
-            # Paths are field numbers of descriptor.proto, each followed by an index.
-            match list(location.path):
-                case [4, message]:
-                    comments[file.message_type[message].name] = text
-                case [4, message, 2, field]:
-                    comments[f"{file.message_type[message].name}.{file.message_type[message].field[field].name}"] = text
-                case [5, enum, 2, value]:
-                    comments[f"{file.enum_type[enum].name}.{file.enum_type[enum].value[value].number}"] = text
-    return comments
 
 
 def type_of(field: Any) -> str:
@@ -80,7 +55,7 @@ def rules_of(field: Any) -> Iterator[str]:
 
 
 def page() -> str:
-    comments, lines, messages = read_comments(), [INTRODUCTION], [Case.DESCRIPTOR]
+    comments, lines, messages = contracts.read_comments(), [INTRODUCTION], [Case.DESCRIPTOR]
     for message in messages:
         lines += [
             f"## {message.name}\n",

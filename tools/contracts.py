@@ -10,6 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from google.protobuf.descriptor_pb2 import FileDescriptorSet
 from google.rpc import status_pb2
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -45,6 +46,28 @@ def generate(exported: Path, target: Path) -> None:
     for outputs, inputs in [(("python", "mypy"), files), (("grpc_python", "mypy_grpc"), with_services)]:
         flags = [f"--{name}_out={'quiet:' if 'mypy' in name else ''}{target}" for name in outputs]
         run([sys.executable, "-m", "grpc_tools.protoc", "-I.", *flags, *map(str, inputs)], exported)
+
+
+def read_comments() -> dict[str, str]:
+    """By `Message`, `Message.field` and `Enum.VALUE`."""
+    with tempfile.TemporaryDirectory() as name:
+        export(Path(name))
+        flags = ["-I.", "--include_imports", "--include_source_info", "--descriptor_set_out=all.binpb"]
+        run([sys.executable, "-m", "grpc_tools.protoc", *flags, str(CONTRACTS / "study.proto")], Path(name))
+        files = FileDescriptorSet.FromString(Path(name, "all.binpb").read_bytes()).file
+    comments = {}
+    for file in files:
+        for location in file.source_code_info.location:
+            text = " ".join(location.leading_comments.split())
+            # Paths are field numbers of descriptor.proto, each followed by an index.
+            match list(location.path):
+                case [4, message]:
+                    comments[file.message_type[message].name] = text
+                case [4, message, 2, field]:
+                    comments[f"{file.message_type[message].name}.{file.message_type[message].field[field].name}"] = text
+                case [5, enum, 2, value]:
+                    comments[f"{file.enum_type[enum].name}.{file.enum_type[enum].value[value].number}"] = text
+    return comments
 
 
 def check(work: Path) -> None:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from h2plan._live import Decision, decide
     from h2plan._result import Result
     from h2plan._run import run
+    from h2plan._sweeping.sweep import sweep
 
 __all__ = [
     "Backtest",
@@ -37,6 +38,7 @@ __all__ = [
     "load_prices",
     "load_wind",
     "run",
+    "sweep",
 ]
 
 # Loaded on first use, so that `h2plan --help` needs no numerical library.
@@ -49,6 +51,7 @@ _MODULES = {
     "_live": ("Decision", "decide"),
     "_result": ("Result",),
     "_run": ("run",),
+    "_sweeping.sweep": ("sweep",),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 

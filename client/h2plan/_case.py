@@ -68,14 +68,18 @@ def load_with_overrides(source: CaseSource, overrides: Mapping[str, Any], is_par
 
 
 def load_with_settings(path: Path, settings: Sequence[str]) -> LoadedCase:
+    return _load(path, parsed_settings(settings))
+
+
+def parsed_settings(settings: Sequence[str], option: str = "--set") -> list[tuple[str, Node]]:
     """Takes the command line's PATH=VALUE, where the value is YAML."""
     nodes = []
     for setting in settings:
         key, equals, text = setting.partition("=")
         if not equals or not text.strip():
-            raise InputError(f"--set {setting}: write it as PATH=VALUE")
-        nodes.append((key.strip(), from_yaml(text, Origin(f"--set {key}", Path()), with_lines=False)))
-    return _load(path, nodes)
+            raise InputError(f"{option} {setting}: write it as PATH=VALUE")
+        nodes.append((key.strip(), from_yaml(text, Origin(f"{option} {key}", Path()), with_lines=False)))
+    return nodes
 
 
 def series_by_path(case: case_pb2.Case, with_history: bool = False) -> dict[str, Floats]:

@@ -13,7 +13,11 @@ import typer
 
 from h2plan._errors import InputError, NoPlanError, StudyError
 from h2plan._forecasting.commands import backtest_app, forecast_app
-from h2plan._options import Server
+from h2plan._options import CaseFile, Out, Server, Settings
+from h2plan._output.text import printable
+from h2plan._serve import serve
+from h2plan._studies import studies_app
+from h2plan._sweeping.commands import sweep, sweep_part
 
 EXIT_FAILED, EXIT_BAD_INPUT, EXIT_NO_PLAN = 1, 2, 3
 
@@ -26,12 +30,7 @@ app = typer.Typer(
 )
 app.add_typer(forecast_app, name="forecast")
 app.add_typer(backtest_app, name="backtest")
-
-CaseFile = Annotated[Path, typer.Argument(metavar="CASE", help="A YAML case file.", show_default=False)]
-Settings = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="PATH=VALUE", help="Change a value, such as renewables.wind.power_mw.max=8."),
-]
+app.add_typer(studies_app, name="studies")
 
 
 class Example(StrEnum):
@@ -40,14 +39,6 @@ class Example(StrEnum):
     finnmark = "finnmark"
     north_sea = "north-sea"
     forecast = "forecast"
-
-
-class ServiceName(StrEnum):
-    gateway = "gateway"
-    optimisation = "optimisation"
-    powerflow = "powerflow"
-    economics = "economics"
-    forecasting = "forecasting"
 
 
 def _show_version(is_asked: bool) -> None:
@@ -68,30 +59,22 @@ def _options(
 @app.command()
 def run(
     case: CaseFile,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the summary, tables and report here.")] = None,
+    out: Out = None,
     settings: Settings = None,
     server: Server = None,
 ) -> None:
     """Run a study and print its answer."""
     from h2plan._case import load_with_settings
     from h2plan._output.folder import check_writable
-    from h2plan._output.terminal import live_progress, print_result, print_where
-    from h2plan._result import Result
-    from h2plan._run import raise_unless_optimal, study
+    from h2plan._output.terminal import live_progress
+    from h2plan._run import present, study
 
     loaded = load_with_settings(case, settings or [])
     if out:
         check_writable(out)
     with live_progress() as show:
         message = study(loaded.message, loaded.warnings, server, show)
-    result = Result(message)
-    try:
-        if out:
-            result.write(out)
-    finally:
-        print_result(message)
-    print_where(out)
-    raise_unless_optimal(result)
+    present(message, out)
 
 
 @app.command()
@@ -154,35 +137,9 @@ def export(
     print(f"Wrote {file}.")
 
 
-@app.command()
-def serve(
-    service: Annotated[ServiceName | None, typer.Argument(help="One server alone. All if left out.")] = None,
-    host: Annotated[str, typer.Option(help="Anything but loopback needs H2PLAN_TOKEN to be set.")] = "127.0.0.1",
-    port: Annotated[
-        int | None,
-        typer.Option(min=0, max=65531, help="50051 to 50055 by default, in the order above; 0 takes any free one."),
-    ] = None,
-    store: Annotated[
-        str, typer.Option(envvar="H2PLAN_STORE", help="The gateway's SQLite file or PostgreSQL URL.")
-    ] = "h2plan.sqlite",
-    executor_id: Annotated[
-        str, typer.Option(help="A gateway resumes the studies begun under its id. Give each its own.")
-    ] = "gateway",
-    optimisation: Annotated[str, typer.Option(help="Where a lone gateway finds it.")] = "127.0.0.1:50052",
-    powerflow: Annotated[str, typer.Option(help="Where a lone gateway finds it.")] = "127.0.0.1:50053",
-    economics: Annotated[str, typer.Option(help="Where a lone gateway finds it.")] = "127.0.0.1:50054",
-    forecasting: Annotated[str, typer.Option(help="Where a lone gateway finds it.")] = "127.0.0.1:50055",
-) -> None:
-    """Serve gRPC until stopped: the gateway with all services, or one of them."""
-    from h2plan._serve import serve_until_stopped
-
-    addresses = {
-        "optimisation": optimisation,
-        "powerflow": powerflow,
-        "economics": economics,
-        "forecasting": forecasting,
-    }
-    serve_until_stopped(service and service.value, host, port, addresses, store, executor_id)
+app.command()(sweep)
+app.command(hidden=True)(sweep_part)
+app.command()(serve)
 
 
 def main() -> None:
@@ -216,7 +173,7 @@ def _exit_code() -> int:
         print("Stopped.", file=sys.stderr)
     except (StudyError, OSError) as error:
         sys.stdout.flush()
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {printable(str(error))}", file=sys.stderr)
         if isinstance(error, InputError | NoPlanError):
             return EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_NO_PLAN
     except Exception:

@@ -1,8 +1,11 @@
 """Calls to a gateway, here or elsewhere."""
 
 import os
+import time
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, TypeVar
 
 import grpc
@@ -12,6 +15,7 @@ from google.rpc import code_pb2, error_details_pb2, status_pb2
 from grpc_status import rpc_status
 
 from h2plan._errors import InputError, StudyError
+from h2plan._reading.text import read_bytes
 from h2plan_api.channels import credentials, open_channel
 from h2plan_api.parts import merge
 from h2plan_api.v1 import study_pb2 as messages
@@ -24,33 +28,117 @@ from h2plan_api.v1.plan_pb2 import Progress
 from h2plan_api.v1.study_pb2_grpc import StudyServiceStub
 
 M = TypeVar("M", bound=Message)
+T = TypeVar("T")
 
-TOKEN_VARIABLE = "H2PLAN_TOKEN"
+TOKEN_VARIABLE, AUTHORITY_VARIABLE = "H2PLAN_TOKEN", "H2PLAN_TLS_CA"
+MAX_AUTHORITY_MEGABYTES = 4
 CANCEL_TIMEOUT_S = 1
 # How long a watched gateway may be away, as in a restart.
 RECONNECT_S = 60
+RETRY_PAUSE_S = 0.1
+HINTS = {
+    grpc.StatusCode.UNAUTHENTICATED: f" (set {TOKEN_VARIABLE})",
+    grpc.StatusCode.UNAVAILABLE: f" (is it running? If it speaks TLS, use grpcs:// or set {AUTHORITY_VARIABLE})",
+}
+
+
+class GatewayAwayError(StudyError):
+    """No other study would fare better."""
 
 
 class Gateway:
-    def __init__(self, channel: grpc.Channel, token: str) -> None:
+    def __init__(self, channel: grpc.Channel, address: str, token: str) -> None:
         self._channel, self._metadata = channel, credentials(token)
-        self._studies = StudyServiceStub(channel)
+        self._studies, self._operations = StudyServiceStub(channel), operations_pb2_grpc.OperationsStub(channel)
+        self._address, self._has_answered = address, False
+        self._awaited: set[str] = set()
 
-    def run(self, case: Case, on_progress: Callable[[Progress], None]) -> messages.StudyResult:
-        name = self._studies.SubmitStudy(messages.SubmitStudyRequest(case=case), metadata=self._metadata).name
+    @contextmanager
+    def own_errors(self, work: str) -> Iterator[None]:
+        """Turns gRPC's errors into ours."""
         try:
-            operation = self._watch(name, on_progress)
+            yield
+        except grpc.RpcError as error:
+            call: Any = error
+            if (status := rpc_status.from_call(call)) and status.code != code_pb2.UNAUTHENTICATED:
+                raise _error(status, work) from None
+            hint = HINTS.get(call.code(), "")
+            fault = f"the gateway at {self._address} answered {call.code().name}: {call.details()}{hint}"
+            raise (GatewayAwayError if hint else StudyError)(fault) from None
+
+    def run(
+        self, request: messages.SubmitStudyRequest, on_progress: Callable[[Progress], None], keep: bool = True
+    ) -> messages.StudyResult:
+        self._awaited.add(name := self.submit(request))
+        try:
+            self.wait(name, on_progress)
         except BaseException:
-            # Nobody is left to take the result, so the solver should not go on.
-            with suppress(grpc.RpcError):
-                operations_pb2_grpc.OperationsStub(self._channel).CancelOperation(
-                    operations_pb2.CancelOperationRequest(name=name), CANCEL_TIMEOUT_S, self._metadata
-                )
+            self._abandon(name)
             raise
+        finally:
+            self._awaited.discard(name)
+        result = self.fetch(name)
+        # A gateway of an earlier release does not keep them.
+        result.warnings.extend(warning for warning in request.warnings if warning not in result.warnings)
+        if not keep:
+            self.delete(name)
+        return result
+
+    def abandon_runs(self) -> None:
+        """Those of all threads."""
+        for name in self._awaited.copy():
+            self._abandon(name)
+
+    def submit(self, request: messages.SubmitStudyRequest) -> str:
+        """Returns the study's name. The request id makes it safe to ask again when the answer is lost."""
+        request.request_id = request.request_id or uuid.uuid4().hex
+        return str(self._patiently(lambda: self._studies.SubmitStudy(request, metadata=self._metadata)).name)
+
+    def wait(self, name: str, on_progress: Callable[[Progress], None]) -> None:
+        """Raises if the study ends with no result."""
+
+        def last_operation() -> Any:
+            call = self._studies.WatchStudy(messages.WatchStudyRequest(name=name), metadata=self._metadata)
+            for response in call:
+                self._has_answered = True
+                if not response.operation.done:
+                    response.operation.metadata.Unpack(progress := Progress())
+                    on_progress(progress)
+            return response.operation
+
+        operation = self._patiently(
+            last_operation, lambda: on_progress(Progress(stage="waiting for the gateway")), name
+        )
         if operation.HasField("error"):
             raise _error(operation.error, "study")
-        parts = self._studies.FetchResult(messages.FetchResultRequest(name=name), metadata=self._metadata)
-        return merge(messages.StudyResult(), (response.part for response in parts))
+
+    def fetch(self, name: str) -> messages.StudyResult:
+        def whole() -> messages.StudyResult:
+            parts = self._studies.FetchResult(messages.FetchResultRequest(name=name), metadata=self._metadata)
+            return merge(messages.StudyResult(), (response.part for response in parts))
+
+        return self._patiently(whole, name=name)
+
+    def get(self, name: str) -> messages.Study:
+        found: messages.GetStudyResponse
+        found = self._studies.GetStudy(messages.GetStudyRequest(name=name), metadata=self._metadata)
+        return found.study
+
+    def studies(self, state: messages.StudyState.ValueType, page_size: int) -> Iterator[messages.Study]:
+        """Newest first."""
+        request = messages.ListStudiesRequest(state=state, page_size=page_size)
+        while True:
+            page = self._studies.ListStudies(request, metadata=self._metadata)
+            yield from page.studies
+            if not page.next_page_token:
+                return
+            request.page_token = page.next_page_token
+
+    def cancel(self, name: str, timeout_s: float | None = None) -> None:
+        self._operations.CancelOperation(operations_pb2.CancelOperationRequest(name=name), timeout_s, self._metadata)
+
+    def delete(self, name: str) -> None:
+        self._operations.DeleteOperation(operations_pb2.DeleteOperationRequest(name=name), metadata=self._metadata)
 
     def export_model(self, case: Case) -> bytes:
         parts = self._studies.ExportStudyModel(messages.ExportStudyModelRequest(case=case), metadata=self._metadata)
@@ -76,51 +164,64 @@ class Gateway:
         finally:
             call.cancel()
 
-    def _watch(self, name: str, on_progress: Callable[[Progress], None]) -> Any:
+    def _abandon(self, name: str) -> None:
+        """Nobody is left to take the result, so the solver should not go on."""
+        with suppress(grpc.RpcError):
+            self.cancel(name, CANCEL_TIMEOUT_S)
+
+    def _patiently(self, call: Callable[[], T], on_wait: Callable[[], None] = lambda: None, name: str = "") -> T:
+        """Outlasts a restart. One that has never answered is more likely a wrong address, and is not waited for."""
         while True:
             try:
-                for response in self._studies.WatchStudy(
-                    messages.WatchStudyRequest(name=name), metadata=self._metadata
-                ):
-                    if response.operation.done:
-                        return response.operation
-                    progress = Progress()
-                    response.operation.metadata.Unpack(progress)
-                    on_progress(progress)
+                answer = call()
             except grpc.RpcError as error:
-                if error.code() not in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
+                is_away = error.code() in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED)
+                if not (is_away and self._has_answered):
                     raise
-            on_progress(Progress(stage="waiting for the gateway"))
+            else:
+                self._has_answered = True
+                return answer
+            on_wait()
+            time.sleep(RETRY_PAUSE_S)
             try:
                 grpc.channel_ready_future(self._channel).result(RECONNECT_S)
             except grpc.FutureTimeoutError:
-                raise StudyError(f"the gateway went away; it resumes {name} when it is started again") from None
+                hope = f"; it resumes {name} when it is started again" if name else ""
+                raise GatewayAwayError(f"the gateway went away{hope}") from None
 
 
 @contextmanager
-def gateway_for(case: Case | None, server: str | None, work: str = "study") -> Iterator[Gateway]:
+def gateway_for(case: Case | None, server: str | None, work: str = "study", at_once: int = 1) -> Iterator[Gateway]:
     """The case tells an embedded stack what to load ahead. `work` is what an error says has failed."""
     if server:
-        address, token = server, os.environ.get(TOKEN_VARIABLE, "")
+        address, token, authority_pem = server, os.environ.get(TOKEN_VARIABLE, ""), trusted_authority()
+        if server.startswith(("http://", "https://")):
+            raise InputError(f"--server {server}: give the gateway's gRPC address, as HOST:PORT or grpcs://HOST:PORT")
     else:
         from h2plan._stack import embedded
 
-        stack = embedded(expects_solve=case is not None)
-        address, token = stack.running["gateway"].address, stack.token
+        stack = embedded(solve_count=0 if case is None else at_once)
+        address, token, authority_pem = stack.running["gateway"].address, stack.access.token, b""
         if case is not None and case.sizing.grid_check != GRID_CHECK_MODE_NONE:
             stack.expect_grid_check()
-    with open_channel(address) as channel:
-        try:
-            yield Gateway(channel, token)
-        except grpc.RpcError as error:
-            call: Any = error
-            if status := rpc_status.from_call(call):
-                raise _error(status, work) from None
-            hint = f" (set {TOKEN_VARIABLE})" if call.code() == grpc.StatusCode.UNAUTHENTICATED else ""
-            raise StudyError(f"the gateway at {address} answered {call.code().name}: {call.details()}{hint}") from None
+    with open_channel(address, authority_pem) as channel:
+        gateway = Gateway(channel, address, token)
+        with gateway.own_errors(work):
+            yield gateway
+
+
+def trusted_authority() -> bytes:
+    """Empty if none is named."""
+    if not (path := os.environ.get(AUTHORITY_VARIABLE)):
+        return b""
+    if b"BEGIN CERTIFICATE" not in (pem := read_bytes(Path(path), MAX_AUTHORITY_MEGABYTES)):
+        raise InputError(f"{AUTHORITY_VARIABLE}: {path} holds no PEM certificate")
+    return pem
 
 
 def _error(status: status_pb2.Status, work: str) -> StudyError:
+    if status.code in (code_pb2.NOT_FOUND, code_pb2.ALREADY_EXISTS):
+        return InputError(status.message)
     if status.code != code_pb2.INVALID_ARGUMENT:
         return StudyError(f"the {work} failed: {status.message}")
     request = error_details_pb2.BadRequest()

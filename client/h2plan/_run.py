@@ -46,9 +46,21 @@ def study(
     case: case_pb2.Case, warnings: Sequence[str], server: str | None, on_progress: Callable[[Progress], None]
 ) -> study_pb2.StudyResult:
     with gateway_for(case, server) as gateway:
-        message = gateway.run(case, on_progress)
-    message.warnings.extend(warnings)
-    return message
+        return gateway.run(study_pb2.SubmitStudyRequest(case=case, warnings=warnings), on_progress)
+
+
+def present(message: study_pb2.StudyResult, out: Path | None) -> None:
+    """As a command does: writes it, prints it, and fails unless it is optimal."""
+    from h2plan._output.terminal import print_result, print_where
+
+    result = Result(message)
+    try:
+        if out:
+            result.write(out)
+    finally:
+        print_result(message)
+    print_where(out)
+    raise_unless_optimal(result)
 
 
 def raise_unless_optimal(result: Result) -> None:

@@ -7,33 +7,85 @@ import shutil
 import sys
 import tempfile
 import threading
-from dataclasses import dataclass, field
+import time
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from h2plan_runtime.serving import Running, Service, serve
+from h2plan._errors import StudyError
+from h2plan_api.problems import InvalidInputError
+from h2plan_gateway.settings import Settings, Sharing
+from h2plan_runtime import events
+from h2plan_runtime.access import Access, Tls
+from h2plan_runtime.cores import CORES
+from h2plan_runtime.serving import Running, Service, serve, serve_health
+
+if TYPE_CHECKING:
+    from h2plan_gateway.batches.indexed_job import EndedPod
+    from h2plan_gateway.service import Gateway
+    from h2plan_runtime.http_serving import RunningHttp
+
+__all__ = ["CORES", "SERVICES", "Access", "Settings", "Sharing", "Stack", "Tls", "embedded", "stop_embedded"]
 
 SERVICES = ("optimisation", "powerflow", "economics", "forecasting")
+DOCUMENTS_MODULE = "h2plan._documents"
 # Long enough for the first request to reach the solver before imports compete with it for the interpreter.
 WARM_UP_DELAY_S = 0.15
 
 
 @dataclass
 class Stack:
-    host: str
-    token: str
+    access: Access
     running: dict[str, Running] = field(default_factory=dict)
+    _gateway: "Gateway | None" = None
+    _http: "RunningHttp | None" = None
+    _health: Any = None
 
-    def start_service(self, name: str, port: int) -> Service:
+    def start_service(self, name: str, port: int, is_called_locally: bool = True) -> Service:
         service: Service = importlib.import_module(f"h2plan_{name}.service").create()
-        self.running[name] = serve(service, self.host, port, self.token)
+        self.running[name] = serve(service, self.access, port, is_called_locally)
         return service
 
-    def start_gateway(self, port: int, addresses: dict[str, str], store: str, executor_id: str) -> None:
-        from h2plan_gateway.service import create
+    def start_gateway(self, port: int, settings: Settings) -> None:
+        from h2plan_gateway.service import Gateway
 
-        local = {name: running.local_address for name, running in self.running.items()}
-        service = create(addresses | local, self.token, store, executor_id)
-        self.running["gateway"] = serve(service, self.host, port, self.token)
+        if local := {name: running.local_address for name, running in self.running.items()}:
+            settings = replace(settings, addresses=local, authority_pem=b"")
+        self._gateway = Gateway(settings, self.access.token)
+        self.running["gateway"] = serve(self._gateway.service, self.access, port)
+
+    def start_health(self, port: int) -> str:
+        self._health, address = serve_health([*self.running.values()][-1], self.access, port)
+        return address
+
+    def start_http(self, port: int, may_move: bool) -> str:
+        """Returns its URL."""
+        from h2plan_runtime.http_serving import new_app, serve_http
+        from h2plan_runtime.metrics import measure
+
+        measure([running.service for running in self.running.values()])
+        app = new_app(self.access)
+        if self._gateway:
+            self._gateway.add_routes_to(app)
+        try:
+            self._http = serve_http(app, self.access, port)
+        except InvalidInputError:
+            if not may_move:
+                raise
+            self._http = serve_http(app, self.access, 0)
+        return self._http.url
+
+    def drain(self, grace_s: float) -> None:
+        """Takes no new calls, and waits for the running ones."""
+        events.tell("shutting down", grace_seconds=grace_s)
+        deadline = time.monotonic() + grace_s
+        if self._http:
+            self._http.drain()
+        for drained in [running.drain(grace_s) for running in reversed(self.running.values())]:
+            drained.wait()
+        if self._http:
+            self._http.thread.join(max(deadline - time.monotonic(), 0))
 
     def stop(self) -> None:
         """Unfinished studies stay in the store, to be resumed."""
@@ -45,17 +97,15 @@ class Embedded(Stack):
     """Everything on loopback, behind a random token, with a store that lasts as long as the process."""
 
     def __init__(self) -> None:
-        super().__init__("127.0.0.1", secrets.token_urlsafe())
+        super().__init__(Access(token=secrets.token_urlsafe()))
         self._folder = Path(tempfile.mkdtemp(prefix="h2plan-"))
 
-    def start(self, expects_solve: bool) -> None:
-        optimisation = self.start_service("optimisation", 0)
-        if expects_solve:
-            # The solver's process loads its libraries on one core while this one loads the rest.
-            optimisation.warm_up()
+    def start(self, solve_count: int) -> None:
+        # The solver's process loads its libraries on one core while this one loads the rest.
+        self.start_service("optimisation", 0).warm_up(solve_count)
         for name in SERVICES[1:]:
             self.start_service(name, 0)
-        self.start_gateway(0, {}, str(self._folder / "studies.sqlite"), "embedded")
+        self.start_gateway(0, Settings({}, str(self._folder / "studies.sqlite"), "embedded", DOCUMENTS_MODULE))
 
     def expect_grid_check(self) -> None:
         timer = threading.Timer(WARM_UP_DELAY_S, self.running["powerflow"].service.warm_up)
@@ -71,13 +121,14 @@ _embedded: list[Embedded] = []
 _lock = threading.Lock()
 
 
-def embedded(expects_solve: bool) -> Embedded:
+def embedded(solve_count: int) -> Embedded:
+    """`solve_count` is how many solves are expected at once."""
     with _lock:
         if not _embedded:
             _embedded.append(Embedded())
             atexit.register(_close_at_exit)
             try:
-                _embedded[0].start(expects_solve)
+                _embedded[0].start(solve_count)
             except BaseException:
                 stop_embedded()
                 raise
@@ -87,6 +138,21 @@ def embedded(expects_solve: bool) -> Embedded:
 def stop_embedded() -> None:
     while _embedded:
         _embedded.pop().stop()
+
+
+def log_as_json() -> None:
+    events.log_as_json()
+
+
+def run_batch(on_news: Callable[[str], None], **terms: Any) -> Generator["EndedPod", None, None]:
+    """Runs a Kubernetes Job. The terms are those of a `Batch`."""
+    from h2plan_gateway.batches.indexed_job import ClusterError, run
+    from h2plan_gateway.batches.manifests import Batch
+
+    try:
+        yield from run(Batch(**terms), on_news)
+    except ClusterError as error:
+        raise StudyError(str(error)) from None
 
 
 def _close_at_exit() -> None:

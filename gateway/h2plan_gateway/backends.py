@@ -10,6 +10,13 @@ from h2plan_api.v1.forecasting_pb2_grpc import ForecastingServiceStub
 from h2plan_api.v1.optimisation_pb2_grpc import OptimisationServiceStub
 from h2plan_api.v1.powerflow_pb2_grpc import PowerFlowServiceStub
 
+# A machine that vanishes closes no connection, and a long solve is silent too.
+KEEPALIVE = [
+    ("grpc.keepalive_time_ms", 30_000),
+    ("grpc.keepalive_timeout_ms", 60_000),
+    ("grpc.http2.max_pings_without_data", 0),
+]
+
 
 @dataclass(frozen=True)
 class Backends:
@@ -25,10 +32,8 @@ class Backends:
 _current: list[Backends] = []
 
 
-def connect(addresses: dict[str, str], token: str) -> None:
-    channels = {
-        name: open_channel(addresses[name]) for name in ("optimisation", "powerflow", "economics", "forecasting")
-    }
+def connect(addresses: dict[str, str], token: str, authority_pem: bytes) -> None:
+    channels = {name: open_channel(address, authority_pem, KEEPALIVE) for name, address in addresses.items()}
     _current[:] = [
         Backends(
             OptimisationServiceStub(channels["optimisation"]),

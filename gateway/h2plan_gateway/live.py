@@ -9,32 +9,41 @@ from typing import Any
 from google.rpc import code_pb2
 
 from h2plan_api.v1.plan_pb2 import Progress
+from h2plan_runtime import events
 from h2plan_runtime.errors import StatusError
+
+PREFIX = "studies/"
 
 
 class LiveStudy:
-    def __init__(self) -> None:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.outcome = "failed"
         self.progress = Progress(stage="starting")
         self.grid_round = 0
         self.aside = ""  # which variant of the case is being solved
         self.window: tuple[int, int] | None = None  # its number, and how many there are
         self.is_over = False
-        self._started = time.monotonic()
+        self.started_s = time.monotonic()
         self._changed = threading.Condition()
         self._cancelled = threading.Event()
         self._call: Any = None
 
     def report(self, progress: Progress) -> None:
-        progress.grid_round, progress.elapsed_seconds = self.grid_round, time.monotonic() - self._started
+        progress.grid_round, progress.elapsed_seconds = self.grid_round, time.monotonic() - self.started_s
         progress.stage = f"{progress.stage} {self.aside}".strip()
         progress.window, progress.window_count = self.window or (0, 0)
         with self._changed:
             self.progress = progress
             self._changed.notify_all()
 
-    def wait_for_news(self, seen: Progress | None, timeout_s: float) -> None:
+    def wait_for_news(self, seen: Progress, timeout_s: float) -> None:
         with self._changed:
-            self._changed.wait_for(lambda: self.is_over or self.progress is not seen, timeout_s)
+            self._changed.wait_for(lambda: self.is_over or self.progress != seen, timeout_s)
+
+    @property
+    def is_cancelled(self) -> bool:
+        return self._cancelled.is_set()
 
     def attach(self, call: Any) -> None:
         self._call = call
@@ -61,12 +70,24 @@ running: dict[str, LiveStudy] = {}
 
 @contextmanager
 def tracked(study_id: str) -> Iterator[LiveStudy]:
-    running[study_id] = study = LiveStudy()
+    # A gateway that was thought dead may be handed its own study again.
+    if earlier := running.get(study_id):
+        earlier.cancel()
+    running[study_id] = study = LiveStudy(PREFIX + study_id)
+    events.tell("study started", study=study.name)
+    cause = ""
     try:
         yield study
+    except Exception as error:
+        cause = str(error)
+        raise
     finally:
-        running.pop(study_id, None)
+        if running.get(study_id) is study:
+            del running[study_id]
         study.end()
+        outcome = "cancelled" if study.is_cancelled else study.outcome
+        seconds = round(time.monotonic() - study.started_s, 3)
+        events.tell(events.STUDY_ENDED, study=study.name, outcome=outcome, cause=cause, seconds=seconds)
 
 
 def cancelled() -> StatusError:

@@ -19,7 +19,7 @@ from h2plan_api.v1.operation_settings_pb2 import (
 )
 from h2plan_api.v1.optimisation_pb2 import PlanLongTermRequest
 from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL, Plan
-from h2plan_api.v1.study_pb2 import StudyResult
+from h2plan_api.v1.study_pb2 import StudyResult, SubmitStudyRequest
 from h2plan_gateway.designing import design
 from h2plan_gateway.forecaster import Forecaster
 from h2plan_gateway.live import LiveStudy, tracked
@@ -37,14 +37,15 @@ FORESEEN = "The bids in {} saw the real prices (`foresee_prices`), which no trad
 
 
 @DBOS.workflow(name="operation_study")
-def operation_study(case_bytes: bytes) -> bytes:
-    given = Case.FromString(case_bytes)
+def operation_study(case_bytes: bytes, request_bytes: bytes = b"") -> bytes:
+    """The request is the rest of what was submitted."""
+    given, request = Case.FromString(case_bytes), SubmitStudyRequest.FromString(request_bytes)
     with tracked(str(DBOS.workflow_id)) as live:
         made = Steps(given, live).build_series() if any(recipes(given)) else BuildSeriesResponse()
         result = _sized_and_operated(with_series(given, made), live)
-        result.MergeFrom(
-            StudyResult(inputs_sha256=inputs_sha256(given), warnings=made.warnings, versions=made.versions)
-        )
+        warnings = [*made.warnings, *request.warnings]
+        result.MergeFrom(StudyResult(inputs_sha256=inputs_sha256(given), warnings=warnings, versions=made.versions))
+        live.outcome = word_for(result, "status")
         return result.SerializeToString()
 
 

@@ -1,106 +1,56 @@
-"""The gateway's gRPC front."""
+"""Puts a gateway together. There is one for each process, as DBOS is global to it."""
 
-import time
-import uuid
-from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import grpc
-from dbos import DBOS, SetWorkflowID
-from google.longrunning import operations_pb2, operations_pb2_grpc
-from google.protobuf.empty_pb2 import Empty
+from google.longrunning import operations_pb2_grpc
 
-from h2plan_api.case_checks import complete_case
-from h2plan_api.cases import recipes
-from h2plan_api.parts import merge, split
-from h2plan_api.v1 import study_pb2 as messages
-from h2plan_api.v1.economics_pb2 import AnnualiseCostsRequest
-from h2plan_api.v1.forecasting_pb2 import BuildSeriesResponse
-from h2plan_api.v1.optimisation_pb2 import ExportModelRequest
-from h2plan_api.v1.plan_pb2 import Progress
-from h2plan_api.v1.study_pb2_grpc import StudyServiceServicer, add_StudyServiceServicer_to_server
+from h2plan_api.v1.study_pb2_grpc import add_StudyServiceServicer_to_server
 from h2plan_gateway import live
-from h2plan_gateway.backends import backends, connect
+from h2plan_gateway.backends import connect
+from h2plan_gateway.documents import Documents
 from h2plan_gateway.forwarding import FORECASTING, add_forwarding_to
-from h2plan_gateway.operation_workflow import operation_study
-from h2plan_gateway.operations import PREFIX, UNFINISHED, operation_of, result_of, running_operation, stored_study
-from h2plan_gateway.sizing_workflow import sizing_study
+from h2plan_gateway.grpc_front import StudyService
+from h2plan_gateway.intake import Intake, queued_count
+from h2plan_gateway.keeper import Keeper
+from h2plan_gateway.operations import Operations
+from h2plan_gateway.settings import Settings
 from h2plan_gateway.store import open_store
-from h2plan_gateway.variants import series_request, with_series
+from h2plan_gateway.studies import Studies
 from h2plan_runtime.serving import Service
 
-FIRST_POLL_S, LONGEST_POLL_S = 0.005, 0.5
+if TYPE_CHECKING:
+    from fastapi import FastAPI
+
+NAMES = ("h2plan_api.v1.StudyService", "google.longrunning.Operations", FORECASTING.full_name)
 
 
-class _Studies(StudyServiceServicer):
-    def SubmitStudy(self, request: messages.SubmitStudyRequest, context: grpc.ServicerContext) -> Any:
-        complete_case(request.case)
-        study_id = uuid.uuid4().hex
-        with SetWorkflowID(study_id):
-            workflow = operation_study if request.case.HasField("operation") else sizing_study
-            DBOS.start_workflow(workflow, request.case.SerializeToString())
-        return running_operation(PREFIX + study_id, Progress(stage="starting"))
+class Gateway:
+    def __init__(self, settings: Settings, token: str) -> None:
+        connect(settings.addresses, token, settings.authority_pem)
+        catalogue, sharing = open_store(settings.store, settings.executor_id), settings.sharing
+        self._keeper = Keeper(catalogue, settings.executor_id, sharing.silence_s) if sharing else None
+        self._intake, self._studies = Intake(catalogue, sharing), Studies(catalogue)
+        self._documents = Documents(settings.documents_module)
+        gauges = {
+            "studies_queued": ("Studies that wait, in the whole database.", queued_count),
+            "studies_running": ("Studies that this gateway runs.", lambda: len(live.running)),
+        }
+        self.service = Service(
+            NAMES, self._add_to, close=self._close, drain=self._studies.is_draining.set, gauges=gauges
+        )
 
-    def WatchStudy(
-        self, request: messages.WatchStudyRequest, context: grpc.ServicerContext
-    ) -> Iterator[messages.WatchStudyResponse]:
-        study_id, pause_s = stored_study(request.name).workflow_id, FIRST_POLL_S
-        seen, sent = None, None
-        while context.is_active():
-            if running := live.running.get(study_id):
-                running.wait_for_news(seen, LONGEST_POLL_S)
-                seen, pause_s = running.progress, FIRST_POLL_S
-                operation = running_operation(request.name, seen)
-            else:
-                # It has not begun, is being stored, or runs on another gateway.
-                time.sleep(pause_s)
-                operation, pause_s = operation_of(request.name), min(2 * pause_s, LONGEST_POLL_S)
-            if operation != sent and (operation.done or running or seen is None):
-                yield messages.WatchStudyResponse(operation=(sent := operation))
-            if operation.done:
-                return
+    def add_routes_to(self, app: "FastAPI") -> None:
+        from h2plan_gateway.web.routes import add_routes
 
-    def FetchResult(
-        self, request: messages.FetchResultRequest, context: grpc.ServicerContext
-    ) -> Iterator[messages.FetchResultResponse]:
-        return (messages.FetchResultResponse(part=part) for part in split(result_of(stored_study(request.name))))
+        add_routes(app, self._intake, self._studies, self._documents)
 
-    def ExportStudyModel(
-        self, request: messages.ExportStudyModelRequest, context: grpc.ServicerContext
-    ) -> Iterator[messages.ExportStudyModelResponse]:
-        to, case = backends(), request.case
-        complete_case(case)
-        if any(recipes(case)):
-            parts = to.forecasting.BuildSeries(series_request(case), metadata=to.metadata)
-            case = with_series(case, merge(BuildSeriesResponse(), parts))
-        costs = to.economics.AnnualiseCosts(AnnualiseCostsRequest(case=case), metadata=to.metadata)
-        export = ExportModelRequest(case=case, annual_unit_costs=costs.annual_unit_costs)
-        call = to.optimisation.ExportModel(export, metadata=to.metadata)
-        context.add_callback(call.cancel)  # type: ignore[arg-type]
-        return (messages.ExportStudyModelResponse(part=part) for part in call)
-
-
-class _Operations(operations_pb2_grpc.OperationsServicer):  # type: ignore[misc]
-    def GetOperation(self, request: operations_pb2.GetOperationRequest, context: grpc.ServicerContext) -> Any:
-        return operation_of(request.name)
-
-    def CancelOperation(self, request: operations_pb2.CancelOperationRequest, context: grpc.ServicerContext) -> Empty:
-        study = stored_study(request.name)
-        if study.status in UNFINISHED:
-            DBOS.cancel_workflow(study.workflow_id)
-            if running := live.running.get(study.workflow_id):
-                running.cancel()
-        return Empty()
-
-
-def create(addresses: dict[str, str], token: str, store: str, executor_id: str) -> Service:
-    """One for each process, as DBOS is global to it."""
-    connect(addresses, token)
-    open_store(store, executor_id)
-
-    def add_to(server: grpc.Server) -> None:
-        add_StudyServiceServicer_to_server(_Studies(), server)
-        operations_pb2_grpc.add_OperationsServicer_to_server(_Operations(), server)
+    def _add_to(self, server: grpc.Server) -> None:
+        add_StudyServiceServicer_to_server(StudyService(self._intake, self._studies, self._documents), server)
+        operations_pb2_grpc.add_OperationsServicer_to_server(Operations(self._studies), server)
         add_forwarding_to(server)
 
-    return Service(("h2plan_api.v1.StudyService", "google.longrunning.Operations", FORECASTING.full_name), add_to)
+    def _close(self) -> None:
+        self._documents.close()
+        if self._keeper:
+            self._keeper.leave()

@@ -3,11 +3,12 @@
 from dbos import DBOS
 
 from h2plan_api.cases import assets, recipes
+from h2plan_api.rules import word_for
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.economics_pb2 import CostWithout
 from h2plan_api.v1.forecasting_pb2 import BuildSeriesResponse
 from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL
-from h2plan_api.v1.study_pb2 import StudyResult
+from h2plan_api.v1.study_pb2 import StudyResult, SubmitStudyRequest
 from h2plan_gateway.designing import design
 from h2plan_gateway.live import tracked
 from h2plan_gateway.results import inputs_sha256
@@ -16,11 +17,12 @@ from h2plan_gateway.variants import with_series, without_demand
 
 
 @DBOS.workflow(name="sizing_study")
-def sizing_study(case_bytes: bytes) -> bytes:
-    given = Case.FromString(case_bytes)
+def sizing_study(case_bytes: bytes, request_bytes: bytes = b"") -> bytes:
+    """The request is the rest of what was submitted."""
+    given, request = Case.FromString(case_bytes), SubmitStudyRequest.FromString(request_bytes)
     with tracked(str(DBOS.workflow_id)) as live:
         built = Steps(given, live).build_series() if any(recipes(given)) else BuildSeriesResponse()
-        steps = Steps(with_series(given, built), live)
+        steps = Steps(with_series(given, built), live, request.start_sizes)
         made = design(steps)
         result, is_optimal = made.result, made.result.status == STATUS_OPTIMAL
 
@@ -32,8 +34,9 @@ def sizing_study(case_bytes: bytes) -> bytes:
             result.value_of_information.CopyFrom(steps.value_information(made.gridless_plan, others))
             result.warnings.extend(others.warnings)
 
-        warnings = [*built.warnings, *result.economics.warnings]
+        warnings = [*built.warnings, *result.economics.warnings, *request.warnings]
         result.MergeFrom(StudyResult(inputs_sha256=inputs_sha256(given), warnings=warnings, versions=built.versions))
+        live.outcome = word_for(result, "status")
         return result.SerializeToString()
 
 

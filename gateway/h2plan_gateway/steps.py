@@ -10,6 +10,7 @@ from google.protobuf.message import Message
 from google.rpc import code_pb2
 
 from h2plan_api.cases import plan_objective
+from h2plan_api.channels import STUDY_KEY
 from h2plan_api.parts import merge
 from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_ENFORCE, Case
 from h2plan_api.v1.economics_pb2 import (
@@ -24,7 +25,7 @@ from h2plan_api.v1.economics_pb2 import (
 from h2plan_api.v1.forecasting_pb2 import BuildSeriesResponse
 from h2plan_api.v1.grid_constraints_pb2 import GridConstraints
 from h2plan_api.v1.optimisation_pb2 import CompareDesignsRequest, DesignComparison, SizeRequest
-from h2plan_api.v1.plan_pb2 import Plan, PolicyCosts, Progress
+from h2plan_api.v1.plan_pb2 import CapacityValue, Plan, PolicyCosts, Progress
 from h2plan_api.v1.powerflow_pb2 import CheckGridRequest, GridCheck, LineariseRequest, LineariseResponse
 from h2plan_gateway.backends import backends
 from h2plan_gateway.live import LiveStudy
@@ -42,8 +43,10 @@ MAX_CRASHES = 2
 
 
 class Steps:
-    def __init__(self, case: Case, live: LiveStudy) -> None:
+    def __init__(self, case: Case, live: LiveStudy, start_sizes: Sequence[CapacityValue] = ()) -> None:
+        self._start_sizes = start_sizes
         self.case, self.live, self._to = case, live, backends()
+        self._metadata = (*self._to.metadata, (STUDY_KEY, live.name))
 
     def build_series(self) -> BuildSeriesResponse:
         def call() -> BuildSeriesResponse:
@@ -56,7 +59,7 @@ class Steps:
     def annualise(self, running_hours_per_year: dict[str, float]) -> AnnualiseCostsResponse:
         def call() -> AnnualiseCostsResponse:
             request = AnnualiseCostsRequest(case=self.case, running_hours_per_year=running_hours_per_year)
-            return self._to.economics.AnnualiseCosts(request, metadata=self._to.metadata)
+            return self._to.economics.AnnualiseCosts(request, metadata=self._metadata)
 
         return self._step("economics", "annualising costs", AnnualiseCostsResponse, call)
 
@@ -67,6 +70,7 @@ class Steps:
                 annual_unit_costs=costs.annual_unit_costs,
                 grid_constraints=constraints,
                 earlier_plan=previous,
+                start_sizes=self._start_sizes,
             )
             return merge(Plan(), (one.part for one in self._with_progress(self._to.optimisation.Size, request)))
 
@@ -109,7 +113,7 @@ class Steps:
                 costs_without=costs_without,
                 is_operated=self.case.HasField("operation"),
             )
-            return self._to.economics.Appraise(request, metadata=self._to.metadata).economics
+            return self._to.economics.Appraise(request, metadata=self._metadata).economics
 
         return self._step("economics", "pricing the plan", Economics, call)
 
@@ -128,7 +132,7 @@ class Steps:
 
     def value(self, request: ValueInformationRequest) -> ValueOfInformation:
         def call() -> ValueOfInformation:
-            return self._to.economics.ValueInformation(request, metadata=self._to.metadata).value
+            return self._to.economics.ValueInformation(request, metadata=self._metadata).value
 
         return self._step("economics", "valuing information", ValueOfInformation, call)
 
@@ -160,7 +164,7 @@ class Steps:
                 yield response
 
     def _stream(self, method: Any, request: Message) -> Any:
-        call = method(request, metadata=self._to.metadata)
+        call = method(request, metadata=self._metadata)
         self.live.attach(call)
         return call
 

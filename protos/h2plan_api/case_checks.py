@@ -30,6 +30,9 @@ NAMED_IN = {
 # The price up to which Delegated Regulation (EU) 2023/1184 takes electrolysis to be matched.
 EXEMPT_EUR_PER_MWH = 20
 EURO_LABELS = ("", "eur", "euro", "euros", "€")
+MAX_ASSETS = 20_000
+# Twelve years of hours with 20 assets are 2 million, and take 3 GB.
+MAX_ASSET_STEPS = 100_000_000
 
 
 def checked_timeline(time: TimeAxis, path: str = "time") -> Timeline:
@@ -45,6 +48,7 @@ def complete_case(case: Case, is_part: bool = False) -> Timeline:
     A part holds only some of the steps that its `operation` speaks of.
     """
     timeline = checked_timeline(case.time)
+    raise_any(_size_problems(case, timeline))
     fill_defaults(case)
     _fill_from_other_fields(case)
     names = {word: [name for _, name in _names(case, lists)] for word, lists in NAMED_IN.items()}
@@ -56,6 +60,14 @@ def complete_case(case: Case, is_part: bool = False) -> Timeline:
     if case.HasField("operation"):
         raise_any([*term_problems(case, timeline), *([] if is_part else study_problems(case, timeline))])
     return timeline
+
+
+def _size_problems(case: Case, timeline: Timeline) -> Iterator[Problem]:
+    count = sum(len(getattr(case, kind)) for kind in ASSET_KINDS)
+    if count > MAX_ASSETS:
+        yield Problem("", f"the case has {count:,} assets, more than the limit of {MAX_ASSETS:,}")
+    elif count * timeline.count > MAX_ASSET_STEPS:
+        yield Problem("", f"{count:,} assets times {timeline.count:,} steps is beyond the limit of {MAX_ASSET_STEPS:,}")
 
 
 def _fill_from_other_fields(case: Case) -> None:

@@ -53,4 +53,5 @@ class _Servicer(OptimisationServiceServicer):
 def create() -> Service:
     workers = WorkerPool("h2plan_optimisation.jobs")
     add_to = partial(add_OptimisationServiceServicer_to_server, _Servicer(workers))
-    return Service(("h2plan_api.v1.OptimisationService",), add_to, workers.warm_up, workers.close)
+    gauges = {"solves_running": ("Solver processes at work.", lambda: workers.busy_count)}
+    return Service(("h2plan_api.v1.OptimisationService",), add_to, workers.warm_up, workers.close, gauges=gauges)

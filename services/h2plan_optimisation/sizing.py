@@ -16,7 +16,7 @@ from h2plan_api.v1.plan_pb2 import Plan, Progress
 from h2plan_optimisation.first_guess import first_guess
 from h2plan_optimisation.model import results
 from h2plan_optimisation.model.assembly import assemble
-from h2plan_optimisation.model.earlier_plan import earlier_start, leanings
+from h2plan_optimisation.model.earlier_plan import earlier_start, given_start, leanings
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.grid_rows import with_grid_rows
 from h2plan_optimisation.model.market import add_market, prices_of
@@ -61,10 +61,11 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None]) -> Plan:
         if request.earlier_plan.assets:
             start: Start | None = earlier_start(formulation, request.earlier_plan)
             problem.columns.leaning[: formulation.ledger.column_count] = leanings(formulation, request.earlier_plan)
+        elif effort.whole_model:
+            start = None
         else:
-            start = (
-                None if effort.whole_model else first_guess(request.case, timeline, request.annual_unit_costs, effort)
-            )
+            start = given_start(formulation, request.start_sizes)
+            start = start or first_guess(request.case, timeline, request.annual_unit_costs, effort)
         solution = _solve(formulation, problem, effort, start)
     except InfeasibleError as error:
         plan.status = plan_pb2.STATUS_INFEASIBLE

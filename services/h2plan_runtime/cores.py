@@ -1,5 +1,20 @@
 """How many cores this process may use."""
 
+import math
 import os
+from pathlib import Path
 
-CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+QUOTA_FILE = Path("/sys/fs/cgroup/cpu.max")
+
+
+def usable_cores(quota_file: Path = QUOTA_FILE) -> int:
+    """A container sees every core of its machine, but may be held to a share of them."""
+    seen = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    try:
+        quota, period = map(int, quota_file.read_text().split())
+    except (OSError, ValueError):
+        return seen
+    return max(1, min(seen, math.ceil(quota / period)))
+
+
+CORES = usable_cores()

@@ -36,6 +36,8 @@ def status_of(error: Exception) -> status_pb2.Status:
         status = status_pb2.Status(code=code_pb2.INVALID_ARGUMENT, message=_short(str(error.problems[0])) + more)
         status.details.add().Pack(details)
         return status
+    if isinstance(error, NotImplementedError):
+        return status_pb2.Status(code=code_pb2.UNIMPLEMENTED, message="this method is not served")
     if isinstance(error, grpc.Call):
         return rpc_status.from_call(error) or status_pb2.Status(code=error.code().value[0], message=error.details())
     logger.error("Unexpected failure", exc_info=error)

@@ -32,19 +32,24 @@ class WorkerPool:
         self._busy: dict[object, subprocess.Popen[bytes]] = {}
         self._closed = False
 
-    def warm_up(self) -> None:
+    def warm_up(self, count: int = 1) -> None:
         with self._lock:
-            if not self._idle and not self._closed:
+            while len(self._idle) + len(self._busy) < min(count, CORES) and not self._closed:
                 self._idle.append(self._spawn())
 
-    def stream(self, function: str, request: bytes, context: grpc.ServicerContext) -> Iterator[bytes]:
+    @property
+    def busy_count(self) -> int:
+        return len(self._busy)
+
+    def stream(self, function: str, request: bytes, context: grpc.ServicerContext | None = None) -> Iterator[bytes]:
+        """The work ends with the call that it is done for, if there is one."""
         while not self._slots.acquire(timeout=WAIT_POLL_S):
-            if not context.is_active():
+            if context and not context.is_active():
                 return
         job = object()
         try:
             worker = self._take(job)
-            if context.add_callback(lambda: self._kill(job)):
+            if context is None or context.add_callback(lambda: self._kill(job)):
                 yield from self._converse(job, worker, function, request)
         finally:
             self._kill(job)

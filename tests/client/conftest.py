@@ -1,25 +1,9 @@
-import os
-import shutil
 
 import pytest
 
 from h2plan._examples.writer import write_example
 
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 HISTORY_DAYS = 50
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    path = os.environ.get("H2PLAN_BROWSER") or next(
-        filter(None, map(shutil.which, ["chromium", "google-chrome"])), None
-    )
-    if not path:
-        pytest.skip("no Chromium on PATH or in H2PLAN_BROWSER")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET)
 
 
 @pytest.fixture(scope="session")

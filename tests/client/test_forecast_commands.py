@@ -25,7 +25,7 @@ def contents(folder):
 @pytest.fixture(scope="module")
 def remote(tmp_path_factory):
     """Runs a command on one shared gateway, so that the libraries load once."""
-    with served("--store", tmp_path_factory.mktemp("store") / "store.sqlite", count=5, token=TOKEN) as (_, addresses):
+    with served("--store", tmp_path_factory.mktemp("store") / "store.sqlite", token=TOKEN) as (_, addresses):
         yield lambda *arguments: cli(*arguments, "--server", addresses["gateway"], token=TOKEN)
 
 

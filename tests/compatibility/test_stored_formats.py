@@ -10,8 +10,9 @@ import pandas as pd
 import pytest
 
 import h2plan
+from h2plan_api.v1.study_pb2 import ListStudiesRequest
 from h2plan_api.v1.study_pb2_grpc import StudyServiceStub
-from tests.gateway.test_durability import fetch, watch
+from tests.clients import fetch, watch
 from tests.processes import served
 
 pytestmark = pytest.mark.parametrize("folder", sorted(Path(__file__).parent.glob("v*")), ids=lambda path: path.name)
@@ -42,6 +43,8 @@ def test_a_stored_database_gives_its_finished_study_and_resumes_the_other(folder
     assert sorted(names) == ["PENDING", "SUCCESS"]
     with served("--store", tmp_path / "studies.sqlite") as (_, addresses):
         studies = StudyServiceStub(grpc.insecure_channel(addresses["gateway"]))
+        listed = studies.ListStudies(ListStudiesRequest()).studies
+        assert {(study.name, study.case_name) for study in listed} == {(name, "case") for name in names.values()}
         for name in names.values():
             assert watch(studies, name).HasField("response")
             summary = h2plan.Result(fetch(studies, name)).summary

@@ -34,7 +34,7 @@ FILES = {
 
 @pytest.fixture(scope="module")
 def addresses(tmp_path_factory):
-    with served("--store", tmp_path_factory.mktemp("store") / "studies.sqlite", count=5, token=TOKEN) as (_, found):
+    with served("--store", tmp_path_factory.mktemp("store") / "studies.sqlite", token=TOKEN) as (_, found):
         yield found
 
 

@@ -2,16 +2,13 @@
 
 import json
 
-import grpc
 import numpy as np
 import pandas as pd
 import pytest
 
 import h2plan
-from h2plan_api.v1.study_pb2_grpc import StudyServiceStub
 from tests.builders import fjord
-from tests.gateway.test_durability import fetch, stored_steps, submit, watch
-from tests.processes import is_running, served, wait_until, workers
+from tests.processes import served
 
 ALONE = {"skip_value_of_information": True}
 FORESEEN = {"policy": "perfect_foresight"}
@@ -19,7 +16,7 @@ FORESEEN = {"policy": "perfect_foresight"}
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    with served("--store", tmp_path_factory.mktemp("store") / "studies.sqlite", count=5) as (_, addresses):
+    with served("--store", tmp_path_factory.mktemp("store") / "studies.sqlite") as (_, addresses):
         yield lambda case, **more: h2plan.run(case, server=addresses["gateway"], **more)
 
 
@@ -209,22 +206,3 @@ def test_the_operated_schedule_goes_through_the_ac_check(run):
 def test_bad_settings_are_named(settings, words):
     with pytest.raises(h2plan.InputError, match=words):
         h2plan.load_case(fjord(**settings))
-
-
-def test_a_killed_gateway_goes_on_from_its_last_window(run, tmp_path):
-    case, url = h2plan.load_case(fjord(days=12, **ALONE)), f"sqlite:///{tmp_path / 'studies.sqlite'}"
-    with served("--store", url, count=5) as (process, addresses):
-        studies = StudyServiceStub(grpc.insecure_channel(addresses["gateway"]))
-        name = submit(studies, case)
-        assert not watch(studies, name, until=lambda progress: progress.window >= 3).done
-        solvers = workers(process)
-        process.kill()
-        wait_until(lambda: not any(map(is_running, solvers)))
-    before = stored_steps(url)
-    with served("--store", url, count=5) as (_, addresses):
-        studies = StudyServiceStub(grpc.insecure_channel(addresses["gateway"]))
-        watch(studies, name)
-        resumed = h2plan.Result(fetch(studies, name))
-    pd.testing.assert_frame_equal(resumed.dispatch, run(case).dispatch, check_exact=True)
-    assert len(before) >= 8
-    assert stored_steps(url)[: len(before)] == before

@@ -12,6 +12,7 @@ SEED = 2019
 LATITUDE, LONGITUDE_DEGREES, PANEL_TILT = np.radians(65.08), 11.62, np.radians(45)
 MEAN_WIND, MEAN_SOLAR, MEAN_LOAD_MW, MEAN_PRICE = 0.434, 0.0993, 0.83, 47.38
 DIGITS = 4
+WEATHER_YEARS, YEARLY_SPREAD = 10, 0.05
 
 HOURS = np.arange(HOURS_PER_YEAR)
 WINTER = np.cos(2 * np.pi * (HOURS / HOURS_PER_YEAR - 0.04))  # 1 in mid-January, -1 in mid-July
@@ -30,15 +31,27 @@ def leka_files() -> dict[str, str]:
         "price_per_mwh": price * MEAN_PRICE / price.mean(),
     }
     year = Timeline(int(datetime(2019, 1, 1, tzinfo=UTC).timestamp()), 3600, HOURS_PER_YEAR, UTC)
-    return {"series.csv": made_up_csv({name: values.round(DIGITS) for name, values in columns.items()}, year, SEED)}
+    files = {"series.csv": columns, "weather-years.csv": _weather_years(random, columns)}
+    return {
+        file: made_up_csv({name: values.round(DIGITS) for name, values in own.items()}, year, SEED)
+        for file, own in files.items()
+    }
 
 
-def _wind(random: np.random.RandomState) -> Floats:
+def _weather_years(random: np.random.RandomState, last: dict[str, Floats]) -> dict[str, Floats]:
+    """Each is laid on 2019's dates. The last is that of series.csv."""
+    means = 1 + YEARLY_SPREAD * random.normal(size=(WEATHER_YEARS - 1, 2))
+    winds = [*(_wind(random, MEAN_WIND * share).clip(max=1) for share in means[:, 0]), last["wind"]]
+    suns = [*((_solar(random) * share).clip(max=1) for share in means[:, 1]), last["solar"]]
+    return {f"{name}{year}": one for name, own in [("wind", winds), ("solar", suns)] for year, one in enumerate(own, 1)}
+
+
+def _wind(random: np.random.RandomState, mean: float = MEAN_WIND) -> Floats:
     speed = np.hypot(drifting(random, 30) + 0.6, drifting(random, 30)) * (1 + 0.2 * WINTER)
     strengths = np.linspace(0.3, 2, 200)
     outputs = [0.99 * (1 - np.exp(-((strength * speed) ** 3))) for strength in strengths]
-    closest: Floats = min(outputs, key=lambda output: abs(output.mean() - MEAN_WIND))
-    return closest * (MEAN_WIND / float(closest.mean()))
+    closest: Floats = min(outputs, key=lambda output: abs(output.mean() - mean))
+    return closest * (mean / float(closest.mean()))
 
 
 def _solar(random: np.random.RandomState) -> Floats:

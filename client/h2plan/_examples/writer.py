@@ -20,11 +20,15 @@ GENERATED = {
 FIRST_FILES = {"finnmark": "sizing.yaml", "north-sea": "operation.yaml", "forecast": "wind-history.csv"}
 
 
-def write_example(name: str, folder: Path) -> Path:
-    """Returns the file to try first."""
+def example_files(name: str) -> dict[str, str]:
     cases = files(__package__).joinpath(name)
     contents = {file.name: file.read_text("utf-8") for file in cases.iterdir()} if cases.is_dir() else {}
-    contents |= GENERATED[name]()
+    return contents | GENERATED[name]()
+
+
+def write_example(name: str, folder: Path) -> Path:
+    """Returns the file to try first."""
+    contents = example_files(name)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is not a folder")
     for file, text in sorted(contents.items()):

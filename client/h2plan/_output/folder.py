@@ -21,7 +21,15 @@ from h2plan._output.tables import (
 from h2plan_api.timeline import Timeline
 from h2plan_api.v1.study_pb2 import StudyResult
 
-GRID_DIGITS = 8
+DIGITS, GRID_DIGITS = 12, 8
+STEP_TABLES = {
+    "dispatch.csv": dispatch_columns,
+    "grid.csv": grid_columns,
+    "prices.csv": price_columns,
+    "flows.csv": flow_columns,
+    "ledger.csv": ledger_columns,
+}
+FILES = (*STEP_TABLES, "cash_flows.csv", "report.html", "summary.json")
 
 
 def check_writable(folder: Path) -> None:
@@ -35,20 +43,18 @@ def summary_json(summary: Mapping[str, Any]) -> str:
     return json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
 
 
+def result_file(result: StudyResult, name: str) -> str | None:
+    """None if the study computed nothing for it."""
+    if name in STEP_TABLES:
+        columns, digits = STEP_TABLES[name](result), GRID_DIGITS if name == "grid.csv" else DIGITS
+        return csv_text(columns, Timeline.of(result.time), digits) if columns else None
+    if name == "cash_flows.csv":
+        return cash_flow_csv(result) if result.economics.cash_flows else None
+    return report_html(result) if name == "report.html" else summary_json(summary_of(result))
+
+
 def write_folder(result: StudyResult, folder: Path) -> None:
-    timeline, dispatch, grid = Timeline.of(result.time), dispatch_columns(result), grid_columns(result)
-    prices, flows, ledger = price_columns(result), flow_columns(result), ledger_columns(result)
-    files = {
-        "dispatch.csv": csv_text(dispatch, timeline) if dispatch else None,
-        "grid.csv": csv_text(grid, timeline, GRID_DIGITS) if grid else None,
-        "prices.csv": csv_text(prices, timeline) if prices else None,
-        "flows.csv": csv_text(flows, timeline) if flows else None,
-        "ledger.csv": csv_text(ledger, timeline) if ledger else None,
-        "cash_flows.csv": cash_flow_csv(result) if result.economics.cash_flows else None,
-        "report.html": report_html(result),
-        "summary.json": summary_json(summary_of(result)),
-    }
-    write_files(folder, files)
+    write_files(folder, {name: result_file(result, name) for name in FILES})
 
 
 def write_files(folder: Path, files: Mapping[str, str | bytes | None]) -> None:

@@ -15,7 +15,7 @@ from h2plan_api.v1.study_pb2 import StudyResult
 
 def report_html(result: StudyResult) -> str:
     origin = {"inputs_sha256": result.inputs_sha256, "seed": result.seed, "versions": result.versions}
-    return _page(
+    return page_html(
         "report",
         charts_of(result),
         title=result.name,
@@ -30,10 +30,10 @@ def report_html(result: StudyResult) -> str:
 def forecast_html(outlook: Outlook) -> str:
     forecast, charts, title = outlook.forecast, forecast_charts.charts_of(outlook), forecast_digest.title(outlook)
     origin = {"inputs_sha256": outlook.inputs_sha256, "seed": forecast.seed, "versions": forecast.versions}
-    return _page("forecast", charts, title=title, outlook=outlook, digest=forecast_digest, **origin)
+    return page_html("forecast", charts, title=title, outlook=outlook, digest=forecast_digest, **origin)
 
 
-def _page(name: str, charts: Sequence[Chart], **content: Any) -> str:
+def page_html(name: str, charts: Sequence[Chart], **content: Any) -> str:
     loader = jinja2.PackageLoader(__package__, "")
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     return environment.get_template(f"{name}.html.jinja").render(

@@ -4,15 +4,18 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.progress import Progress as Spinner
 from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
+from rich.text import Text
 
 from h2plan._output import digest, forecast_digest, ledger_digest, market_digest
 from h2plan._output.forecast_tables import Outlook
+from h2plan._output.text import printable
 from h2plan_api.v1.plan_pb2 import Progress
 from h2plan_api.v1.study_pb2 import StudyResult
 
@@ -20,9 +23,15 @@ LOG_INTERVAL_S = 1.0
 PIPED_WIDTH = 160
 
 
+class _TextConsole(Console):
+    """Users' names are text, never markup or a terminal's commands."""
+
+    def render_str(self, text: str, **options: Any) -> Text:
+        return super().render_str(printable(text), **options)
+
+
 def console(stderr: bool = False) -> Console:
-    # Users' names are text, never markup.
-    made = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    made = _TextConsole(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not made.is_terminal:
         made.width = PIPED_WIDTH
     return made
@@ -82,7 +91,7 @@ def print_result(result: StudyResult) -> None:
             market_digest.policy_table,
         ):
             print_table(table(result))
-    _print_facts(digest.headline(result) + digest.grid_facts(result))
+    print_facts(digest.headline(result) + digest.grid_facts(result))
     print_warnings(result.warnings)
 
 
@@ -90,7 +99,7 @@ def print_outlook(outlook: Outlook) -> None:
     console().print(f"{forecast_digest.title(outlook)}: {forecast_digest.period(outlook)}", style="bold")
     for table in (forecast_digest.step_table, forecast_digest.score_table, forecast_digest.scenario_score_table):
         print_table(table(outlook))
-    _print_facts(forecast_digest.headline(outlook))
+    print_facts(forecast_digest.headline(outlook))
     print_warnings(outlook.warnings)
 
 
@@ -98,7 +107,7 @@ def print_where(out: Path | None) -> None:
     print(f"Results are in {out}; open {out / 'report.html'}." if out else "Add --out DIR for the tables and a report.")
 
 
-def _print_facts(facts: Iterable[tuple[str, str]]) -> None:
+def print_facts(facts: Iterable[tuple[str, str]]) -> None:
     grid = Table.grid(padding=(0, 2))
     for label, value in facts:
         grid.add_row(label, value)

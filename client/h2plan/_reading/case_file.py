@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from h2plan._errors import InputError
-from h2plan._reading.case_series import LoadedCase, SeriesReader
+from h2plan._reading.case_series import LoadedCase, SeriesFiles, SeriesReader
 from h2plan._reading.earlier_sizes import take_sizes
 from h2plan._reading.layers import overlay, override
 from h2plan._reading.mapping import Mapper
@@ -21,7 +21,11 @@ BEFORE_NETWORK_FILE = ("network", "network.file", "network.keep_file_power")
 
 
 def build_case(
-    tree: Node, overrides: Sequence[tuple[str, Node]], default_name: str, is_part: bool = False
+    tree: Node,
+    overrides: Sequence[tuple[str, Node]],
+    default_name: str,
+    is_part: bool = False,
+    files: SeriesFiles | None = None,
 ) -> LoadedCase:
     """A part is one window of operation, and needs no history."""
     loaded, mapper = LoadedCase(), Mapper()
@@ -42,7 +46,7 @@ def build_case(
             here.fail("operation.sizes_from", str(error))
     loaded.message.name = loaded.message.name or default_name
     try:
-        SeriesReader(loaded, mapper).read_all(checked_timeline(loaded.message.time))
+        SeriesReader(loaded, mapper, files or SeriesFiles()).read_all(checked_timeline(loaded.message.time))
         complete_case(loaded.message, is_part)
     except InvalidInputError as error:
         lines = [f"{mapper.origin_of(problem.field)}: {problem}" for problem in error.problems]

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC
-from functools import cache, partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,8 @@ from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.series_pb2 import REPEAT_BY_WEEKDAY, Series
 from h2plan_api.weather_checks import NEEDED_WEATHER, model_of, weather_of
 
+REMEMBERED_TABLES, REMEMBERED_COLUMNS = 64, 256
+
 
 @dataclass
 class LoadedCase:
@@ -35,10 +37,20 @@ class LoadedCase:
     sources: dict[str, str] = field(default_factory=dict)
 
 
+class SeriesFiles:
+    """Remembers what it has read, for one case or for all cases of a sweep."""
+
+    def __init__(self) -> None:
+        self.table: Callable[[Path], Table | KnmiTable] = lru_cache(REMEMBERED_TABLES)(read_table)
+        self.column = lru_cache(REMEMBERED_COLUMNS)(self._column)
+
+    def _column(self, path: Path, column: str, zone_name: str, may_assume_utc: bool) -> Stamped:
+        return read_column(self.table(path), column, zone_name, may_assume_utc)
+
+
 class SeriesReader:
-    def __init__(self, loaded: LoadedCase, mapper: Mapper) -> None:
-        self._loaded, self._mapper = loaded, mapper
-        self._table: Callable[[Path], Table | KnmiTable] = cache(read_table)
+    def __init__(self, loaded: LoadedCase, mapper: Mapper, files: SeriesFiles) -> None:
+        self._loaded, self._mapper, self._files = loaded, mapper, files
 
     def read_all(self, timeline: Timeline) -> None:
         self._spread_weather_files()
@@ -77,9 +89,11 @@ class SeriesReader:
             _clear_spent(weather)
 
     def _from_files(self, path: str, series: Series, files: list[Path]) -> Stamped:
-        tables, may_assume_utc = list(map(self._table, files)), self._loaded.message.time.zone == "UTC"
-        stamped = Stamped.joined([read_column(table, series.column, series.zone, may_assume_utc) for table in tables])
-        if isinstance(tables[0], KnmiTable) and not (series.HasField("scale") or series.HasField("mean")):
+        may_assume_utc = self._loaded.message.time.zone == "UTC"
+        stamped = Stamped.joined([self._files.column(one, series.column, series.zone, may_assume_utc) for one in files])
+        if isinstance(self._files.table(files[0]), KnmiTable) and not (
+            series.HasField("scale") or series.HasField("mean")
+        ):
             for converted, (raw, _) in CONVERTED.items():
                 if stamped.name == raw:
                     raise ValueError(f"{raw} is in KNMI's own unit; read the column {converted}, or give a `scale`")

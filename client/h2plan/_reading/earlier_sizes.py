@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 from h2plan._errors import InputError
+from h2plan._reading import shelf
 from h2plan._reading.text import read_text
 from h2plan_api.case_variants import built
 from h2plan_api.cases import unsized
@@ -14,7 +15,7 @@ MAX_MEGABYTES = 32
 
 def take_sizes(case: Case, path: Path) -> None:
     """Fixes each capacity that is open, in place."""
-    path = path / "summary.json" if path.is_dir() else path
+    path = path if shelf.is_file(path) or path.suffix == ".json" else path / "summary.json"
     try:
         summary = json.loads(read_text(path, MAX_MEGABYTES))
         status, sizes = summary["status"], summary.get("capacities", {})

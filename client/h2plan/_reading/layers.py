@@ -5,6 +5,7 @@ from typing import Any
 
 from google.protobuf.descriptor import Descriptor
 
+from h2plan._reading import shelf
 from h2plan._reading.mapping import expand_shorthand, unknown_key
 from h2plan._reading.text import read_text
 from h2plan._reading.tree import Node, Origin, from_yaml
@@ -19,7 +20,7 @@ def read_case_tree(path: Path, chain: tuple[Path, ...] = ()) -> Node:
     tree = from_yaml(read_text(path, MAX_CASE_MEGABYTES), Origin(str(path), path.parent))
     if not isinstance(tree.value, dict):
         tree.fail("", "is not a case: it should be YAML with keys such as `time` and `renewables`")
-    return with_base(tree, (*chain, path.resolve()))
+    return with_base(tree, (*chain, shelf.identity(path)))
 
 
 def with_base(tree: Node, chain: tuple[Path, ...] = ()) -> Node:
@@ -27,9 +28,9 @@ def with_base(tree: Node, chain: tuple[Path, ...] = ()) -> Node:
     extends = own.pop("extends", None)
     if extends is None:
         return tree
-    if not isinstance(extends.value, str) or not (base_path := extends.origin.folder / extends.value).is_file():
+    if not isinstance(extends.value, str) or not shelf.is_file(base_path := extends.origin.folder / extends.value):
         extends.fail("extends", f"no such case file: {extends.value if isinstance(extends.value, str) else '?'}")
-    if base_path.resolve() in chain or len(chain) > MAX_EXTENDS:
+    if shelf.identity(base_path) in chain or len(chain) > MAX_EXTENDS:
         extends.fail("extends", f"goes in a circle: {' -> '.join(path.name for path in (*chain, base_path))}")
     base = read_case_tree(base_path, chain)
     # A result under its base's name would pass for the base's result.

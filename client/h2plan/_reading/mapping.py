@@ -51,7 +51,7 @@ class Mapper:
         if is_map(descriptor):
             if not isinstance(node.value, dict):
                 node.fail(path, "must be a map, such as {a: 0.4, b: 0.6}")
-            target.update({key: _number(one, join(path, key)) for key, one in node.value.items() if one.value})
+            target.update({key: number_of(one, join(path, key)) for key, one in node.value.items() if one.value})
         elif descriptor.is_repeated:
             self._extend(target, descriptor, node, path)
         elif isinstance(target, Timestamp):
@@ -101,7 +101,7 @@ def expand_shorthand(node: Node, descriptor: Descriptor, path: str) -> Node:
     if isinstance(node.value, dict):
         return node
     if isinstance(node.value, str) and descriptor.name in SHORTHANDS:
-        _number(node, path, " (a file is named as {file: ...})" if descriptor.name == "Series" else "")
+        number_of(node, path, " (a file is named as {file: ...})" if descriptor.name == "Series" else "")
         return Node({SHORTHANDS[descriptor.name]: node}, node.origin)
     if descriptor.name != "Series" or node.value is None:
         node.fail(path, f"must be a map, with keys such as `{descriptor.fields[0].name}`")
@@ -119,7 +119,7 @@ def _text(node: Node, path: str) -> str:
     return node.value
 
 
-def _number(node: Node, path: str, hint: str = "") -> float:
+def number_of(node: Node, path: str, hint: str = "") -> float:
     text = _text(node, path).strip()
     if not NUMBER.fullmatch(text):
         node.fail(path, f"must be a plain number such as 1500.5 or 1e6, not '{text[:80]}'{hint}")
@@ -128,9 +128,9 @@ def _number(node: Node, path: str, hint: str = "") -> float:
 
 def _scalar(node: Node, descriptor: FieldDescriptor, path: str) -> Any:
     if descriptor.type == FieldDescriptor.TYPE_DOUBLE:
-        return _number(node, path)
+        return number_of(node, path)
     if descriptor.type == FieldDescriptor.TYPE_INT32:
-        if not (number := _number(node, path)).is_integer() or abs(number) >= 2**31:
+        if not (number := number_of(node, path)).is_integer() or abs(number) >= 2**31:
             node.fail(path, f"must be a whole number below 2^31, not {number:g}")
         return int(number)
     text = _text(node, path)

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from h2plan._errors import InputError
+from h2plan._reading import shelf
 from h2plan._reading.bus_branch import network_keys
 
 
@@ -12,6 +13,9 @@ def read_network(path: Path, keep_power: bool, warnings: list[str]) -> dict[str,
     notes: list[str] = []
     try:
         if path.suffix.lower() == ".json":
+            # pandapower imports the modules and opens the paths that such a file names.
+            if shelf.is_upload():
+                raise ValueError("a server does not read pandapower files; send this case with `h2plan studies submit`")
             from h2plan._reading.pandapower_file import read_pandapower
 
             grid = read_pandapower(path, notes)

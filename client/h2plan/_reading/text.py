@@ -4,6 +4,7 @@ import codecs
 from pathlib import Path
 
 from h2plan._errors import InputError
+from h2plan._reading import shelf
 from h2plan._reading.archives import unzipped
 
 MARKED_ENCODINGS = [
@@ -17,7 +18,7 @@ MARKED_ENCODINGS = [
 
 def read_bytes(path: Path, max_megabytes: int) -> bytes:
     try:
-        with path.open("rb") as file:
+        with shelf.opened(path) as file:
             data = file.read((max_megabytes << 20) + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None

@@ -33,6 +33,7 @@ class SizeRequest(_message.Message):
     ANNUAL_UNIT_COSTS_FIELD_NUMBER: _builtins.int
     GRID_CONSTRAINTS_FIELD_NUMBER: _builtins.int
     EARLIER_PLAN_FIELD_NUMBER: _builtins.int
+    START_SIZES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def case(self) -> _case_pb2.Case:
         """The system, with series in place of its weather models. Of its network only a DC flow is used."""
@@ -51,6 +52,10 @@ class SizeRequest(_message.Message):
         own is chosen. Neither changes the cost.
         """
 
+    @_builtins.property
+    def start_sizes(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.CapacityValue]:
+        """Without an earlier plan: sizes to start the search from. They are used only if every capacity is among them."""
+
     def __init__(
         self,
         *,
@@ -58,10 +63,11 @@ class SizeRequest(_message.Message):
         annual_unit_costs: _abc.Iterable[_plan_pb2.CapacityValue] | None = ...,
         grid_constraints: _grid_constraints_pb2.GridConstraints | None = ...,
         earlier_plan: _plan_pb2.Plan | None = ...,
+        start_sizes: _abc.Iterable[_plan_pb2.CapacityValue] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "earlier_plan", b"earlier_plan", "grid_constraints", b"grid_constraints"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_unit_costs", b"annual_unit_costs", "case", b"case", "earlier_plan", b"earlier_plan", "grid_constraints", b"grid_constraints"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_unit_costs", b"annual_unit_costs", "case", b"case", "earlier_plan", b"earlier_plan", "grid_constraints", b"grid_constraints", "start_sizes", b"start_sizes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -23,6 +23,8 @@ _sym_db = _symbol_database.Default()
 
 
 from google.longrunning import operations_pb2 as google_dot_longrunning_dot_operations__pb2
+from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
+from google.rpc import status_pb2 as google_dot_rpc_dot_status__pb2
 from h2plan_api.v1 import case_pb2 as h2plan__api_dot_v1_dot_case__pb2
 from h2plan_api.v1 import economics_pb2 as h2plan__api_dot_v1_dot_economics__pb2
 from h2plan_api.v1 import network_pb2 as h2plan__api_dot_v1_dot_network__pb2
@@ -34,7 +36,7 @@ from h2plan_api.v1 import rules_pb2 as h2plan__api_dot_v1_dot_rules__pb2
 from h2plan_api.v1 import series_pb2 as h2plan__api_dot_v1_dot_series__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19h2plan_api/v1/study.proto\x12\rh2plan_api.v1\x1a#google/longrunning/operations.proto\x1a\x18h2plan_api/v1/case.proto\x1a\x1dh2plan_api/v1/economics.proto\x1a\x1bh2plan_api/v1/network.proto\x1a&h2plan_api/v1/operation_settings.proto\x1a h2plan_api/v1/optimisation.proto\x1a\x18h2plan_api/v1/plan.proto\x1a\x1dh2plan_api/v1/powerflow.proto\x1a\x19h2plan_api/v1/rules.proto\x1a\x1ah2plan_api/v1/series.proto\"?\n\x12SubmitStudyRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\"M\n\x13SubmitStudyResponse\x12%\n\x06status\x18\x01 \x01(\x0e\x32\x15.h2plan_api.v1.Status\x12\x0f\n\x07message\x18\x02 \x01(\t\")\n\x11WatchStudyRequest\x12\x14\n\x04name\x18\x01 \x01(\tB\x06\x8a\xb5\x18\x02\x08\x01\"F\n\x12WatchStudyResponse\x12\x30\n\toperation\x18\x01 \x01(\x0b\x32\x1d.google.longrunning.Operation\"*\n\x12\x46\x65tchResultRequest\x12\x14\n\x04name\x18\x01 \x01(\tB\x06\x8a\xb5\x18\x02\x08\x01\"?\n\x13\x46\x65tchResultResponse\x12(\n\x04part\x18\x01 \x01(\x0b\x32\x1a.h2plan_api.v1.StudyResult\"D\n\x17\x45xportStudyModelRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\"L\n\x18\x45xportStudyModelResponse\x12\x30\n\x04part\x18\x01 \x01(\x0b\x32\".h2plan_api.v1.ExportModelResponse\"\xac\x05\n\x0bStudyResult\x12%\n\x06status\x18\x01 \x01(\x0e\x32\x15.h2plan_api.v1.Status\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x0c\n\x04name\x18\x03 \x01(\t\x12\x10\n\x08\x63urrency\x18\x04 \x01(\t\x12%\n\x04time\x18\x05 \x01(\x0b\x32\x17.h2plan_api.v1.TimeAxis\x12!\n\x04plan\x18\x06 \x01(\x0b\x32\x13.h2plan_api.v1.Plan\x12,\n\ngrid_check\x18\x07 \x01(\x0b\x32\x18.h2plan_api.v1.GridCheck\x12\x32\n\x10\x66irst_grid_check\x18\x08 \x01(\x0b\x32\x18.h2plan_api.v1.GridCheck\x12%\n\x06limits\x18\t \x01(\x0b\x32\x15.h2plan_api.v1.Limits\x12-\n\x0bgrid_rounds\x18\n \x03(\x0b\x32\x18.h2plan_api.v1.GridRound\x12+\n\teconomics\x18\x0b \x01(\x0b\x32\x18.h2plan_api.v1.Economics\x12\x10\n\x08warnings\x18\x0c \x03(\t\x12\x15\n\rinputs_sha256\x18\r \x01(\t\x12:\n\x08versions\x18\x0e \x03(\x0b\x32(.h2plan_api.v1.StudyResult.VersionsEntry\x12\x0c\n\x04seed\x18\x0f \x01(\x05\x12?\n\x14value_of_information\x18\x10 \x01(\x0b\x32!.h2plan_api.v1.ValueOfInformation\x12\x31\n\toperation\x18\x11 \x01(\x0b\x32\x1e.h2plan_api.v1.OperationResult\x1a/\n\rVersionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\xf7\x02\n\x0fOperationResult\x12\x14\n\x0cwindow_count\x18\x01 \x01(\x05\x12&\n\x04runs\x18\x02 \x03(\x0b\x32\x18.h2plan_api.v1.PolicyRun\x12\x39\n\x0e\x66irst_schedule\x18\x03 \x01(\x0b\x32!.h2plan_api.v1.ValueOfInformation\x12\x17\n\x0f\x66orecast_method\x18\x04 \x01(\t\x12\x16\n\x0escenario_count\x18\x05 \x01(\x05\x12\x34\n\tby_income\x18\x06 \x01(\x0b\x32!.h2plan_api.v1.ValueOfInformation\x12?\n\x14\x62y_income_with_stock\x18\x07 \x01(\x0b\x32!.h2plan_api.v1.ValueOfInformation\x12\x43\n\x18\x62y_income_with_penalties\x18\x08 \x01(\x0b\x32!.h2plan_api.v1.ValueOfInformation\"\xd2\x02\n\tPolicyRun\x12%\n\x06policy\x18\x01 \x01(\x0e\x32\x15.h2plan_api.v1.Policy\x12\x13\n\x0b\x61nnual_cost\x18\x02 \x01(\x01\x12\x1e\n\x16\x61nnual_guiding_penalty\x18\x03 \x01(\x01\x12\x19\n\x11\x61nnual_wasted_mwh\x18\x04 \x01(\x01\x12\x1c\n\x14\x61nnual_regulated_mwh\x18\x05 \x01(\x01\x12\x1c\n\x14\x61nnual_unproven_cost\x18\x06 \x01(\x01\x12\x0e\n\x06income\x18\x07 \x01(\x01\x12\x19\n\x11income_with_stock\x18\x08 \x01(\x01\x12\x1d\n\x15income_with_penalties\x18\t \x01(\x01\x12\x1b\n\x13mean_window_seconds\x18\n \x01(\x01\x12\x1a\n\x12max_window_seconds\x18\x0b \x01(\x01\x12\x0f\n\x07max_gap\x18\x0c \x01(\x01\"\xa7\x01\n\tGridRound\x12\r\n\x05round\x18\x01 \x01(\x05\x12\x13\n\x0b\x61nnual_cost\x18\x02 \x01(\x01\x12\x19\n\x11\x61\x64\x64\x65\x64_annual_cost\x18\x03 \x01(\x01\x12\x18\n\x10\x63onstraint_count\x18\x04 \x01(\x05\x12,\n\nviolations\x18\x05 \x03(\x0b\x32\x18.h2plan_api.v1.Violation\x12\x13\n\x0bis_reported\x18\x06 \x01(\x08\x32\x97\x03\n\x0cStudyService\x12s\n\x0bSubmitStudy\x12!.h2plan_api.v1.SubmitStudyRequest\x1a\x1d.google.longrunning.Operation\"\"\xca\x41\x1f\n\x13SubmitStudyResponse\x12\x08Progress\x12S\n\nWatchStudy\x12 .h2plan_api.v1.WatchStudyRequest\x1a!.h2plan_api.v1.WatchStudyResponse0\x01\x12V\n\x0b\x46\x65tchResult\x12!.h2plan_api.v1.FetchResultRequest\x1a\".h2plan_api.v1.FetchResultResponse0\x01\x12\x65\n\x10\x45xportStudyModel\x12&.h2plan_api.v1.ExportStudyModelRequest\x1a\'.h2plan_api.v1.ExportStudyModelResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19h2plan_api/v1/study.proto\x12\rh2plan_api.v1\x1a#google/longrunning/operations.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17google/rpc/status.proto\x1a\x18h2plan_api/v1/case.proto\x1a\x1dh2plan_api/v1/economics.proto\x1a\x1bh2plan_api/v1/network.proto\x1a&h2plan_api/v1/operation_settings.proto\x1a h2plan_api/v1/optimisation.proto\x1a\x18h2plan_api/v1/plan.proto\x1a\x1dh2plan_api/v1/powerflow.proto\x1a\x19h2plan_api/v1/rules.proto\x1a\x1ah2plan_api/v1/series.proto\"\x98\x01\n\x12SubmitStudyRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\x12\x12\n\nrequest_id\x18\x02 \x01(\t\x12\x31\n\x0bstart_sizes\x18\x03 \x03(\x0b\x32\x1c.h2plan_api.v1.CapacityValue\x12\x10\n\x08warnings\x18\x04 \x03(\t\"\x86\x01\n\x12SubmitFilesRequest\x12&\n\x05\x66iles\x18\x01 \x03(\x0b\x32\x17.h2plan_api.v1.CaseFile\x12\x11\n\tcase_file\x18\x02 \x01(\t\x12\x0f\n\x07\x65xample\x18\x03 \x01(\t\x12\x10\n\x08settings\x18\x04 \x03(\t\x12\x12\n\nrequest_id\x18\x05 \x01(\t\"1\n\x08\x43\x61seFile\x12\x14\n\x04name\x18\x01 \x01(\tB\x06\x8a\xb5\x18\x02\x08\x01\x12\x0f\n\x07\x63ontent\x18\x02 \x01(\x0c\"\'\n\x0fGetStudyRequest\x12\x14\n\x04name\x18\x01 \x01(\tB\x06\x8a\xb5\x18\x02\x08\x01\"7\n\x10GetStudyResponse\x12#\n\x05study\x18\x01 \x01(\x0b\x32\x14.h2plan_api.v1.Study\"t\n\x12ListStudiesRequest\x12 \n\tpage_size\x18\x01 \x01(\x05\x42\r\x8a\xb5\x18\t\x19\x00\x00\x00\x00\x00\x00\x00\x00\x12\x12\n\npage_token\x18\x02 \x01(\t\x12(\n\x05state\x18\x03 \x01(\x0e\x32\x19.h2plan_api.v1.StudyState\"U\n\x13ListStudiesResponse\x12%\n\x07studies\x18\x01 \x03(\x0b\x32\x14.h2plan_api.v1.Study\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t\"\xf3\x02\n\x05Study\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x11\n\tcase_name\x18\x02 \x01(\t\x12(\n\x05state\x18\x03 \x01(\x0e\x32\x19.h2plan_api.v1.StudyState\x12/\n\x0b\x63reate_time\x18\x04 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12,\n\x08\x65nd_time\x18\x05 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12)\n\x08progress\x18\x06 \x01(\x0b\x32\x17.h2plan_api.v1.Progress\x12%\n\x06status\x18\x07 \x01(\x0e\x32\x15.h2plan_api.v1.Status\x12\x0f\n\x07message\x18\x08 \x01(\t\x12!\n\x05\x65rror\x18\t \x01(\x0b\x32\x12.google.rpc.Status\x12\x10\n\x08\x63urrency\x18\n \x01(\t\x12\x18\n\x0b\x61nnual_cost\x18\x0b \x01(\x01H\x00\x88\x01\x01\x42\x0e\n\x0c_annual_cost\">\n\x10\x46\x65tchFileRequest\x12\x14\n\x04name\x18\x01 \x01(\tB\x06\x8a\xb5\x18\x02\x08\x01\x12\x14\n\x04\x66ile\x18\x02 \x01(\tB\x06\x8a\xb5\x18\x02\x08\x01\"$\n\x11\x46\x65tchFileResponse\x12\x0f\n\x07\x63ontent\x18\x01 \x01(\x0c\"M\n\x13SubmitStudyResponse\x12%\n\x06status\x18\x01 \x01(\x0e\x32\x15.h2plan_api.v1.Status\x12\x0f\n\x07message\x18\x02 \x01(\t\")\n\x11WatchStudyRequest\x12\x14\n\x04name\x18\x01 \x01(\tB\x06\x8a\xb5\x18\x02\x08\x01\"F\n\x12WatchStudyResponse\x12\x30\n\toperation\x18\x01 \x01(\x0b\x32\x1d.google.longrunning.Operation\"*\n\x12\x46\x65tchResultRequest\x12\x14\n\x04name\x18\x01 \x01(\tB\x06\x8a\xb5\x18\x02\x08\x01\"?\n\x13\x46\x65tchResultResponse\x12(\n\x04part\x18\x01 \x01(\x0b\x32\x1a.h2plan_api.v1.StudyResult\"D\n\x17\x45xportStudyModelRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\"L\n\x18\x45xportStudyModelResponse\x12\x30\n\x04part\x18\x01 \x01(\x0b\x32\".h2plan_api.v1.ExportModelResponse\"\xac\x05\n\x0bStudyResult\x12%\n\x06status\x18\x01 \x01(\x0e\x32\x15.h2plan_api.v1.Status\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x0c\n\x04name\x18\x03 \x01(\t\x12\x10\n\x08\x63urrency\x18\x04 \x01(\t\x12%\n\x04time\x18\x05 \x01(\x0b\x32\x17.h2plan_api.v1.TimeAxis\x12!\n\x04plan\x18\x06 \x01(\x0b\x32\x13.h2plan_api.v1.Plan\x12,\n\ngrid_check\x18\x07 \x01(\x0b\x32\x18.h2plan_api.v1.GridCheck\x12\x32\n\x10\x66irst_grid_check\x18\x08 \x01(\x0b\x32\x18.h2plan_api.v1.GridCheck\x12%\n\x06limits\x18\t \x01(\x0b\x32\x15.h2plan_api.v1.Limits\x12-\n\x0bgrid_rounds\x18\n \x03(\x0b\x32\x18.h2plan_api.v1.GridRound\x12+\n\teconomics\x18\x0b \x01(\x0b\x32\x18.h2plan_api.v1.Economics\x12\x10\n\x08warnings\x18\x0c \x03(\t\x12\x15\n\rinputs_sha256\x18\r \x01(\t\x12:\n\x08versions\x18\x0e \x03(\x0b\x32(.h2plan_api.v1.StudyResult.VersionsEntry\x12\x0c\n\x04seed\x18\x0f \x01(\x05\x12?\n\x14value_of_information\x18\x10 \x01(\x0b\x32!.h2plan_api.v1.ValueOfInformation\x12\x31\n\toperation\x18\x11 \x01(\x0b\x32\x1e.h2plan_api.v1.OperationResult\x1a/\n\rVersionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\xf7\x02\n\x0fOperationResult\x12\x14\n\x0cwindow_count\x18\x01 \x01(\x05\x12&\n\x04runs\x18\x02 \x03(\x0b\x32\x18.h2plan_api.v1.PolicyRun\x12\x39\n\x0e\x66irst_schedule\x18\x03 \x01(\x0b\x32!.h2plan_api.v1.ValueOfInformation\x12\x17\n\x0f\x66orecast_method\x18\x04 \x01(\t\x12\x16\n\x0escenario_count\x18\x05 \x01(\x05\x12\x34\n\tby_income\x18\x06 \x01(\x0b\x32!.h2plan_api.v1.ValueOfInformation\x12?\n\x14\x62y_income_with_stock\x18\x07 \x01(\x0b\x32!.h2plan_api.v1.ValueOfInformation\x12\x43\n\x18\x62y_income_with_penalties\x18\x08 \x01(\x0b\x32!.h2plan_api.v1.ValueOfInformation\"\xd2\x02\n\tPolicyRun\x12%\n\x06policy\x18\x01 \x01(\x0e\x32\x15.h2plan_api.v1.Policy\x12\x13\n\x0b\x61nnual_cost\x18\x02 \x01(\x01\x12\x1e\n\x16\x61nnual_guiding_penalty\x18\x03 \x01(\x01\x12\x19\n\x11\x61nnual_wasted_mwh\x18\x04 \x01(\x01\x12\x1c\n\x14\x61nnual_regulated_mwh\x18\x05 \x01(\x01\x12\x1c\n\x14\x61nnual_unproven_cost\x18\x06 \x01(\x01\x12\x0e\n\x06income\x18\x07 \x01(\x01\x12\x19\n\x11income_with_stock\x18\x08 \x01(\x01\x12\x1d\n\x15income_with_penalties\x18\t \x01(\x01\x12\x1b\n\x13mean_window_seconds\x18\n \x01(\x01\x12\x1a\n\x12max_window_seconds\x18\x0b \x01(\x01\x12\x0f\n\x07max_gap\x18\x0c \x01(\x01\"\xa7\x01\n\tGridRound\x12\r\n\x05round\x18\x01 \x01(\x05\x12\x13\n\x0b\x61nnual_cost\x18\x02 \x01(\x01\x12\x19\n\x11\x61\x64\x64\x65\x64_annual_cost\x18\x03 \x01(\x01\x12\x18\n\x10\x63onstraint_count\x18\x04 \x01(\x05\x12,\n\nviolations\x18\x05 \x03(\x0b\x32\x18.h2plan_api.v1.Violation\x12\x13\n\x0bis_reported\x18\x06 \x01(\x08*\xa7\x01\n\nStudyState\x12\x1b\n\x17STUDY_STATE_UNSPECIFIED\x10\x00\x12\x16\n\x12STUDY_STATE_QUEUED\x10\x01\x12\x17\n\x13STUDY_STATE_RUNNING\x10\x02\x12\x18\n\x14STUDY_STATE_FINISHED\x10\x03\x12\x16\n\x12STUDY_STATE_FAILED\x10\x04\x12\x19\n\x15STUDY_STATE_CANCELLED\x10\x05\x32\x81\x06\n\x0cStudyService\x12s\n\x0bSubmitStudy\x12!.h2plan_api.v1.SubmitStudyRequest\x1a\x1d.google.longrunning.Operation\"\"\xca\x41\x1f\n\x13SubmitStudyResponse\x12\x08Progress\x12s\n\x0bSubmitFiles\x12!.h2plan_api.v1.SubmitFilesRequest\x1a\x1d.google.longrunning.Operation\"\"\xca\x41\x1f\n\x13SubmitStudyResponse\x12\x08Progress\x12K\n\x08GetStudy\x12\x1e.h2plan_api.v1.GetStudyRequest\x1a\x1f.h2plan_api.v1.GetStudyResponse\x12T\n\x0bListStudies\x12!.h2plan_api.v1.ListStudiesRequest\x1a\".h2plan_api.v1.ListStudiesResponse\x12S\n\nWatchStudy\x12 .h2plan_api.v1.WatchStudyRequest\x1a!.h2plan_api.v1.WatchStudyResponse0\x01\x12V\n\x0b\x46\x65tchResult\x12!.h2plan_api.v1.FetchResultRequest\x1a\".h2plan_api.v1.FetchResultResponse0\x01\x12P\n\tFetchFile\x12\x1f.h2plan_api.v1.FetchFileRequest\x1a .h2plan_api.v1.FetchFileResponse0\x01\x12\x65\n\x10\x45xportStudyModel\x12&.h2plan_api.v1.ExportStudyModelRequest\x1a\'.h2plan_api.v1.ExportStudyModelResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -43,6 +45,16 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_SUBMITSTUDYREQUEST'].fields_by_name['case']._loaded_options = None
   _globals['_SUBMITSTUDYREQUEST'].fields_by_name['case']._serialized_options = b'\212\265\030\002\010\001'
+  _globals['_CASEFILE'].fields_by_name['name']._loaded_options = None
+  _globals['_CASEFILE'].fields_by_name['name']._serialized_options = b'\212\265\030\002\010\001'
+  _globals['_GETSTUDYREQUEST'].fields_by_name['name']._loaded_options = None
+  _globals['_GETSTUDYREQUEST'].fields_by_name['name']._serialized_options = b'\212\265\030\002\010\001'
+  _globals['_LISTSTUDIESREQUEST'].fields_by_name['page_size']._loaded_options = None
+  _globals['_LISTSTUDIESREQUEST'].fields_by_name['page_size']._serialized_options = b'\212\265\030\t\031\000\000\000\000\000\000\000\000'
+  _globals['_FETCHFILEREQUEST'].fields_by_name['name']._loaded_options = None
+  _globals['_FETCHFILEREQUEST'].fields_by_name['name']._serialized_options = b'\212\265\030\002\010\001'
+  _globals['_FETCHFILEREQUEST'].fields_by_name['file']._loaded_options = None
+  _globals['_FETCHFILEREQUEST'].fields_by_name['file']._serialized_options = b'\212\265\030\002\010\001'
   _globals['_WATCHSTUDYREQUEST'].fields_by_name['name']._loaded_options = None
   _globals['_WATCHSTUDYREQUEST'].fields_by_name['name']._serialized_options = b'\212\265\030\002\010\001'
   _globals['_FETCHRESULTREQUEST'].fields_by_name['name']._loaded_options = None
@@ -53,32 +65,54 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_STUDYRESULT_VERSIONSENTRY']._serialized_options = b'8\001'
   _globals['_STUDYSERVICE'].methods_by_name['SubmitStudy']._loaded_options = None
   _globals['_STUDYSERVICE'].methods_by_name['SubmitStudy']._serialized_options = b'\312A\037\n\023SubmitStudyResponse\022\010Progress'
-  _globals['_SUBMITSTUDYREQUEST']._serialized_start=353
-  _globals['_SUBMITSTUDYREQUEST']._serialized_end=416
-  _globals['_SUBMITSTUDYRESPONSE']._serialized_start=418
-  _globals['_SUBMITSTUDYRESPONSE']._serialized_end=495
-  _globals['_WATCHSTUDYREQUEST']._serialized_start=497
-  _globals['_WATCHSTUDYREQUEST']._serialized_end=538
-  _globals['_WATCHSTUDYRESPONSE']._serialized_start=540
-  _globals['_WATCHSTUDYRESPONSE']._serialized_end=610
-  _globals['_FETCHRESULTREQUEST']._serialized_start=612
-  _globals['_FETCHRESULTREQUEST']._serialized_end=654
-  _globals['_FETCHRESULTRESPONSE']._serialized_start=656
-  _globals['_FETCHRESULTRESPONSE']._serialized_end=719
-  _globals['_EXPORTSTUDYMODELREQUEST']._serialized_start=721
-  _globals['_EXPORTSTUDYMODELREQUEST']._serialized_end=789
-  _globals['_EXPORTSTUDYMODELRESPONSE']._serialized_start=791
-  _globals['_EXPORTSTUDYMODELRESPONSE']._serialized_end=867
-  _globals['_STUDYRESULT']._serialized_start=870
-  _globals['_STUDYRESULT']._serialized_end=1554
-  _globals['_STUDYRESULT_VERSIONSENTRY']._serialized_start=1507
-  _globals['_STUDYRESULT_VERSIONSENTRY']._serialized_end=1554
-  _globals['_OPERATIONRESULT']._serialized_start=1557
-  _globals['_OPERATIONRESULT']._serialized_end=1932
-  _globals['_POLICYRUN']._serialized_start=1935
-  _globals['_POLICYRUN']._serialized_end=2273
-  _globals['_GRIDROUND']._serialized_start=2276
-  _globals['_GRIDROUND']._serialized_end=2443
-  _globals['_STUDYSERVICE']._serialized_start=2446
-  _globals['_STUDYSERVICE']._serialized_end=2853
+  _globals['_STUDYSERVICE'].methods_by_name['SubmitFiles']._loaded_options = None
+  _globals['_STUDYSERVICE'].methods_by_name['SubmitFiles']._serialized_options = b'\312A\037\n\023SubmitStudyResponse\022\010Progress'
+  _globals['_STUDYSTATE']._serialized_start=3561
+  _globals['_STUDYSTATE']._serialized_end=3728
+  _globals['_SUBMITSTUDYREQUEST']._serialized_start=412
+  _globals['_SUBMITSTUDYREQUEST']._serialized_end=564
+  _globals['_SUBMITFILESREQUEST']._serialized_start=567
+  _globals['_SUBMITFILESREQUEST']._serialized_end=701
+  _globals['_CASEFILE']._serialized_start=703
+  _globals['_CASEFILE']._serialized_end=752
+  _globals['_GETSTUDYREQUEST']._serialized_start=754
+  _globals['_GETSTUDYREQUEST']._serialized_end=793
+  _globals['_GETSTUDYRESPONSE']._serialized_start=795
+  _globals['_GETSTUDYRESPONSE']._serialized_end=850
+  _globals['_LISTSTUDIESREQUEST']._serialized_start=852
+  _globals['_LISTSTUDIESREQUEST']._serialized_end=968
+  _globals['_LISTSTUDIESRESPONSE']._serialized_start=970
+  _globals['_LISTSTUDIESRESPONSE']._serialized_end=1055
+  _globals['_STUDY']._serialized_start=1058
+  _globals['_STUDY']._serialized_end=1429
+  _globals['_FETCHFILEREQUEST']._serialized_start=1431
+  _globals['_FETCHFILEREQUEST']._serialized_end=1493
+  _globals['_FETCHFILERESPONSE']._serialized_start=1495
+  _globals['_FETCHFILERESPONSE']._serialized_end=1531
+  _globals['_SUBMITSTUDYRESPONSE']._serialized_start=1533
+  _globals['_SUBMITSTUDYRESPONSE']._serialized_end=1610
+  _globals['_WATCHSTUDYREQUEST']._serialized_start=1612
+  _globals['_WATCHSTUDYREQUEST']._serialized_end=1653
+  _globals['_WATCHSTUDYRESPONSE']._serialized_start=1655
+  _globals['_WATCHSTUDYRESPONSE']._serialized_end=1725
+  _globals['_FETCHRESULTREQUEST']._serialized_start=1727
+  _globals['_FETCHRESULTREQUEST']._serialized_end=1769
+  _globals['_FETCHRESULTRESPONSE']._serialized_start=1771
+  _globals['_FETCHRESULTRESPONSE']._serialized_end=1834
+  _globals['_EXPORTSTUDYMODELREQUEST']._serialized_start=1836
+  _globals['_EXPORTSTUDYMODELREQUEST']._serialized_end=1904
+  _globals['_EXPORTSTUDYMODELRESPONSE']._serialized_start=1906
+  _globals['_EXPORTSTUDYMODELRESPONSE']._serialized_end=1982
+  _globals['_STUDYRESULT']._serialized_start=1985
+  _globals['_STUDYRESULT']._serialized_end=2669
+  _globals['_STUDYRESULT_VERSIONSENTRY']._serialized_start=2622
+  _globals['_STUDYRESULT_VERSIONSENTRY']._serialized_end=2669
+  _globals['_OPERATIONRESULT']._serialized_start=2672
+  _globals['_OPERATIONRESULT']._serialized_end=3047
+  _globals['_POLICYRUN']._serialized_start=3050
+  _globals['_POLICYRUN']._serialized_end=3388
+  _globals['_GRIDROUND']._serialized_start=3391
+  _globals['_GRIDROUND']._serialized_end=3558
+  _globals['_STUDYSERVICE']._serialized_start=3731
+  _globals['_STUDYSERVICE']._serialized_end=4500
 # @@protoc_insertion_point(module_scope)

@@ -7,7 +7,10 @@ from collections import abc as _abc
 from google.longrunning import operations_pb2 as _operations_pb2
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf import timestamp_pb2 as _timestamp_pb2
 from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.rpc import status_pb2 as _status_pb2
 from h2plan_api.v1 import case_pb2 as _case_pb2
 from h2plan_api.v1 import economics_pb2 as _economics_pb2
 from h2plan_api.v1 import network_pb2 as _network_pb2
@@ -27,6 +30,42 @@ else:
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class _StudyState:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _StudyStateEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_StudyState.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    STUDY_STATE_UNSPECIFIED: _StudyState.ValueType  # 0
+    """Left out."""
+    STUDY_STATE_QUEUED: _StudyState.ValueType  # 1
+    """It waits for a gateway with room."""
+    STUDY_STATE_RUNNING: _StudyState.ValueType  # 2
+    """A gateway has taken it."""
+    STUDY_STATE_FINISHED: _StudyState.ValueType  # 3
+    """It has a result, which may be that there is no plan."""
+    STUDY_STATE_FAILED: _StudyState.ValueType  # 4
+    """It has an error and no result."""
+    STUDY_STATE_CANCELLED: _StudyState.ValueType  # 5
+    """It was cancelled."""
+
+class StudyState(_StudyState, metaclass=_StudyStateEnumTypeWrapper):
+    """How far a study has come."""
+
+STUDY_STATE_UNSPECIFIED: StudyState.ValueType  # 0
+"""Left out."""
+STUDY_STATE_QUEUED: StudyState.ValueType  # 1
+"""It waits for a gateway with room."""
+STUDY_STATE_RUNNING: StudyState.ValueType  # 2
+"""A gateway has taken it."""
+STUDY_STATE_FINISHED: StudyState.ValueType  # 3
+"""It has a result, which may be that there is no plan."""
+STUDY_STATE_FAILED: StudyState.ValueType  # 4
+"""It has an error and no result."""
+STUDY_STATE_CANCELLED: StudyState.ValueType  # 5
+"""It was cancelled."""
+Global___StudyState: _TypeAlias = StudyState  # noqa: Y015
+
 @_typing.final
 class SubmitStudyRequest(_message.Message):
     """A study to run."""
@@ -34,22 +73,330 @@ class SubmitStudyRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     CASE_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    START_SIZES_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Up to 200 characters. Sent again with the same case, it gives the first study and starts no other."""
     @_builtins.property
     def case(self) -> _case_pb2.Case:
         """The case, with all series in it."""
+
+    @_builtins.property
+    def start_sizes(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.CapacityValue]:
+        """Sizes to start the search from, such as a similar case's. The cost is the same to within the gap."""
+
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What was assumed while the case was read. It is kept among the result's warnings."""
 
     def __init__(
         self,
         *,
         case: _case_pb2.Case | None = ...,
+        request_id: _builtins.str = ...,
+        start_sizes: _abc.Iterable[_plan_pb2.CapacityValue] | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["case", b"case"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "request_id", b"request_id", "start_sizes", b"start_sizes", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___SubmitStudyRequest: _TypeAlias = SubmitStudyRequest  # noqa: Y015
+
+@_typing.final
+class SubmitFilesRequest(_message.Message):
+    """A study to run, from files or from an example."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FILES_FIELD_NUMBER: _builtins.int
+    CASE_FILE_FIELD_NUMBER: _builtins.int
+    EXAMPLE_FIELD_NUMBER: _builtins.int
+    SETTINGS_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    case_file: _builtins.str
+    """Which file is the case. Needed if several are YAML and none is case.yaml."""
+    example: _builtins.str
+    """Adds the files of this example: leka, hoogeveen, finnmark or north-sea."""
+    request_id: _builtins.str
+    """As in `SubmitStudyRequest`."""
+    @_builtins.property
+    def files(self) -> _containers.RepeatedCompositeFieldContainer[Global___CaseFile]:
+        """The YAML file, and every file that it names."""
+
+    @_builtins.property
+    def settings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Changes to the case, each as PATH=VALUE."""
+
+    def __init__(
+        self,
+        *,
+        files: _abc.Iterable[Global___CaseFile] | None = ...,
+        case_file: _builtins.str = ...,
+        example: _builtins.str = ...,
+        settings: _abc.Iterable[_builtins.str] | None = ...,
+        request_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["case_file", b"case_file", "example", b"example", "files", b"files", "request_id", b"request_id", "settings", b"settings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SubmitFilesRequest: _TypeAlias = SubmitFilesRequest  # noqa: Y015
+
+@_typing.final
+class CaseFile(_message.Message):
+    """One file of a case."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    CONTENT_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Its path among the others, with / between folders."""
+    content: _builtins.bytes
+    """Its bytes."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        content: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["content", b"content", "name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CaseFile: _TypeAlias = CaseFile  # noqa: Y015
+
+@_typing.final
+class GetStudyRequest(_message.Message):
+    """A study to describe."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The operation's name."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetStudyRequest: _TypeAlias = GetStudyRequest  # noqa: Y015
+
+@_typing.final
+class GetStudyResponse(_message.Message):
+    """A study's description."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def study(self) -> Global___Study:
+        """The study."""
+
+    def __init__(
+        self,
+        *,
+        study: Global___Study | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["study", b"study"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["study", b"study"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetStudyResponse: _TypeAlias = GetStudyResponse  # noqa: Y015
+
+@_typing.final
+class ListStudiesRequest(_message.Message):
+    """A page of studies to list."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PAGE_SIZE_FIELD_NUMBER: _builtins.int
+    PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    STATE_FIELD_NUMBER: _builtins.int
+    page_size: _builtins.int
+    """50 if left out, and never more than 1,000."""
+    page_token: _builtins.str
+    """From the page before."""
+    state: Global___StudyState.ValueType
+    """Only studies in this state."""
+    def __init__(
+        self,
+        *,
+        page_size: _builtins.int = ...,
+        page_token: _builtins.str = ...,
+        state: Global___StudyState.ValueType = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["page_size", b"page_size", "page_token", b"page_token", "state", b"state"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListStudiesRequest: _TypeAlias = ListStudiesRequest  # noqa: Y015
+
+@_typing.final
+class ListStudiesResponse(_message.Message):
+    """A page of studies."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STUDIES_FIELD_NUMBER: _builtins.int
+    NEXT_PAGE_TOKEN_FIELD_NUMBER: _builtins.int
+    next_page_token: _builtins.str
+    """Empty on the last page."""
+    @_builtins.property
+    def studies(self) -> _containers.RepeatedCompositeFieldContainer[Global___Study]:
+        """Newest first."""
+
+    def __init__(
+        self,
+        *,
+        studies: _abc.Iterable[Global___Study] | None = ...,
+        next_page_token: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["next_page_token", b"next_page_token", "studies", b"studies"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListStudiesResponse: _TypeAlias = ListStudiesResponse  # noqa: Y015
+
+@_typing.final
+class Study(_message.Message):
+    """Where a study stands."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    CASE_NAME_FIELD_NUMBER: _builtins.int
+    STATE_FIELD_NUMBER: _builtins.int
+    CREATE_TIME_FIELD_NUMBER: _builtins.int
+    END_TIME_FIELD_NUMBER: _builtins.int
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    STATUS_FIELD_NUMBER: _builtins.int
+    MESSAGE_FIELD_NUMBER: _builtins.int
+    ERROR_FIELD_NUMBER: _builtins.int
+    CURRENCY_FIELD_NUMBER: _builtins.int
+    ANNUAL_COST_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """studies/ID, which is also the name of its operation."""
+    case_name: _builtins.str
+    """The case's name."""
+    state: Global___StudyState.ValueType
+    """How far it has come."""
+    status: _plan_pb2.Status.ValueType
+    """Once it is `FINISHED`. Only `OPTIMAL` is a proven, valid plan."""
+    message: _builtins.str
+    """Why, when that status is another."""
+    currency: _builtins.str
+    """The case's currency."""
+    annual_cost: _builtins.float
+    """Of the plan, if it has one."""
+    @_builtins.property
+    def create_time(self) -> _timestamp_pb2.Timestamp:
+        """When it was submitted."""
+
+    @_builtins.property
+    def end_time(self) -> _timestamp_pb2.Timestamp:
+        """When it ended."""
+
+    @_builtins.property
+    def progress(self) -> _plan_pb2.Progress:
+        """While it is queued or running."""
+
+    @_builtins.property
+    def error(self) -> _status_pb2.Status:
+        """Once it is `FAILED` or `CANCELLED`."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        case_name: _builtins.str = ...,
+        state: Global___StudyState.ValueType = ...,
+        create_time: _timestamp_pb2.Timestamp | None = ...,
+        end_time: _timestamp_pb2.Timestamp | None = ...,
+        progress: _plan_pb2.Progress | None = ...,
+        status: _plan_pb2.Status.ValueType = ...,
+        message: _builtins.str = ...,
+        error: _status_pb2.Status | None = ...,
+        currency: _builtins.str = ...,
+        annual_cost: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "annual_cost", b"annual_cost", "create_time", b"create_time", "end_time", b"end_time", "error", b"error", "progress", b"progress"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "annual_cost", b"annual_cost", "case_name", b"case_name", "create_time", b"create_time", "currency", b"currency", "end_time", b"end_time", "error", b"error", "message", b"message", "name", b"name", "progress", b"progress", "state", b"state", "status", b"status"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__annual_cost: _TypeAlias = _typing.Literal["annual_cost"]  # noqa: Y015
+    _WhichOneofArgType__annual_cost: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__annual_cost) -> _WhichOneofReturnType__annual_cost | None: ...
+
+Global___Study: _TypeAlias = Study  # noqa: Y015
+
+@_typing.final
+class FetchFileRequest(_message.Message):
+    """A file to fetch."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    FILE_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The operation's name."""
+    file: _builtins.str
+    """Such as summary.json, report.html or dispatch.csv."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        file: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["file", b"file", "name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FetchFileRequest: _TypeAlias = FetchFileRequest  # noqa: Y015
+
+@_typing.final
+class FetchFileResponse(_message.Message):
+    """A piece of the file."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CONTENT_FIELD_NUMBER: _builtins.int
+    content: _builtins.bytes
+    """The next bytes."""
+    def __init__(
+        self,
+        *,
+        content: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["content", b"content"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FetchFileResponse: _TypeAlias = FetchFileResponse  # noqa: Y015
 
 @_typing.final
 class SubmitStudyResponse(_message.Message):

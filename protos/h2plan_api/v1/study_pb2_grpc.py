@@ -27,8 +27,7 @@ if _version_not_supported:
 
 
 class StudyServiceStub:
-    """The gateway: whole studies, kept in a database. It also serves `GetOperation` and `CancelOperation` of
-    `google.longrunning.Operations`.
+    """The gateway: whole studies, kept in a database. It also serves all of `google.longrunning.Operations`.
     """
 
     def __init__(self, channel):
@@ -42,6 +41,21 @@ class StudyServiceStub:
                 request_serializer=h2plan__api_dot_v1_dot_study__pb2.SubmitStudyRequest.SerializeToString,
                 response_deserializer=google_dot_longrunning_dot_operations__pb2.Operation.FromString,
                 _registered_method=True)
+        self.SubmitFiles = channel.unary_unary(
+                '/h2plan_api.v1.StudyService/SubmitFiles',
+                request_serializer=h2plan__api_dot_v1_dot_study__pb2.SubmitFilesRequest.SerializeToString,
+                response_deserializer=google_dot_longrunning_dot_operations__pb2.Operation.FromString,
+                _registered_method=True)
+        self.GetStudy = channel.unary_unary(
+                '/h2plan_api.v1.StudyService/GetStudy',
+                request_serializer=h2plan__api_dot_v1_dot_study__pb2.GetStudyRequest.SerializeToString,
+                response_deserializer=h2plan__api_dot_v1_dot_study__pb2.GetStudyResponse.FromString,
+                _registered_method=True)
+        self.ListStudies = channel.unary_unary(
+                '/h2plan_api.v1.StudyService/ListStudies',
+                request_serializer=h2plan__api_dot_v1_dot_study__pb2.ListStudiesRequest.SerializeToString,
+                response_deserializer=h2plan__api_dot_v1_dot_study__pb2.ListStudiesResponse.FromString,
+                _registered_method=True)
         self.WatchStudy = channel.unary_stream(
                 '/h2plan_api.v1.StudyService/WatchStudy',
                 request_serializer=h2plan__api_dot_v1_dot_study__pb2.WatchStudyRequest.SerializeToString,
@@ -52,6 +66,11 @@ class StudyServiceStub:
                 request_serializer=h2plan__api_dot_v1_dot_study__pb2.FetchResultRequest.SerializeToString,
                 response_deserializer=h2plan__api_dot_v1_dot_study__pb2.FetchResultResponse.FromString,
                 _registered_method=True)
+        self.FetchFile = channel.unary_stream(
+                '/h2plan_api.v1.StudyService/FetchFile',
+                request_serializer=h2plan__api_dot_v1_dot_study__pb2.FetchFileRequest.SerializeToString,
+                response_deserializer=h2plan__api_dot_v1_dot_study__pb2.FetchFileResponse.FromString,
+                _registered_method=True)
         self.ExportStudyModel = channel.unary_stream(
                 '/h2plan_api.v1.StudyService/ExportStudyModel',
                 request_serializer=h2plan__api_dot_v1_dot_study__pb2.ExportStudyModelRequest.SerializeToString,
@@ -60,12 +79,32 @@ class StudyServiceStub:
 
 
 class StudyServiceServicer:
-    """The gateway: whole studies, kept in a database. It also serves `GetOperation` and `CancelOperation` of
-    `google.longrunning.Operations`.
+    """The gateway: whole studies, kept in a database. It also serves all of `google.longrunning.Operations`.
     """
 
     def SubmitStudy(self, request, context):
-        """Validates a case and starts its study.
+        """Validates a case and queues its study.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def SubmitFiles(self, request, context):
+        """The same for a case as its files. They are read in memory, and can name only each other.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetStudy(self, request, context):
+        """Describes a study.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListStudies(self, request, context):
+        """Lists studies, newest first.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -80,6 +119,13 @@ class StudyServiceServicer:
 
     def FetchResult(self, request, context):
         """Fetches a finished study's result.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def FetchFile(self, request, context):
+        """Fetches one file of a finished study's result folder.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -100,6 +146,21 @@ def add_StudyServiceServicer_to_server(servicer, server):
                     request_deserializer=h2plan__api_dot_v1_dot_study__pb2.SubmitStudyRequest.FromString,
                     response_serializer=google_dot_longrunning_dot_operations__pb2.Operation.SerializeToString,
             ),
+            'SubmitFiles': grpc.unary_unary_rpc_method_handler(
+                    servicer.SubmitFiles,
+                    request_deserializer=h2plan__api_dot_v1_dot_study__pb2.SubmitFilesRequest.FromString,
+                    response_serializer=google_dot_longrunning_dot_operations__pb2.Operation.SerializeToString,
+            ),
+            'GetStudy': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetStudy,
+                    request_deserializer=h2plan__api_dot_v1_dot_study__pb2.GetStudyRequest.FromString,
+                    response_serializer=h2plan__api_dot_v1_dot_study__pb2.GetStudyResponse.SerializeToString,
+            ),
+            'ListStudies': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListStudies,
+                    request_deserializer=h2plan__api_dot_v1_dot_study__pb2.ListStudiesRequest.FromString,
+                    response_serializer=h2plan__api_dot_v1_dot_study__pb2.ListStudiesResponse.SerializeToString,
+            ),
             'WatchStudy': grpc.unary_stream_rpc_method_handler(
                     servicer.WatchStudy,
                     request_deserializer=h2plan__api_dot_v1_dot_study__pb2.WatchStudyRequest.FromString,
@@ -109,6 +170,11 @@ def add_StudyServiceServicer_to_server(servicer, server):
                     servicer.FetchResult,
                     request_deserializer=h2plan__api_dot_v1_dot_study__pb2.FetchResultRequest.FromString,
                     response_serializer=h2plan__api_dot_v1_dot_study__pb2.FetchResultResponse.SerializeToString,
+            ),
+            'FetchFile': grpc.unary_stream_rpc_method_handler(
+                    servicer.FetchFile,
+                    request_deserializer=h2plan__api_dot_v1_dot_study__pb2.FetchFileRequest.FromString,
+                    response_serializer=h2plan__api_dot_v1_dot_study__pb2.FetchFileResponse.SerializeToString,
             ),
             'ExportStudyModel': grpc.unary_stream_rpc_method_handler(
                     servicer.ExportStudyModel,
@@ -124,8 +190,7 @@ def add_StudyServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class StudyService:
-    """The gateway: whole studies, kept in a database. It also serves `GetOperation` and `CancelOperation` of
-    `google.longrunning.Operations`.
+    """The gateway: whole studies, kept in a database. It also serves all of `google.longrunning.Operations`.
     """
 
     @staticmethod
@@ -145,6 +210,87 @@ class StudyService:
             '/h2plan_api.v1.StudyService/SubmitStudy',
             h2plan__api_dot_v1_dot_study__pb2.SubmitStudyRequest.SerializeToString,
             google_dot_longrunning_dot_operations__pb2.Operation.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SubmitFiles(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/h2plan_api.v1.StudyService/SubmitFiles',
+            h2plan__api_dot_v1_dot_study__pb2.SubmitFilesRequest.SerializeToString,
+            google_dot_longrunning_dot_operations__pb2.Operation.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetStudy(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/h2plan_api.v1.StudyService/GetStudy',
+            h2plan__api_dot_v1_dot_study__pb2.GetStudyRequest.SerializeToString,
+            h2plan__api_dot_v1_dot_study__pb2.GetStudyResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListStudies(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/h2plan_api.v1.StudyService/ListStudies',
+            h2plan__api_dot_v1_dot_study__pb2.ListStudiesRequest.SerializeToString,
+            h2plan__api_dot_v1_dot_study__pb2.ListStudiesResponse.FromString,
             options,
             channel_credentials,
             insecure,
@@ -199,6 +345,33 @@ class StudyService:
             '/h2plan_api.v1.StudyService/FetchResult',
             h2plan__api_dot_v1_dot_study__pb2.FetchResultRequest.SerializeToString,
             h2plan__api_dot_v1_dot_study__pb2.FetchResultResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def FetchFile(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/h2plan_api.v1.StudyService/FetchFile',
+            h2plan__api_dot_v1_dot_study__pb2.FetchFileRequest.SerializeToString,
+            h2plan__api_dot_v1_dot_study__pb2.FetchFileResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -28,43 +28,53 @@ GRPC_GENERATED_VERSION: str
 GRPC_VERSION: str
 
 class StudyServiceStub:
-    """The gateway: whole studies, kept in a database. It also serves `GetOperation` and `CancelOperation` of
-    `google.longrunning.Operations`.
-    """
+    """The gateway: whole studies, kept in a database. It also serves all of `google.longrunning.Operations`."""
 
     @_typing.overload
     def __new__(cls, channel: _grpc.Channel) -> _Self: ...
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> StudyServiceAsyncStub: ...
     SubmitStudy: _grpc.UnaryUnaryMultiCallable[_study_pb2.SubmitStudyRequest, _operations_pb2.Operation]
-    """Validates a case and starts its study."""
+    """Validates a case and queues its study."""
+    SubmitFiles: _grpc.UnaryUnaryMultiCallable[_study_pb2.SubmitFilesRequest, _operations_pb2.Operation]
+    """The same for a case as its files. They are read in memory, and can name only each other."""
+    GetStudy: _grpc.UnaryUnaryMultiCallable[_study_pb2.GetStudyRequest, _study_pb2.GetStudyResponse]
+    """Describes a study."""
+    ListStudies: _grpc.UnaryUnaryMultiCallable[_study_pb2.ListStudiesRequest, _study_pb2.ListStudiesResponse]
+    """Lists studies, newest first."""
     WatchStudy: _grpc.UnaryStreamMultiCallable[_study_pb2.WatchStudyRequest, _study_pb2.WatchStudyResponse]
     """Follows a study until it is done. Ending this call does not stop the study."""
     FetchResult: _grpc.UnaryStreamMultiCallable[_study_pb2.FetchResultRequest, _study_pb2.FetchResultResponse]
     """Fetches a finished study's result."""
+    FetchFile: _grpc.UnaryStreamMultiCallable[_study_pb2.FetchFileRequest, _study_pb2.FetchFileResponse]
+    """Fetches one file of a finished study's result folder."""
     ExportStudyModel: _grpc.UnaryStreamMultiCallable[_study_pb2.ExportStudyModelRequest, _study_pb2.ExportStudyModelResponse]
     """Writes a case's whole model in MPS format."""
 
 @_typing.type_check_only
 class StudyServiceAsyncStub(StudyServiceStub):
-    """The gateway: whole studies, kept in a database. It also serves `GetOperation` and `CancelOperation` of
-    `google.longrunning.Operations`.
-    """
+    """The gateway: whole studies, kept in a database. It also serves all of `google.longrunning.Operations`."""
 
     def __init__(self, channel: _aio.Channel) -> None: ...
     SubmitStudy: _aio.UnaryUnaryMultiCallable[_study_pb2.SubmitStudyRequest, _operations_pb2.Operation]  # type: ignore[assignment]
-    """Validates a case and starts its study."""
+    """Validates a case and queues its study."""
+    SubmitFiles: _aio.UnaryUnaryMultiCallable[_study_pb2.SubmitFilesRequest, _operations_pb2.Operation]  # type: ignore[assignment]
+    """The same for a case as its files. They are read in memory, and can name only each other."""
+    GetStudy: _aio.UnaryUnaryMultiCallable[_study_pb2.GetStudyRequest, _study_pb2.GetStudyResponse]  # type: ignore[assignment]
+    """Describes a study."""
+    ListStudies: _aio.UnaryUnaryMultiCallable[_study_pb2.ListStudiesRequest, _study_pb2.ListStudiesResponse]  # type: ignore[assignment]
+    """Lists studies, newest first."""
     WatchStudy: _aio.UnaryStreamMultiCallable[_study_pb2.WatchStudyRequest, _study_pb2.WatchStudyResponse]  # type: ignore[assignment]
     """Follows a study until it is done. Ending this call does not stop the study."""
     FetchResult: _aio.UnaryStreamMultiCallable[_study_pb2.FetchResultRequest, _study_pb2.FetchResultResponse]  # type: ignore[assignment]
     """Fetches a finished study's result."""
+    FetchFile: _aio.UnaryStreamMultiCallable[_study_pb2.FetchFileRequest, _study_pb2.FetchFileResponse]  # type: ignore[assignment]
+    """Fetches one file of a finished study's result folder."""
     ExportStudyModel: _aio.UnaryStreamMultiCallable[_study_pb2.ExportStudyModelRequest, _study_pb2.ExportStudyModelResponse]  # type: ignore[assignment]
     """Writes a case's whole model in MPS format."""
 
 class StudyServiceServicer(metaclass=_abc_1.ABCMeta):
-    """The gateway: whole studies, kept in a database. It also serves `GetOperation` and `CancelOperation` of
-    `google.longrunning.Operations`.
-    """
+    """The gateway: whole studies, kept in a database. It also serves all of `google.longrunning.Operations`."""
 
     @_abc_1.abstractmethod
     def SubmitStudy(
@@ -72,7 +82,31 @@ class StudyServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _study_pb2.SubmitStudyRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_operations_pb2.Operation, _abc.Awaitable[_operations_pb2.Operation]]:
-        """Validates a case and starts its study."""
+        """Validates a case and queues its study."""
+
+    @_abc_1.abstractmethod
+    def SubmitFiles(
+        self,
+        request: _study_pb2.SubmitFilesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_operations_pb2.Operation, _abc.Awaitable[_operations_pb2.Operation]]:
+        """The same for a case as its files. They are read in memory, and can name only each other."""
+
+    @_abc_1.abstractmethod
+    def GetStudy(
+        self,
+        request: _study_pb2.GetStudyRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_study_pb2.GetStudyResponse, _abc.Awaitable[_study_pb2.GetStudyResponse]]:
+        """Describes a study."""
+
+    @_abc_1.abstractmethod
+    def ListStudies(
+        self,
+        request: _study_pb2.ListStudiesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_study_pb2.ListStudiesResponse, _abc.Awaitable[_study_pb2.ListStudiesResponse]]:
+        """Lists studies, newest first."""
 
     @_abc_1.abstractmethod
     def WatchStudy(
@@ -89,6 +123,14 @@ class StudyServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_study_pb2.FetchResultResponse], _abc.AsyncIterator[_study_pb2.FetchResultResponse]]:
         """Fetches a finished study's result."""
+
+    @_abc_1.abstractmethod
+    def FetchFile(
+        self,
+        request: _study_pb2.FetchFileRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_study_pb2.FetchFileResponse], _abc.AsyncIterator[_study_pb2.FetchFileResponse]]:
+        """Fetches one file of a finished study's result folder."""
 
     @_abc_1.abstractmethod
     def ExportStudyModel(

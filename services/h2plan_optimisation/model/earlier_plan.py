@@ -1,9 +1,12 @@
-"""What a solve takes from an earlier plan of the same case."""
+"""What a solve takes from an earlier plan of the same case, or from the sizes of a similar one."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
+from h2plan_api.rules import MAX_MAGNITUDE
 from h2plan_api.series import Floats, by_name
-from h2plan_api.v1.plan_pb2 import Plan
+from h2plan_api.v1.plan_pb2 import CapacityValue, Plan
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, Start
 
@@ -15,6 +18,12 @@ def earlier_start(formulation: Formulation, earlier: Plan) -> Start:
         if reported is not None and len(reported) == len(variable.columns):
             values[variable.columns] = np.nan_to_num(reported, posinf=0, neginf=0)
     return Start(_earlier_sizes(formulation, earlier), values=values)
+
+
+def given_start(formulation: Formulation, sizes: Sequence[CapacityValue]) -> Start | None:
+    given = {(one.asset, one.quantity): one.value for one in sizes if 0 <= one.value <= MAX_MAGNITUDE}
+    keys = [(size.asset, size.quantity) for size in formulation.ledger.sizes]
+    return Start(np.array([given[key] for key in keys])) if given and given.keys() >= set(keys) else None
 
 
 def _earlier_sizes(formulation: Formulation, earlier: Plan) -> Floats:

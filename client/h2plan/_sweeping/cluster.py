@@ -1,0 +1,101 @@
+"""Runs a sweep's cases as a Kubernetes Job: what the user's machine does, and what each pod does."""
+
+import json
+import math
+import os
+from collections import defaultdict
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from h2plan._errors import InputError, StudyError
+from h2plan._gateway import gateway_for
+from h2plan._output.summary import summary_of
+from h2plan._sweeping.bundle import BundleReader, BundleWriter
+from h2plan._sweeping.design import Design
+from h2plan._sweeping.lanes import OnOutcome
+from h2plan._sweeping.neighbours import Neighbours
+from h2plan._sweeping.outcomes import FAILED, INVALID, Json, Outcome, Slot, start_sizes
+from h2plan_api.v1.study_pb2 import SubmitStudyRequest
+
+# A pod tells its results in its log, on lines that start so.
+MARK = "h2plan-case "
+MOST_CASES_IN_A_POD = 25
+
+
+@dataclass(frozen=True)
+class Cluster:
+    image: str
+    namespace: str | None
+    cpu: str
+    memory: str
+
+
+def run_on_cluster(
+    design: Design, out: Path, cluster: Cluster, pods: int, on_outcome: OnOutcome, on_news: Callable[[str], None]
+) -> None:
+    from h2plan._stack import run_batch
+
+    bundle, neighbours, number = BundleWriter(), Neighbours(design), 0
+    slots: dict[str, Slot] = {}
+    waiting: defaultdict[str, list[int]] = defaultdict(list)
+    while (taken := neighbours.take_near(number)) is not None:
+        try:
+            loaded = design.load(design.points[number := taken])
+        except InputError as error:
+            on_outcome(number, Outcome(INVALID, str(error)))
+            continue
+        if stored := (slot := Slot(out, loaded)).stored(needs_details=False):
+            on_outcome(number, stored)
+            continue
+        if slots.setdefault(slot.name, slot) is slot:
+            bundle.add(slot.name, SubmitStudyRequest(case=loaded.message, warnings=loaded.warnings))
+        waiting[slot.name].append(number)
+    if not (names := list(slots)):
+        return
+
+    count = min(len(names), max(pods, math.ceil(len(names) / MOST_CASES_IN_A_POD)))
+    parts = [names[part * len(names) // count : (part + 1) * len(names) // count] for part in range(count)]
+    terms = {"arguments": ["sweep-part"], "content": bundle.finish(parts), "count": count, "at_once": min(pods, count)}
+    causes: dict[int, str] = {}
+    with closing(run_batch(on_news, **terms, **asdict(cluster))) as ended_pods:
+        for ended in ended_pods:
+            causes[ended.index] = ended.cause
+            for told in _told_in(ended.log):
+                for number in waiting.pop(told["name"], []):
+                    on_outcome(number, _outcome(slots[told["name"]], told))
+    for index, part in enumerate(parts):
+        for number in (number for name in part for number in waiting.get(name, [])):
+            on_outcome(number, Outcome(FAILED, f"its pod gave no result: {causes.get(index) or 'the pod is gone'}"))
+
+
+def run_part(folder: Path) -> None:
+    """Each case starts from the answer of the one before."""
+    bundle = BundleReader(b"".join(path.read_bytes() for path in sorted(folder.glob("part-*"))))
+    names, summary = bundle.parts[int(os.environ["JOB_COMPLETION_INDEX"])], Json()
+    # A case that takes its whole pod down then keeps no other from running.
+    if int(os.environ.get("H2PLAN_FAILURE_COUNT") or 0) % 2:
+        names.reverse()
+    for name in names:
+        request = bundle.request(name)
+        request.start_sizes.extend(start_sizes(summary))
+        try:
+            with gateway_for(request.case, None) as gateway:
+                told: Json = {"summary": (summary := summary_of(gateway.run(request, lambda _: None, keep=False)))}
+        except StudyError as error:
+            told = {"status": INVALID if isinstance(error, InputError) else FAILED, "message": str(error)}
+        print(MARK + json.dumps({"name": name} | told), flush=True)
+
+
+def _told_in(log: str) -> list[Json]:
+    told = []
+    for line in log.split("\n"):
+        # A pod that is killed may leave half a line.
+        with suppress(ValueError):
+            told += [json.loads(line.removeprefix(MARK))] if line.startswith(MARK) else []
+    return told
+
+
+def _outcome(slot: Slot, told: Json) -> Outcome:
+    return slot.keep_summary(told["summary"]) if "summary" in told else Outcome(told["status"], told["message"])

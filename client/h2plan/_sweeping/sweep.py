@@ -1,0 +1,121 @@
+"""A whole sweep: runs what is missing, and writes the table and the report."""
+
+import io
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from h2plan._errors import InputError
+from h2plan._gateway import gateway_for
+from h2plan._output.folder import check_writable, write_files
+from h2plan._output.report import page_html
+from h2plan._reading.case_series import LoadedCase
+from h2plan._reading.layers import MAX_CASE_MEGABYTES
+from h2plan._reading.text import read_text
+from h2plan._reading.tree import Node, Origin, from_python, from_yaml
+from h2plan._sweeping.charts import Charts
+from h2plan._sweeping.cluster import Cluster, run_on_cluster
+from h2plan._sweeping.design import Design
+from h2plan._sweeping.digest import Digest
+from h2plan._sweeping.lanes import Lanes
+from h2plan._sweeping.outcomes import Outcome
+from h2plan._sweeping.table import table_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+WORKERS_ELSEWHERE = 8
+MAX_WORKERS = 256
+ROWS_IN_REPORT = 500
+
+
+def sweep(
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    out: str | os.PathLike[str],
+    *,
+    server: str | None = None,
+    workers: int | None = None,
+    details: bool = False,
+) -> "pd.DataFrame":
+    """Runs a sweep file, or a mapping of the same shape, into the folder `out`. Returns the content of results.csv.
+
+    A case that fails raises nothing, so look at the column `status`. What the folder already has is not run again.
+    """
+    import pandas as pd
+
+    tree = from_python(source, Origin("sweep", Path())) if isinstance(source, Mapping) else read_yaml(Path(source))
+    digest = run_sweep(Design(named(tree, source)), Path(out), server, workers, details)
+    return pd.read_csv(io.StringIO(table_csv(digest.rows)), keep_default_na=False, na_values=[""])
+
+
+def read_yaml(path: Path) -> Node:
+    return from_yaml(read_text(path, MAX_CASE_MEGABYTES), Origin(str(path), path.parent))
+
+
+def named(tree: Node, source: object) -> Node:
+    if isinstance(tree.value, dict) and isinstance(source, str | os.PathLike):
+        return Node({"name": Node(Path(source).stem, tree.origin)} | tree.value, tree.origin)
+    return tree
+
+
+def run_sweep(
+    design: Design,
+    out: Path,
+    place: str | Cluster | None,
+    workers: int | None,
+    with_details: bool,
+    on_news: Callable[[str], None] = lambda _: None,
+) -> Digest:
+    """The place is a server, a cluster or this machine. The table is written however the run ends."""
+    check_writable(out)
+    if (out / "summary.json").exists():
+        raise InputError(f"{out}: holds the result of a single study, whose report this would replace")
+    if workers is not None and not 1 <= workers <= MAX_WORKERS:
+        raise InputError(f"workers: must be from 1 to {MAX_WORKERS}")
+    first, outcomes = _first_valid(design), dict[int, Outcome]()
+
+    def on_outcome(number: int, outcome: Outcome) -> None:
+        outcomes[number] = outcome
+        if not outcome.is_reused:
+            point = design.points[number]
+            labels = [level.label for _, level in design.levels_of(point) if level]
+            what = ", ".join([design.case_labels[point.file], *labels])
+            on_news(f"{len(outcomes)} of {len(design.points)}  {outcome.status}  {what}")
+
+    try:
+        if isinstance(place, Cluster):
+            run_on_cluster(design, out, place, workers or WORKERS_ELSEWHERE, on_outcome, on_news)
+        else:
+            lane_count = min(workers or (WORKERS_ELSEWHERE if place else _cores()), len(design.points))
+            with gateway_for(first.message, place, at_once=lane_count) as gateway:
+                Lanes(design, gateway, out, with_details, keep_studies=bool(place)).run(lane_count, on_outcome)
+    finally:
+        digest = Digest(design, outcomes)
+        if outcomes:
+            write_files(out, {"results.csv": table_csv(digest.rows), "report.html": _report(digest)})
+    return digest
+
+
+def _cores() -> int:
+    from h2plan._stack import CORES
+
+    return CORES
+
+
+def _first_valid(design: Design) -> LoadedCase:
+    """A fault that every case has is the sweep's own."""
+    errors = []
+    for point in design.points:
+        try:
+            return design.load(point)
+        except InputError as error:
+            errors.append(str(error))
+    raise InputError(errors[0])
+
+
+def _report(digest: Digest) -> str:
+    design, cases = digest.design, digest.case_table(ROWS_IN_REPORT, with_all_figures=True)
+    origin = {"inputs_sha256": "", "seed": design.seed, "versions": digest.versions}
+    charts = Charts(design, digest.rows, digest.titles).all()
+    return page_html("sweep", charts, title=design.name, digest=digest, cases=cases, **origin)

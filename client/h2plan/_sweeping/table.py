@@ -1,0 +1,87 @@
+"""A sweep's one table of results."""
+
+import csv
+import io
+from collections.abc import Mapping
+
+from h2plan._output.text import cell
+from h2plan._sweeping.design import Design
+from h2plan._sweeping.outcomes import NOT_RUN, Outcome
+
+Cell = float | str | None
+Row = dict[str, Cell]
+
+# Each column, and where summary.json has it.
+FIGURES = {
+    "annual_cost": ("annual_cost",),
+    "lcoh_per_kg": ("economics", "lcoh_per_kg"),
+    "electricity_cost_per_mwh": ("economics", "electricity_cost_per_mwh"),
+    "marginal_cost_per_kg": ("economics", "priced_hydrogen", "marginal_cost_per_kg"),
+    "npc": ("economics", "npc"),
+    "npv": ("economics", "npv"),
+    "vss": ("value_of_information", "vss"),
+    "evpi": ("value_of_information", "evpi"),
+    "gap": ("gap",),
+}
+RUN_FIGURES = ("income_with_stock", "annual_wasted_mwh", "annual_regulated_mwh")
+FIRST_COLUMNS = ("case", "draw")
+LAST_COLUMNS = ("grid_valid", "message", "warnings", "folder")
+OWN_COLUMNS = (*FIRST_COLUMNS, "status", *FIGURES, *RUN_FIGURES, *LAST_COLUMNS)
+
+
+def rows_of(design: Design, outcomes: Mapping[int, Outcome]) -> list[Row]:
+    """Every row has every column."""
+    labels, starts, figures = design.case_labels, [], []
+    ended = [outcomes.get(number, Outcome(NOT_RUN)) for number in range(len(design.points))]
+    for number, (point, outcome) in enumerate(zip(design.points, ended, strict=True)):
+        start: Row = {"case": labels[point.file]} | ({"draw": number % design.draws + 1} if design.draws else {})
+        start |= {one.name: level.label if level else None for one, level in design.levels_of(point)}
+        starts.append(start | {"status": outcome.status})
+        figures.append(_figures(outcome))
+    found = {name: None for own in figures for name, value in own.items() if value is not None}
+    found = {name: None for name in found if name not in starts[0]}
+    names = sorted(found, key=lambda name: OWN_COLUMNS.index(name) if name in OWN_COLUMNS else len(OWN_COLUMNS))
+    return [
+        start | {name: own.get(name) for name in names} | _remarks(outcome)
+        for start, own, outcome in zip(starts, figures, ended, strict=True)
+    ]
+
+
+def table_csv(rows: list[Row]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(cell, rows[0]))
+    writer.writerows([_spelled(value) for value in row.values()] for row in rows)
+    return text.getvalue()
+
+
+def _spelled(value: Cell) -> str:
+    return "" if value is None else cell(value) if isinstance(value, str) else f"{value:z.12g}"
+
+
+def _figures(outcome: Outcome) -> Row:
+    summary, row = outcome.summary, Row()
+    for name, (*sections, key) in FIGURES.items():
+        within = summary
+        for section in sections:
+            within = within.get(section, {})
+        row[name] = within.get(key)
+    if operation := summary.get("operation"):
+        row |= {name: operation["runs"][operation["policy"]][name] for name in RUN_FIGURES}
+    # A trader's sales would give hydrogen a cost below zero, and only a trader has an income to speak of.
+    row.pop("lcoh_per_kg" if outcome.is_trading else "income_with_stock", None)
+    return row | {
+        f"{asset}.{quantity}": size
+        for asset, own in summary.get("capacities", {}).items()
+        for quantity, size in own.items()
+    }
+
+
+def _remarks(outcome: Outcome) -> Row:
+    is_valid = outcome.summary.get("grid_check", {}).get("valid")
+    return {
+        "grid_valid": None if is_valid is None else str(is_valid).lower(),
+        "message": " ".join(outcome.message.splitlines()),
+        "warnings": " ".join(outcome.summary.get("warnings", [])),
+        "folder": outcome.folder,
+    }

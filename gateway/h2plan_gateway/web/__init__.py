@@ -1,0 +1,1 @@
+"""The gateway's HTTP front and its page."""
