@@ -43,7 +43,7 @@ class Server:
         self._start = lambda: stack.enter_context(
             started("serve", *arguments, token=token, stderr=self._log, **variables)
         )
-        self._log = stack.enter_context(tempfile.NamedTemporaryFile("a"))
+        self._log = stack.enter_context(tempfile.NamedTemporaryFile("a"))  # noqa: SIM115
         self.restart()
 
     def restart(self):
