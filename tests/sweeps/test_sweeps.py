@@ -108,7 +108,7 @@ def test_a_failed_case_stops_no_other_and_text_stays_text(case, tmp_path):
     [
         ({"vary": {"loads.twn.demand_mw": [1]}}, "did you mean 'town'"),
         ({"very": {}}, "did you mean 'vary'"),
-        ({"cases": "*.yml"}, "no such case file"),
+        ({"cases": "*.none"}, "no such case file"),
         ({"vary": {LOAD: 3}}, "must be a list of values"),
         ({"vary": {LOAD: {"from": 3, "to": 1, "step": 1}}}, "must lead from"),
         ({"vary": {LOAD: {"from": 0, "to": 1, "step": 1e-9}}}, "limit of 10,000"),
