@@ -34,6 +34,7 @@ benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks.forecasting
 	$(BIN)/python -m benchmarks.operation
 	$(BIN)/python -m benchmarks.hub
+	$(BIN)/python -m benchmarks.sweep
 	$(BIN)/python -m benchmarks.interrupt
 
 $(BIN)/python:

@@ -1,15 +1,18 @@
 """Runs what the docs show."""
 
+import os
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 import h2plan
 from h2plan._examples.writer import write_example
-from tests.processes import cli
+from tests.processes import cli, served
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -47,7 +50,20 @@ def test_python(code):
 @pytest.mark.parametrize("text", blocks("yaml"), ids=lambda _: "")
 def test_cases(text):
     Path("case.yaml").write_text(text)
-    assert h2plan.run("case.yaml").summary["economics"]["lcoh_per_kg"] > 0
+    if text.startswith("cases:"):
+        assert set(h2plan.sweep("case.yaml", "out")["status"]) == {"optimal"}
+    else:
+        assert h2plan.run("case.yaml").summary["economics"]["lcoh_per_kg"] > 0
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="no curl on PATH")
+def test_commands_that_need_a_server():
+    with served() as (_, addresses):
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        variables = os.environ | {"H2PLAN_SERVER": addresses["gateway"], "PATH": path, "no_proxy": "*"}
+        for block in blocks("console"):
+            script = re.sub(r"(?m)^\$ ", "", block).replace("127.0.0.1:50050", addresses["http"])
+            assert "optimal" in subprocess.check_output(["bash", "-ec", script], env=variables, text=True)
 
 
 def test_links_lead_somewhere():
