@@ -65,6 +65,7 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None]) -> Plan:
             start = None
         else:
             start = given_start(formulation, request.start_sizes)
+            effort.learns = start is not None
             start = start or first_guess(request.case, timeline, request.annual_unit_costs, effort)
         solution = _solve(formulation, problem, effort, start)
     except InfeasibleError as error:

@@ -2,6 +2,8 @@
 
 import math
 import threading
+from copy import deepcopy
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -42,9 +44,14 @@ def second_opinion(grid: Grid, power_mva: Complexes) -> Floats:
     return voltage_pu
 
 
+@cache
+def _empty_network() -> Any:
+    """Far quicker to copy than to create."""
+    return load_pandapower().create_empty_network(f_hz=FREQUENCY_HZ, add_stdtypes=False)
+
+
 def _network(pandapower: Any, grid: Grid) -> Any:
-    buses = grid.buses
-    net = pandapower.create_empty_network(f_hz=FREQUENCY_HZ, add_stdtypes=False)
+    buses, net = grid.buses, deepcopy(_empty_network())
     nodes = pandapower.create_buses(net, len(buses), [bus.voltage_kv for bus in buses])
     pandapower.create_ext_grid(net, grid.slack_bus, grid.slack_voltage_pu)
     pandapower.create_sgens(net, nodes, 0.0)

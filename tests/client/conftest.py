@@ -1,4 +1,3 @@
-
 import pytest
 
 from h2plan._examples.writer import write_example

@@ -57,9 +57,9 @@ def test_the_compose_files_own_commands_run_a_study(stack, new_store, example_di
     )
     assert "carries this plan" in done.stdout, done.stderr
     with web(servers["gateway"]) as client:
-        name = client.post(
-            "/v1/uploads", data={"example": "hoogeveen", "settings": "time.step_minutes=1440"}
-        ).json()["name"]
+        name = client.post("/v1/uploads", data={"example": "hoogeveen", "settings": "time.step_minutes=1440"}).json()[
+            "name"
+        ]
         assert "STATUS_OPTIMAL" in client.get(f"/v1/{name}/watch").text
     assert all(server.logged("call", code="OK") for server in servers.values())
     assert query(url, "select count(*) from h2plan.studies") == [(2,)]

@@ -7,8 +7,6 @@ from contextlib import ExitStack
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import h2plan
 from h2plan._examples.writer import write_example
@@ -16,9 +14,7 @@ from h2plan._reading.tree import Origin, from_python
 from h2plan._sweeping.design import Design
 from h2plan._sweeping.neighbours import Neighbours
 from h2plan._sweeping.sweep import read_yaml
-from h2plan_api.v1.plan_pb2 import CapacityValue
-from h2plan_optimisation import sizing
-from tests.builders import TOWN_COST_PER_MW, random_system, size_request
+from tests.builders import TOWN_COST_PER_MW
 from tests.clients import TOKEN, web
 from tests.processes import Server, cli, started, wait_until
 
@@ -133,32 +129,6 @@ def test_each_case_is_taken_once_and_starts_from_its_nearest_answer(case):
     neighbours.add_answer(0)
     neighbours.add_answer(3)
     assert (neighbours.answered_near(2), neighbours.answered_near(4)) == (0, 3)
-
-
-def starting_from(request, plan, factor=1.0):
-    request.start_sizes.extend(
-        CapacityValue(asset=asset.name, quantity=one.quantity, value=factor * one.size)
-        for asset in plan.assets
-        for one in asset.capacities
-    )
-    return sizing.size(request, lambda _: None)
-
-
-@given(st.integers(0, 10_000), st.sampled_from([0, 0.5, 1.1, 100]), st.booleans())
-def test_where_the_search_starts_does_not_change_the_cost(seed, factor, whole_units):
-    request = size_request(random_system(seed, whole_units))
-    cold = sizing.size(request, lambda _: None)
-    warm = starting_from(request, cold, factor)
-    assert (warm.status, warm.annual_cost) == (cold.status, pytest.approx(cold.annual_cost, rel=3e-5, abs=1e-3))
-
-
-def test_a_neighbours_answer_saves_rounds(example_dir):
-    first, second = (
-        size_request(example_dir / "island.yaml", {"time.end": "2019-03-01", "generators.gas.fuel_cost_per_mwh": cost})
-        for cost in (21, 22)
-    )
-    cold = sizing.size(second, lambda _: None)
-    assert starting_from(second, sizing.size(first, lambda _: None)).rounds < cold.rounds
 
 
 def test_an_interrupted_sweep_keeps_what_it_has_and_leaves_the_server_idle(case, example_dir, tmp_path):

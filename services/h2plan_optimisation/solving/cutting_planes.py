@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from h2plan_api.series import Floats
+from h2plan_optimisation.solving.lessons import Lessons, lessons_for
 from h2plan_optimisation.solving.master import Master, Proposal
 from h2plan_optimisation.solving.mixing import Candidate, Mixer
 from h2plan_optimisation.solving.problem import (
@@ -30,6 +31,7 @@ STAGE = "sizing"
 # Radii are shares of each size's own magnitude.
 COLD_RADIUS = 0.5
 WARM_RADIUS = 0.03
+TAUGHT_RADIUS = 0.06
 MIN_RADIUS = 1e-3
 # A link moves only the dispatch near it, so it may go further, unless it is a reservoir's.
 LINK_REACH = 4
@@ -66,6 +68,10 @@ class _Search:
         self._prices = np.zeros(len(self._fines))  # the master's
         self._bound = -np.inf
         self._duals: list[Floats] = []  # of each trial
+        self._penalty, self._lessons = penalty, lessons_for(split) if effort.learns else Lessons()
+        self._stretches.start_from(self._lessons.bases)
+        for trial in self._lessons.trials(penalty):
+            self._add_cuts(trial)
 
     def run(self, start: Start | None, should_stop: Callable[[Trial], bool]) -> Solution:
         try:
@@ -99,6 +105,9 @@ class _Search:
         """Yields after each trial: the trial, if it was an improvement. Ends when it would repeat one."""
         point, prices = self._first(start or Start(self._problem.sizes.typical))
         radius, promised = COLD_RADIUS if start is None else WARM_RADIUS, np.nan
+        if self._duals:
+            # Earlier cuts already know which way the optimum has moved.
+            point = self._master.lowest(*self._box(TAUGHT_RADIUS, point)).point
         tried: set[bytes] = set()
         while (key := np.append(point, prices).tobytes()) not in tried and len(tried) < MAX_ROUNDS:
             tried.add(key)
@@ -128,8 +137,8 @@ class _Search:
     def _try(self, point: Floats, prices: Floats) -> Trial:
         trial = self._stretches.solve(point, prices)
         self._effort.rounds += 1
-        self._master.add_cuts(trial)
-        self._duals.append(trial.duals)
+        self._add_cuts(trial)
+        self._lessons.add(trial, self._penalty)
         self._bound = max(self._bound, self._master.lower_bound())
         self._all.add(candidate := self._candidate(trial))
         if not candidate.penalties:
@@ -137,6 +146,10 @@ class _Search:
         cost = self._served.best.cost if self._served.best else np.inf
         self._effort.report(STAGE, cost, relative_gap(cost, self._bound))
         return trial
+
+    def _add_cuts(self, trial: Trial) -> None:
+        self._master.add_cuts(trial)
+        self._duals.append(trial.duals)
 
     def _candidate(self, trial: Trial) -> Candidate:
         problem = self._problem
@@ -171,8 +184,9 @@ class _Search:
                 return proposal, radius
             radius *= 4
 
-    def _box(self, radius: float) -> tuple[Floats, Floats]:
-        sizes, point, nearest = self._problem.sizes, self._centre.point, self._split.decisions.nearest
+    def _box(self, radius: float, around: Floats | None = None) -> tuple[Floats, Floats]:
+        sizes, nearest = self._problem.sizes, self._split.decisions.nearest
+        point = self._centre.point if around is None else around
         reach = np.maximum(radius * np.maximum(sizes.typical, self._parts(point)[0]), sizes.unit)
         reach = np.append(reach, np.where(self._split.is_slow, 1, LINK_REACH) * reach[self._split.link_limits])
         return nearest(point - reach), nearest(point + reach)
@@ -231,6 +245,8 @@ class _Search:
         )
 
     def _finish(self, plan: Candidate, timed_out: bool = False) -> Solution:
+        if self._effort.learns:
+            self._lessons.bases = self._stretches.bases
         values, is_joined = self._stretches.settle(plan.point, plan.takings, plan.values)
         sizes, links = self._parts(plan.point)
         cost = self._problem.cost(sizes, values)

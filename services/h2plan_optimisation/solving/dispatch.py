@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import count
 from typing import Any
 
+import highspy
 import numpy as np
 from scipy import sparse
 
@@ -55,6 +56,14 @@ class Dispatch:
         if self._on_sizes.any():
             slope -= duals @ self._problem.rows.on_sizes[self._active]
         return values, float(self._cost @ values), slope, duals[self._priced]
+
+    @property
+    def basis(self) -> highspy.HighsBasis:
+        return self._solver.getBasis()
+
+    def start_from(self, basis: highspy.HighsBasis) -> None:
+        """HiGHS turns down one that has lazy rows in it, and then starts cold."""
+        self._solver.setBasis(basis)
 
     def settle(self, sizes: Floats, allowances: Floats, values: Floats | None) -> Floats:
         # A plan is in hand, so this short step may run past the limit.

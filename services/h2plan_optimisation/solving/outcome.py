@@ -9,6 +9,7 @@ import numpy as np
 
 from h2plan_api.series import Flags, Floats
 from h2plan_optimisation.solving.cutting_planes import search
+from h2plan_optimisation.solving.lessons import shared_penalty
 from h2plan_optimisation.solving.problem import (
     FLOW_TOLERANCE,
     Effort,
@@ -44,8 +45,8 @@ def solve(problem: SizingProblem, effort: Effort, start: Start | None, strict_co
     """A shortfall among the first `strict_columns` makes the case infeasible. Later ones are only kept small."""
     weights = problem.columns.shortfall_weight
     is_strict = np.arange(len(weights)) < strict_columns
-    penalty, is_checked, last_excess = first_penalty(problem), False, np.inf
-    is_feasible = False
+    penalty = shared_penalty(first_penalty(problem)) if effort.learns else first_penalty(problem)
+    is_checked, is_feasible, last_excess = False, False, np.inf
     hopeless = _Hopeless(problem, is_strict, effort)
     for raises in range(PENALTY_RAISES + 1):
         solution = _solve_penalised(problem, penalty, effort, start, hopeless.is_shown_by)
@@ -172,7 +173,7 @@ def _endless_gain(problem: SizingProblem, penalty: float, effort: Effort) -> Sol
         replace(rows, lower=far(rows.lower, -np.inf), upper=far(rows.upper, np.inf)),
         problem.risk,
     )
-    quiet = replace(effort, gap=1e-3, on_progress=lambda *_: None)
+    quiet = replace(effort, gap=1e-3, on_progress=lambda *_: None, learns=False)
     try:
         direction = search(cone, penalty, quiet, None, lambda _: False)
     except StalledError:

@@ -233,6 +233,8 @@ class Effort:
     rounds: int = 0
     # Only a window heeds it.
     absolute_gap: float = 0.0
+    # Whether to use and keep `lessons`. Where the optimum is flat, the plan then depends on what was solved before.
+    learns: bool = False
 
     @property
     def seconds_left(self) -> float:

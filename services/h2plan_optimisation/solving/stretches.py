@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import TypeVar
 
+import highspy
 import numpy as np
 
 from h2plan_api.series import Floats, floats
@@ -52,6 +53,14 @@ class Stretches:
         duals = np.empty(len(self._split.stretch_of_priced))
         duals[np.argsort(self._split.stretch_of_priced, kind="stable")] = np.concatenate(own_duals)
         return Trial(point, sizes, prices, *self._joined(values), floats(costs), takings, np.array(slopes), duals)
+
+    @property
+    def bases(self) -> list[highspy.HighsBasis]:
+        return [dispatch.basis for dispatch in self._dispatches]
+
+    def start_from(self, bases: list[highspy.HighsBasis]) -> None:
+        for dispatch, basis in zip(self._dispatches, bases, strict=False):
+            dispatch.start_from(basis)
 
     def settle(self, point: Floats, takings: Floats, values: Floats | None) -> tuple[Floats, bool]:
         """The cheapest dispatch with the least avoidable waste, and whether its stretches fit together.
