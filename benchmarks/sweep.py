@@ -5,6 +5,7 @@ Usage: python -m benchmarks.sweep
 
 import csv
 import math
+import os
 import statistics
 import sys
 import tempfile
@@ -19,15 +20,16 @@ FUEL_CELL, WIND = "fuel_cells.fuel_cell.power_mw.capex", "renewables.wind.power_
 VARIED = {FUEL_CELL: "500000:4000000:500000", WIND: "110000:190000:20000"}
 # From the first row to the last, through each cost of wind.
 SAMPLED_ROWS = (0, 8, 16, 22, 31, 39)
-CORES, OUR_RUNS = 2, 3
+CORES = 2
 SAME_COST = 2e-4
 
 Row = dict[str, str]
 
 
 def main() -> None:
-    runs = [[_sweep(workers) for workers in (1, CORES)] for _ in range(OUR_RUNS)]
-    rows = runs[-1][-1][1]
+    # A worker solves a case's stretches side by side, so one alone already uses part of a second core.
+    runs = {f"{workers} on {cores}": _sweep(workers, cores) for workers, cores in [(1, 1), (1, CORES), (CORES, CORES)]}
+    last, rows = runs[f"{CORES} on {CORES}"]
     sample = [rows[place] for place in SAMPLED_ROWS]
     with ProcessPoolExecutor(CORES) as pool:
         peers = list(pool.map(_in_pypsa, sample))
@@ -36,18 +38,18 @@ def main() -> None:
         sys.exit(f"The costs differ by {difference:.1e}")
     peer_s = statistics.fmean(seconds for _, seconds in peers) * math.ceil(len(rows) / CORES)
 
-    print(f"| {len(rows)} cases | Seconds | MB | Against one worker | Against PyPSA |\n" + "|---" * 5 + "|")
-    seconds = [statistics.median(pair[place][0].seconds for pair in runs) for place in range(2)]
-    for place, label in enumerate(["One worker", "Two workers"]):
-        megabytes, own_s = max(pair[place][0].peak_megabytes for pair in runs), seconds[place]
-        print(f"| {label} | {own_s:.1f} | {megabytes:,.0f} | {seconds[0] / own_s:.2f} | {peer_s / own_s:.1f} |")
-    print(f"| PyPSA on two cores | {peer_s:,.0f} | | | |\n\nCosts differ by at most {difference:.0e}.")
+    print("| Workers on cores | Seconds | MB | Against two on two |\n" + "|---" * 4 + "|")
+    for label, (run, _) in runs.items():
+        print(f"| {label} | {run.seconds:.1f} | {run.peak_megabytes:,.0f} | {run.seconds / last.seconds:.2f} |")
+    print(f"| PyPSA, {CORES} on {CORES} | {peer_s:,.0f} | | {peer_s / last.seconds:.1f} |")
+    print(f"\nCosts differ by at most {difference:.0e}.")
 
 
-def _sweep(workers: int) -> tuple[Measured, list[Row]]:
+def _sweep(workers: int, cores: int) -> tuple[Measured, list[Row]]:
     flags = [f"--vary={path}={values}" for path, values in VARIED.items()]
+    pinned = ["taskset", "--cpu-list", ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores]))]
     with tempfile.TemporaryDirectory() as out:
-        run = measure([*H2PLAN, "sweep", reference_case(CASE), *flags, f"--workers={workers}", "--out", out])
+        run = measure([*pinned, *H2PLAN, "sweep", reference_case(CASE), *flags, f"--workers={workers}", "--out", out])
         return run, list(csv.DictReader(Path(out, "results.csv").read_text().splitlines()))
 
 

@@ -72,17 +72,12 @@ class Master:
         count, shares = len(trial.costs), len(self._budget_of_share)
         slopes = np.where(np.abs(trial.slopes) * self._scale < LEAST_SLOPE * self._cost_scale, 0, trial.slopes)
         on_point = -slopes * self._scale / self._cost_scale
-        on_shares = (
-            trial.prices[self._budget_of_share] / self._cost_scale,
-            (self._stretch_of_share, np.arange(shares)),
-        )
+        on_shares = np.zeros((count, shares))
+        on_shares[self._stretch_of_share, np.arange(shares)] = trial.prices[self._budget_of_share] / self._cost_scale
         lower = (trial.costs + trial.takings @ trial.prices - slopes @ trial.point) / self._cost_scale
         # A cut from a penalised point is very steep. Unscaled, it could not be held to the tolerance.
         norms = (np.abs(on_point).max(axis=1, initial=0) / 1e4).clip(min=1)
-        cuts = sparse.hstack(
-            [sparse.csr_array(on_point), sparse.eye_array(count), sparse.csr_array(on_shares, (count, shares))]
-        )
-        cuts = sparse.csr_array(sparse.diags_array(1 / norms) @ cuts)
+        cuts = sparse.csr_array(np.hstack([on_point, np.eye(count), on_shares]) / norms[:, None])
         self._solver.addRows(
             count, lower / norms, np.full(count, np.inf), cuts.nnz, cuts.indptr, cuts.indices, cuts.data
         )
