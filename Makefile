@@ -20,11 +20,13 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 	$(BIN)/python -m tools.contracts check
 	$(BIN)/python -m tools.case_reference --check
+	$(BIN)/python -m tools.case_schema --check
 	$(BIN)/python -m tools.http_schemas --check
 
 generate: .venv/installed-dev
 	$(BIN)/python -m tools.contracts generate
 	$(BIN)/python -m tools.case_reference
+	$(BIN)/python -m tools.case_schema
 	$(BIN)/python -m tools.http_schemas
 
 benchmark: .venv/installed-dev

@@ -7,13 +7,13 @@ import sys
 import traceback
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from h2plan._errors import InputError, NoPlanError, StudyError
 from h2plan._forecasting.commands import backtest_app, forecast_app
-from h2plan._options import CaseFile, Out, Server, Settings
+from h2plan._options import CaseFile, Out, Server, Settings, Xlsx
 from h2plan._output.text import printable
 from h2plan._serve import serve
 from h2plan._studies import studies_app
@@ -62,19 +62,23 @@ def run(
     out: Out = None,
     settings: Settings = None,
     server: Server = None,
+    xlsx: Xlsx = None,
 ) -> None:
     """Run a study and print its answer."""
     from h2plan._case import load_with_settings
     from h2plan._output.folder import check_writable
     from h2plan._output.terminal import live_progress
+    from h2plan._output.workbook import check_workbook_path
     from h2plan._run import present, study
 
     loaded = load_with_settings(case, settings or [])
     if out:
         check_writable(out)
+    if xlsx:
+        check_workbook_path(xlsx)
     with live_progress() as show:
         message = study(loaded.message, loaded.warnings, server, show)
-    present(message, out)
+    present(message, out, xlsx)
 
 
 @app.command()
@@ -104,18 +108,42 @@ def example(name: Example, folder: Annotated[Path, typer.Argument(metavar="DIR")
         print(f"  h2plan forecast {kind} {stem}-history.csv {stem}-future.csv {options} --out {stem}")
 
 
+def _key(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
 @app.command()
 def series(
     file: Path,
-    column: Annotated[str, typer.Option(help="The column to read.")] = "",
-    zone: Annotated[str, typer.Option(help="Time zone of stamps that have no offset.")] = "",
+    column: Annotated[str, _key("C", "The column to read.")] = "",
+    zone: Annotated[str, _key("Z", "Time zone of stamps that have no offset.")] = "",
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    sheet: Annotated[str, _key("NAME", "The workbook's sheet.")] = "",
+    time_column: Annotated[str, _key("C", "The column of dates or times.")] = "",
+    where: Annotated[list[str] | None, _key("[C=]LABEL", "Keep only these rows, such as one price area's.")] = None,
+    date_order: Annotated[str, _key("ORDER", "day_first, month_first or year_first.")] = "",
+    decimal: Annotated[str, _key("MARK", "point or comma.")] = "",
+    stamps: Annotated[str, _key("EDGE", "What the stamps mark: each step's start or end.")] = "",
+    duplicates: Annotated[str, _key("WHICH", "Of rows with the same time: first, last or mean.")] = "",
 ) -> None:
-    """Show how a series file is read."""
+    """Show how a series file is read. The options are the keys of a series in a case."""
     from h2plan._output.inspection import print_series
-    from h2plan._reading.series_file import read_column, read_table
+    from h2plan._reading.series_file import read_column
+    from h2plan._reading.tables.reading import Reading
+    from h2plan._reading.tables.table import read_table
 
-    print_series(read_column(read_table(file), column, zone, may_assume_utc=True), as_json)
+    places = {"zone": zone, "sheet": sheet, "time_column": time_column, "where": where}
+    words = {"date_order": date_order, "decimal": decimal, "stamps": stamps, "duplicates": duplicates}
+    reading = Reading.from_keys(places | words, "option")
+    print_series(read_column(read_table(file, sheet), column, reading, may_assume_utc=True), as_json)
+
+
+@app.command()
+def schema() -> None:
+    """Print the JSON Schema of case files, for an editor."""
+    from importlib.resources import files
+
+    print(files("h2plan").joinpath("case.schema.json").read_text(encoding="utf-8"), end="")
 
 
 @app.command()

@@ -7,6 +7,7 @@ from h2plan._case import load_with_settings
 from h2plan._errors import InputError
 from h2plan._examples.writer import FIRST_FILES, GENERATED, example_files
 from h2plan._output import folder
+from h2plan._output.workbook import workbook_bytes
 from h2plan._reading import shelf
 from h2plan_api.parts import PART_BYTES
 from h2plan_api.problems import InvalidInputError, Problem
@@ -31,7 +32,9 @@ def read_case(request_bytes: bytes, respond: Callable[[bytes], None]) -> None:
 def result_file(request_bytes: bytes, respond: Callable[[bytes], None]) -> None:
     """The request is the file's name on a line, and then the result."""
     name, _, result_bytes = request_bytes.partition(b"\n")
-    content = (folder.result_file(StudyResult.FromString(result_bytes), name.decode()) or "").encode()
+    result = StudyResult.FromString(result_bytes)
+    is_workbook = name.endswith(b".xlsx")
+    content = workbook_bytes(result) if is_workbook else (folder.result_file(result, name.decode()) or "").encode()
     for start in range(0, len(content), PART_BYTES):
         respond(content[start : start + PART_BYTES])
 

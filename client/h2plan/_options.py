@@ -14,3 +14,4 @@ Settings = Annotated[
 Server = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A gateway's HOST:PORT. Its token is read from H2PLAN_TOKEN.")
 ]
+Xlsx = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the summary and tables to this workbook.")]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from h2plan._output.folder import write_folder
 from h2plan._output.summary import summary_of
 from h2plan._output.tables import dispatch_columns, flow_columns, grid_columns, ledger_columns, price_columns
+from h2plan._output.workbook import write_workbook
 from h2plan_api.rules import fields_of
 from h2plan_api.series import Floats
 from h2plan_api.timeline import Timeline
@@ -89,6 +90,10 @@ class Result:
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Writes summary.json, report.html and the CSV files, in place of any from an earlier run."""
         write_folder(self._message, Path(folder))
+
+    def write_xlsx(self, file: str | os.PathLike[str]) -> None:
+        """Writes the summary and every table as the sheets of one workbook."""
+        write_workbook(self._message, Path(file))
 
     def __repr__(self) -> str:
         return f"<h2plan.Result {self._message.name!r}: {self.status}, annual_cost={self.annual_cost}>"

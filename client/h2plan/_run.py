@@ -49,7 +49,7 @@ def study(
         return gateway.run(study_pb2.SubmitStudyRequest(case=case, warnings=warnings), on_progress)
 
 
-def present(message: study_pb2.StudyResult, out: Path | None) -> None:
+def present(message: study_pb2.StudyResult, out: Path | None, xlsx: Path | None) -> None:
     """As a command does: writes it, prints it, and fails unless it is optimal."""
     from h2plan._output.terminal import print_result, print_where
 
@@ -57,9 +57,14 @@ def present(message: study_pb2.StudyResult, out: Path | None) -> None:
     try:
         if out:
             result.write(out)
+        if xlsx:
+            result.write_xlsx(xlsx)
     finally:
         print_result(message)
-    print_where(out)
+    if xlsx:
+        print(f"\nWrote {xlsx}.")
+    if out or not xlsx:
+        print_where(out)
     raise_unless_optimal(result)
 
 

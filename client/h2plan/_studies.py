@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from h2plan._errors import InputError
-from h2plan._options import CaseFile, Out, Settings
+from h2plan._options import CaseFile, Out, Settings, Xlsx
 
 if TYPE_CHECKING:
     from h2plan._gateway import Gateway
@@ -106,13 +106,13 @@ def watch(name: Name, out: Out = None, server: Server = USUAL_SERVER) -> None:
 
 
 @studies_app.command()
-def fetch(name: Name, out: Out = None, server: Server = USUAL_SERVER) -> None:
+def fetch(name: Name, out: Out = None, server: Server = USUAL_SERVER, xlsx: Xlsx = None) -> None:
     """Print a finished study's answer, and write its result folder."""
     from h2plan._run import present
 
     with _found(name, server, out) as (gateway, name):
         message = gateway.fetch(name)
-    present(message, out)
+    present(message, out, xlsx)
 
 
 @studies_app.command()

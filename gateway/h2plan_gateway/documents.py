@@ -13,8 +13,11 @@ from h2plan_runtime.errors import StatusError
 from h2plan_runtime.workers import WorkerPool
 
 TABLES = ("dispatch", "grid", "prices", "flows", "ledger", "cash_flows")
-MEDIA_TYPES = {"summary.json": "application/json", "report.html": "text/html"} | {
-    f"{name}.csv": "text/csv" for name in TABLES
+MEDIA_TYPES = {
+    "summary.json": "application/json",
+    "report.html": "text/html",
+    **{f"{name}.csv": "text/csv" for name in TABLES},
+    "results.xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
 }
 
 

@@ -141,7 +141,7 @@ def test_prices_that_go_over_from_hours_to_quarters_are_all_kept(file, hours_in_
         (HISTORY.replace("0.2", "calm"), {}, "history.csv:3: 'calm' is not a number"),
         (HISTORY.replace("01:00", "00:00"), {}, "history.csv:4: 2012-02-01T00:00Z comes twice"),
         (HISTORY.replace("-6", "-999"), {"speed": [("u", "v")]}, "history.csv:3: the direction is not from 0 to 360"),
-        (restamped("2012013123", "2012013124", "2012020101"), {}, "history.csv:3: '2012-01-31 24:00' is not a time"),
+        (restamped("2012013100", "2012013124", "2012020101"), {}, "history.csv:3: has 24:00, and other rows have 00"),
         (restamped("2012-01-01", "2012-01-02", "2012-01-03"), {}, "column power: has steps of 1440 minutes"),
         (gzip.compress(HISTORY.encode(), mtime=0)[:-9], {}, "history.csv: cannot be unzipped"),
     ],

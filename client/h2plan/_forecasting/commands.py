@@ -56,6 +56,9 @@ def _option(metavar: str | None, text: str, *names: str) -> Any:
 History = Annotated[Path, typer.Argument(metavar="HISTORY", help="A table of the past.", show_default=False)]
 Out = Annotated[Path | None, _option("DIR", "Write the tables and the report here.")]
 Zone = Annotated[str, _option("Z", "Time zone of stamps that have no offset.")]
+Read = Annotated[
+    list[str] | None, _option("KEY=VALUE", "Settle what a file leaves open, such as date_order=day_first or where=DK2.")
+]
 ModelFile = Annotated[Path | None, _option("FILE", "Use an earlier run's model.binpb, and fit nothing.")]
 Start = Annotated[str | None, _option("TIME", "Where the test starts. By default it takes the last quarter.")]
 End = Annotated[str | None, _option("TIME", "Where it ends.")]
@@ -113,6 +116,7 @@ def forecast_wind(
     target: Output = "",
     wind: Vectors = None,
     zone: Zone = "",
+    read: Read = None,
     out: Out = None,
     speed: Speeds = None,
     weather: WeatherFile = None,
@@ -135,7 +139,7 @@ def forecast_wind(
     from h2plan._forecasting.wind import DEFAULT_HORIZON_HOURS, check_options, default_hours
 
     fitted = _stored(model, is_fit_chosen=bool(method or weather_only))
-    data = _load_wind(history, future, wind, speed, farms, capacity, target, weather, lead, issued, zone)
+    data = _load_wind(history, future, wind, speed, farms, capacity, target, weather, lead, issued, zone, read)
 
     def work(show: "OnProgress") -> "Forecast":
         span_hours = default_hours(data, at, DEFAULT_HORIZON_HOURS) if hours is None else hours
@@ -164,6 +168,7 @@ def backtest_wind(
     target: Output = "",
     wind: Vectors = None,
     zone: Zone = "",
+    read: Read = None,
     out: Out = None,
     speed: Speeds = None,
     weather: WeatherFile = None,
@@ -184,7 +189,7 @@ def backtest_wind(
     server: Server = None,
 ) -> None:
     """Pinball loss, coverage, reliability and scenario scores of wind forecasts."""
-    data = _load_wind(history, None, wind, speed, farms, capacity, target, weather, lead, issued, zone)
+    data = _load_wind(history, None, wind, speed, farms, capacity, target, weather, lead, issued, zone, read)
     _deliver(
         lambda show: data.backtest(
             start=start,
@@ -213,6 +218,7 @@ def forecast_price(
     intraday: Intraday = None,
     inputs: Inputs = None,
     zone: Zone = "",
+    read: Read = None,
     market_zone: MarketZone = "",
     out: Out = None,
     method: PriceChoice = None,
@@ -228,7 +234,7 @@ def forecast_price(
 
     fitted = _stored(model, is_fit_chosen=bool(method or window_days))
     columns: dict[str, Any] = {"target": target, "intraday": intraday or [], "inputs": inputs or []}
-    data = load_prices(history, future, **columns, zone=zone, market_zone=market_zone)
+    data = load_prices(history, future, **columns, zone=zone, market_zone=market_zone, read=_keys(read))
 
     def work(_: "OnProgress") -> "Forecast":
         check_options(days)
@@ -245,6 +251,7 @@ def backtest_price(
     intraday: Intraday = None,
     inputs: Inputs = None,
     zone: Zone = "",
+    read: Read = None,
     market_zone: MarketZone = "",
     out: Out = None,
     method: PriceChoice = None,
@@ -258,7 +265,7 @@ def backtest_price(
     from h2plan._forecasting.prices import load_prices
 
     columns: dict[str, Any] = {"target": target, "intraday": intraday or [], "inputs": inputs or []}
-    data = load_prices(history, **columns, zone=zone, market_zone=market_zone)
+    data = load_prices(history, **columns, zone=zone, market_zone=market_zone, read=_keys(read))
     settings: dict[str, Any] = {"method": method, "window_days": window_days, "refit_days": refit_days}
     _deliver(
         lambda show: data.backtest(start=start, end=end, **settings, server=server, on_progress=show), out, [history]
@@ -277,6 +284,7 @@ def _load_wind(
     lead: str,
     issued: str,
     zone: str,
+    read: list[str] | None,
 ) -> "Wind":
     from h2plan._forecasting.wind import load_wind
 
@@ -293,7 +301,18 @@ def _load_wind(
         "speed": map(_items, speeds or []),
     }
     columns: dict[str, Any] = {"target": target, "lead": lead, "issued": issued, **levels}
-    return load_wind(history, future, **columns, weather=weather, farms=names, capacity=each, zone=zone)
+    return load_wind(
+        history, future, **columns, weather=weather, farms=names, capacity=each, zone=zone, read=_keys(read)
+    )
+
+
+def _keys(settings: list[str] | None) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    for key, equals, value in (setting.partition("=") for setting in settings or []):
+        if not equals:
+            raise InputError(f"--read {key}: write it as KEY=VALUE")
+        keys[key] = [*keys.get(key, []), value] if key == "where" else value
+    return keys
 
 
 def _items(text: str) -> list[str]:

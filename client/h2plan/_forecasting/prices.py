@@ -1,6 +1,7 @@
 """Price forecasts from Python."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from h2plan._forecasting.calls import (
     Caller,
@@ -114,10 +115,11 @@ def load_prices(
     inputs: Sequence[str] = (),
     zone: str = "",
     market_zone: str = "",
+    read: Mapping[str, Any] | None = None,
 ) -> Prices:
     """Reads files, or frames with a zoned DatetimeIndex. The arguments are those of `h2plan forecast price`."""
     intraday, inputs = ([one] if isinstance(one, str) else one for one in (intraday, inputs))
-    return Prices(read_market(history, future, (target, intraday, inputs), zone, market_zone))
+    return Prices(read_market(history, future, (target, intraday, inputs), zone, market_zone, read))
 
 
 def _settings(method: str | None, window_days: int | None) -> PriceSettings:

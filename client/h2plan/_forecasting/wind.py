@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from numbers import Real
+from typing import Any
 
 from google.protobuf.timestamp_pb2 import Timestamp
 
@@ -168,6 +169,7 @@ def load_wind(
     farms: Sequence[str] = (),
     capacity: float | Mapping[str, float] | None = None,
     zone: str = "",
+    read: Mapping[str, Any] | None = None,
 ) -> Wind:
     """Reads files, or frames with a zoned DatetimeIndex. The arguments are those of `h2plan forecast wind`.
 
@@ -177,7 +179,7 @@ def load_wind(
     if any(isinstance(pair, str) or len(pair) != 2 for pair in wind) or any(len(one) > 2 for one in speeds):
         raise InputError("`wind` takes pairs of columns, U and V, and `speed` a speed or a speed and its direction")
     layout = Layout(history, future, weather, target, Columns(wind, speeds, lead, issued))
-    names, sources = list(map(str, [farms] if isinstance(farms, str) else farms)), Sources(zone)
+    names, sources = list(map(str, [farms] if isinstance(farms, str) else farms)), Sources(zone, read)
     layout.check(names)
     capacities = {str(name): one for name, one in capacity.items()} if isinstance(capacity, Mapping) else None
     if capacities is not None and capacities.keys() != set(names):
@@ -185,9 +187,9 @@ def load_wind(
     same = None if isinstance(capacity, Mapping) else capacity
     if not all(one is None or isinstance(one, Real) for one in [same, *(capacities or {}).values()]):
         raise InputError(f"capacity: must be a number, or one for each of the `farms`, not {capacity!r}")
-    read = [layout.read(sources, name, capacities[name] if capacities else same) for name in names or [""]]
+    loaded = [layout.read(sources, name, capacities[name] if capacities else same) for name in names or [""]]
     return Wind(
-        read, Caller({path: text for farm in read for path, text in farm.labels.items()}, sources.warnings, zone)
+        loaded, Caller({path: text for farm in loaded for path, text in farm.labels.items()}, sources.warnings, zone)
     )
 
 

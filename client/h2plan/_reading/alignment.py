@@ -2,15 +2,32 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from h2plan._reading.stamps import CellError
+from h2plan._reading.tables.cells import CellError
+from h2plan._reading.tables.units import Unit
 from h2plan_api.series import Floats, Ints
 from h2plan_api.timeline import Timeline, format_stamp
 
 MAX_TICKS = 50_000_000
+
+
+@dataclass(frozen=True)
+class About:
+    """What was understood of a column."""
+
+    column: str = ""
+    form: str = ""
+    time: str = ""
+    zone: str = ""
+    unit: Unit | None = None
+    rating_mw: float | None = None  # of the plant whose output it is
+    warnings: tuple[str, ...] = ()
+
+    def warning(self, *texts: str) -> "About":
+        return replace(self, warnings=tuple(dict.fromkeys([*self.warnings, *texts])))
 
 
 @dataclass(frozen=True)
@@ -20,26 +37,24 @@ class Stamped:
     stamps_s: Ints
     values: Floats
     step_s: int
-    name: str
-    warning: str
+    about: About
 
     @classmethod
-    def of(cls, stamps_s: Ints, values: Floats, name: str, warning: str = "", step_s: int = 0) -> "Stamped":
+    def of(cls, stamps_s: Ints, values: Floats, about: About, step_s: int = 0) -> "Stamped":
         if len(stamps_s) < 2 and not step_s:
             raise CellError(0, "it takes two time stamps to tell the step")
         order = np.argsort(stamps_s, kind="stable")
         gaps_s = np.diff(stamps_s[order])
         if (repeats := np.flatnonzero(gaps_s == 0)).size:
             row = int(order[repeats[0] + 1])
-            raise CellError(
-                row, f"{format_stamp(stamps_s[row])} comes twice; if the times are local, give their `zone`"
-            )
+            hint = "if the times are local, give their `zone`, and otherwise `duplicates`: first, last or mean"
+            raise CellError(row, f"{format_stamp(stamps_s[row])} comes twice; {hint}")
         lengths_s, counts = np.unique(gaps_s, return_counts=True)
         step_s = step_s or int(lengths_s[counts.argmax()])
         if (uneven := np.flatnonzero(gaps_s % step_s)).size:
             row = int(order[uneven[0] + 1])
             raise CellError(row, f"{format_stamp(stamps_s[row])} is off the {step_s / 60:g}-minute step of the rest")
-        return cls(stamps_s[order], values[order], step_s, name, warning)
+        return cls(stamps_s[order], values[order], step_s, about)
 
     @classmethod
     def joined(cls, parts: Sequence["Stamped"]) -> "Stamped":
@@ -54,8 +69,12 @@ class Stamped:
         values[places[is_known]] = given[is_known]
         if (differs := is_known & (values[places] != given)).any():
             raise ValueError(f"they differ on {format_stamp(stamps_s[places[differs]].min())}")
-        warning = next((part.warning for part in parts if part.warning), "")
-        return cls.of(stamps_s, values, parts[0].name, warning, step_s)
+        about = parts[0].about.warning(*(text for part in parts for text in part.about.warnings))
+        return cls.of(stamps_s, values, about, step_s)
+
+    @property
+    def name(self) -> str:
+        return self.about.column
 
     @property
     def end_s(self) -> int:

@@ -30,8 +30,8 @@ def _only_member(path: Path, data: bytes) -> IO[bytes]:
     archive = zipfile.ZipFile(io.BytesIO(data))
     # Macs add hidden files to what they zip.
     names = [name for name in archive.namelist() if not name.endswith("/") and not Path(name).name.startswith(".")]
-    if "[Content_Types].xml" in names:
-        raise InputError(f"{path}: is a workbook; save its sheet as CSV")
+    if "[Content_Types].xml" in names or "mimetype" in names:
+        raise InputError(f"{path}: is an office document that cannot be read here; a series may be xlsx or CSV")
     if len(names) != 1:
         raise InputError(f"{path}: holds {len(names)} files; unpack it, or zip the one to read alone")
     return archive.open(names[0])

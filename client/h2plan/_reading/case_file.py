@@ -8,6 +8,7 @@ from h2plan._reading.earlier_sizes import take_sizes
 from h2plan._reading.layers import overlay, override
 from h2plan._reading.mapping import Mapper
 from h2plan._reading.network_file import read_network
+from h2plan._reading.slips import likely_slips
 from h2plan._reading.tree import Node, Origin, from_python
 from h2plan_api.case_checks import checked_timeline, complete_case
 from h2plan_api.problems import InvalidInputError
@@ -52,6 +53,7 @@ def build_case(
         lines = [f"{mapper.origin_of(problem.field)}: {problem}" for problem in error.problems]
         more = [f"... and {len(lines) - MAX_PROBLEMS_SHOWN} more"] if len(lines) > MAX_PROBLEMS_SHOWN else []
         raise InputError("\n".join(lines[:MAX_PROBLEMS_SHOWN] + more)) from None
+    loaded.warnings.extend(likely_slips(loaded.message))
     return loaded
 
 

@@ -10,13 +10,17 @@ from typing import Any
 import numpy as np
 
 from h2plan._errors import InputError
-from h2plan._reading.alignment import Stamped
+from h2plan._reading.alignment import About, Stamped
 from h2plan._reading.gaps import filled
-from h2plan._reading.knmi import CONVERTED, KnmiTable
 from h2plan._reading.mapping import Mapper
 from h2plan._reading.repetition import check_one_year, stand_ins
-from h2plan._reading.series_file import Table, read_column, read_table
+from h2plan._reading.series_file import read_column
+from h2plan._reading.tables.knmi import CONVERTED
+from h2plan._reading.tables.reading import Reading
+from h2plan._reading.tables.table import Table, read_table
+from h2plan._reading.tables.units import Unit
 from h2plan._reading.tree import Node
+from h2plan._reading.unit_checks import check_unit
 from h2plan_api.cases import recipes
 from h2plan_api.problems import Problem, raise_any
 from h2plan_api.rules import Scope, all_series, fields_of, rule_of, rule_problems
@@ -33,24 +37,26 @@ REMEMBERED_TABLES, REMEMBERED_COLUMNS = 64, 256
 class LoadedCase:
     message: Case = field(default_factory=Case)
     warnings: list[str] = field(default_factory=list)
-    # For each series that came from a file: which file and column.
-    sources: dict[str, str] = field(default_factory=dict)
+    # For each series that came from a file: the files' names, and how they were read.
+    sources: dict[str, tuple[str, Stamped]] = field(default_factory=dict)
 
 
 class SeriesFiles:
     """Remembers what it has read, for one case or for all cases of a sweep."""
 
     def __init__(self) -> None:
-        self.table: Callable[[Path], Table | KnmiTable] = lru_cache(REMEMBERED_TABLES)(read_table)
+        self.table: Callable[[Path, str], Table] = lru_cache(REMEMBERED_TABLES)(read_table)
         self.column = lru_cache(REMEMBERED_COLUMNS)(self._column)
 
-    def _column(self, path: Path, column: str, zone_name: str, may_assume_utc: bool) -> Stamped:
-        return read_column(self.table(path), column, zone_name, may_assume_utc)
+    def _column(self, path: Path, column: str, reading: Reading, may_assume_utc: bool) -> Stamped:
+        return read_column(self.table(path, reading.sheet), column, reading, may_assume_utc)
 
 
 class SeriesReader:
     def __init__(self, loaded: LoadedCase, mapper: Mapper, files: SeriesFiles) -> None:
         self._loaded, self._mapper, self._files = loaded, mapper, files
+        # The first price that is used in the currency of its file.
+        self._first_money: tuple[str, Unit] | None = None
 
     def read_all(self, timeline: Timeline) -> None:
         self._spread_weather_files()
@@ -89,19 +95,27 @@ class SeriesReader:
             _clear_spent(weather)
 
     def _from_files(self, path: str, series: Series, files: list[Path]) -> Stamped:
-        may_assume_utc = self._loaded.message.time.zone == "UTC"
-        stamped = Stamped.joined([self._files.column(one, series.column, series.zone, may_assume_utc) for one in files])
-        if isinstance(self._files.table(files[0]), KnmiTable) and not (
-            series.HasField("scale") or series.HasField("mean")
-        ):
-            for converted, (raw, _) in CONVERTED.items():
-                if stamped.name == raw:
-                    raise ValueError(f"{raw} is in KNMI's own unit; read the column {converted}, or give a `scale`")
-        self._loaded.sources[path] = f"{', '.join(file.name for file in files)}: {stamped.name}"
+        case, reading = self._loaded.message, Reading.of(series)
+        parts = [self._files.column(one, series.column, reading, case.time.zone == "UTC") for one in files]
+        is_converted = series.HasField("scale") or series.HasField("mean")
+        for converted, (raw, _) in self._files.table(files[0], reading.sheet).publisher.converted.items():
+            if parts[0].name == raw and not is_converted:
+                raise ValueError(f"{raw} is in KNMI's own unit; read the column {converted}, or give a `scale`")
+        if warning := check_unit(path.rpartition(".")[2], series, parts, case.currency):
+            self._loaded.warnings.append(f"{path}: {warning}")
+        if (unit := parts[0].about.unit) and unit.currencies and not is_converted:
+            first_path, first = self._first_money = self._first_money or (path, unit)
+            if not unit.currencies & first.currencies:
+                raise ValueError(
+                    f"is in {unit.text}, and {first_path} is in {first.text}; give the case a `currency`, and the "
+                    "exchange rate as `scale`"
+                )
+        stamped = Stamped.joined(parts)
+        self._loaded.sources[path] = ", ".join(file.name for file in files), stamped
         return stamped
 
     def _aligned(self, path: str, series: Series, stamped: Stamped, timeline: Timeline) -> Floats:
-        notes, span_s = [stamped.warning], (timeline.start_s, timeline.end_s)
+        notes, span_s = [*stamped.about.warnings], (timeline.start_s, timeline.end_s)
         if series.repeat:
             check_one_year(stamped)
             span_s = int(stamped.stamps_s[0]), stamped.end_s
@@ -130,4 +144,4 @@ def _from_pandas(series: Any) -> Stamped:
     if series.index.tz is None:
         raise ValueError("its index has no time zone; use tz_localize")
     stamps_s = series.index.tz_convert(UTC).as_unit("s").asi8
-    return Stamped.of(stamps_s, np.asarray(series, dtype=np.float64), str(series.name))
+    return Stamped.of(stamps_s, np.asarray(series, dtype=np.float64), About(str(series.name)))

@@ -1,7 +1,8 @@
 """A market's prices and inputs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from h2plan._errors import InputError
 from h2plan._reading.alignment import Stamped
@@ -33,9 +34,10 @@ def read_market(
     columns: tuple[str, Sequence[str], Sequence[str]],
     zone: str,
     market_zone: str,
+    keys: Mapping[str, Any] | None = None,
 ) -> Market:
     """`columns` names the day-ahead price, the intraday prices and the inputs."""
-    (target, intraday, inputs), sources, market = columns, Sources(zone), Market(market_zone or zone or "UTC")
+    (target, intraday, inputs), sources, market = columns, Sources(zone, keys), Market(market_zone or zone or "UTC")
     require_zone(market_zone, "market_zone")
     if future is not None and not inputs:
         raise InputError(f"{label_of(future)}: would give the `inputs` for the days to come, but none are named")

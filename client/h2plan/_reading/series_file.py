@@ -1,206 +1,180 @@
-"""Columns of a delimited text file, with their time stamps."""
+"""The one way from a table to series in UTC."""
 
-import csv
-import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
-from datetime import UTC, tzinfo
-from pathlib import Path
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from h2plan._errors import InputError
-from h2plan._reading.alignment import Stamped
-from h2plan._reading.knmi import KnmiTable, knmi_table
-from h2plan._reading.numbers import MISSING, looks_numeric, parse_numbers
-from h2plan._reading.stamps import DATED, CellError, is_skipped, parse_stamps, utc_seconds
-from h2plan._reading.text import read_text
-from h2plan_api.problems import suggest
+from h2plan._reading.alignment import MAX_TICKS, About, Stamped
+from h2plan._reading.tables.cells import CellError, naming_lines
+from h2plan._reading.tables.instants import steps_of
+from h2plan._reading.tables.numbers import parse_numbers
+from h2plan._reading.tables.reading import Reading
+from h2plan._reading.tables.selection import refuse_mixed_rows, selected
+from h2plan._reading.tables.stamps import HOUR_S
+from h2plan._reading.tables.table import Table, plain
+from h2plan._reading.tables.time_columns import Times, read_times, time_columns
+from h2plan._reading.tables.zones import refuse_signs_of_summer_time, zone_of
+from h2plan_api.clock import DAY_S
 from h2plan_api.series import Floats, Ints
-from h2plan_api.timeline import find_zone
 
-MAX_MEGABYTES = 256
-MAX_LINES_BEFORE_DATA = 200
-DELIMITERS = "\t;|,"
-# A row of these under the header is not the header.
-UNIT = re.compile(r"[\[(].*[\])]|[-%]|°?[CK]|[kMG]?Wh?|kg|p\.?u\.?|\S{1,4}/\S{1,4}")
-SAYS_UTC = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z]|\s*[+-]\s*0*[1-9])", re.IGNORECASE)
-SAYS_LOCAL = re.compile(r"(?<![a-z])(local|[cew]es?t|bst)(?![a-z])|(utc|gmt)\s*[+-]", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Table:
-    path: Path
-    preamble: str
-    delimiter: str
-    headings: list[str]
-    rows: list[list[str]]
-    line_numbers: list[int]
-    time_column: int
-
-    @property
-    def is_marked_utc(self) -> bool:
-        heading = self.headings[self.time_column]
-        # Renewables.ninja says so above the header.
-        in_preamble = bool(heading) and re.search(rf"\b{re.escape(heading)} in UTC\b", self.preamble) is not None
-        return in_preamble or SAYS_UTC.search(heading) is not None
+# Fewer whole hours than this at the start of finer steps are gaps, not a step of their own.
+LEAST_HOURLY_ROWS = 24
 
 
 @dataclass(frozen=True)
 class Rows:
     stamps_s: Ints
     values: Floats  # by row and column
-    names: list[str]
+    columns: list[About]
     line_numbers: Sequence[int]
-    warning: str
+    lengths_s: Ints | None = None
+    warnings: tuple[str, ...] = ()
+    # Whether the stamps run from one step after a midnight to a midnight, and nothing says what they mark.
+    may_mark_ends: bool = False
+
+    def at(self, places: Ints) -> "Rows":
+        return replace(
+            self,
+            stamps_s=self.stamps_s[places],
+            values=self.values[places],
+            line_numbers=np.asarray(self.line_numbers)[places].tolist(),
+            lengths_s=None if self.lengths_s is None else self.lengths_s[places],
+        )
 
 
-def read_table(path: Path, needs_values: bool = True) -> Table | KnmiTable:
-    # Only headings can hold anything but ASCII, so a wrong code page cannot change a number.
-    lines = read_text(path, MAX_MEGABYTES, fallback="cp1252").split("\n")
-    return knmi_table(path, lines, MAX_LINES_BEFORE_DATA) or _plain_table(path, lines, needs_values)
-
-
-def _plain_table(path: Path, lines: list[str], needs_values: bool) -> Table:
-    first, delimiter = _find_data(path, lines, needs_values)
-    try:
-        reader = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True)
-        numbered = [(first + reader.line_num, [cell.strip() for cell in row]) for row in reader]
-        above = [_cells(line, delimiter) for line in lines[:first]]
-    except csv.Error as error:
-        raise InputError(f"{path}: is not a table: {error}") from None
-    numbered = [(number, row) for number, row in numbered if any(row) and not row[0].startswith("#")]
-    sample = numbered[0][1]
-    width = max(index + 1 for index, cell in enumerate(sample) if cell)
-    headers = [row for row in above if any(row) and len(row) >= width]
-    if len(headers) > 1 and all(UNIT.fullmatch(cell) for cell in headers[-1] if cell):
-        headers.pop()
-    headings = next((row for row in reversed(headers) if not row[0].startswith("#")), headers[-1] if headers else None)
-    if headings is None and any(map(any, above)) and len(next(row for row in reversed(above) if any(row))) > 1:
-        raise InputError(f"{path}:{first + 1}: has more values than the header has names")
-    headings = headings or [str(index + 1) for index in range(len(sample))]
-
-    dated = [index for index, cell in enumerate(sample) if DATED.match(cell)]
-    time_column = next((index for index in dated if SAYS_UTC.search(headings[index])), dated[0])
-    # What follows the last dated row is a footer.
-    while not any(map(DATED.match, numbered[-1][1])):
-        numbered.pop()
-    for number, row in numbered:
-        if any(row[len(headings) :]):
-            raise InputError(f"{path}:{number}: has more values than the header has names")
-        row.extend([""] * (len(headings) - len(row)))
-    rows, numbers = [row for _, row in numbered], [number for number, _ in numbered]
-    return Table(path, "\n".join(lines[:first]), delimiter, headings, rows, numbers, time_column)
-
-
-def read_column(table: Table | KnmiTable, column: str, zone_name: str, may_assume_utc: bool) -> Stamped:
-    if isinstance(table, KnmiTable):
-        _refuse_other_zone(table.path, zone_name)
-        return table.read(column)
-    rows = read_rows(table, [column], zone_name, may_assume_utc)
-    with naming_lines(table.path, rows.line_numbers):
-        return Stamped.of(rows.stamps_s, rows.values[:, 0], rows.names[0], rows.warning)
+def read_column(table: Table, column: str, reading: Reading, may_assume_utc: bool) -> Stamped:
+    rows = read_rows(table, [column], reading, may_assume_utc)
+    (series,) = as_series(rows, str(table.path))
+    if not rows.may_mark_ends:
+        return series
+    doubt = "its stamps end at midnight and start a step after it; if they mark the steps' ends, set `stamps: end`"
+    return replace(series, about=series.about.warning(f"{table.path.name}: {doubt}."))
 
 
 def read_rows(
-    table: Table, columns: Sequence[str], zone_name: str, may_assume_utc: bool, may_repeat: bool = False
+    table: Table,
+    columns: Sequence[str],
+    reading: Reading,
+    may_assume_utc: bool,
+    may_repeat: bool = False,
+    argument: str = "column",
 ) -> Rows:
-    """In the file's order, or its reverse where that is newest first."""
-    indices = [find_column(table, column) for column in columns]
-    values = np.empty((len(table.rows), len(indices)))
+    """A column with no name is the only one with numbers. `argument` is the key that would name it."""
+    table = selected(table, reading.where)
+    raw = [table.publisher.converted.get(column, (column, 1)) for column in columns]
+    named = [table.named(name, table.dated) if name else [] for name, _ in raw]
+    time = time_columns(table, reading.time_column, [index for own in named for index in own])
+    timed = [*table.dated, *time.indices]
+    named = [own or [table.only_numeric(timed, argument)] for own in named]
+    values = np.empty((len(table.rows), len(columns)))
     with naming_lines(table.path, table.line_numbers):
-        stamps = parse_stamps([row[table.time_column] for row in table.rows])
-        for place, index in enumerate(indices):
-            values[:, place] = parse_numbers([row[index] for row in table.rows], table.delimiter)
-    zone, warning = _zone(table, zone_name, stamps[0].tzinfo is not None, may_assume_utc)
-    # Exchanges keep an empty row for the hour that the clock skips.
-    is_empty = np.asarray(np.isnan(values).all(axis=1))
-    order = [row for row, stamp in enumerate(stamps) if not (is_empty[row] and is_skipped(stamp, zone))] or [0]
-    if stamps[0] > stamps[-1]:
-        order.reverse()
-    line_numbers = [table.line_numbers[row] for row in order]
-    with naming_lines(table.path, line_numbers):
-        try:
-            stamps_s = utc_seconds([stamps[row] for row in order], zone, may_repeat)
-        except CellError as error:
-            hint = "empty that row or, if the file has no summer time, give a fixed `zone` such as UTC"
-            raise CellError(error.row, f"{error}; {hint}") from None
-    return Rows(stamps_s, values[order], [table.headings[index] for index in indices], line_numbers, warning)
+        times = read_times(table, time, reading)
+        for place, (own, (_, factor)) in enumerate(zip(named, raw, strict=True)):
+            values[:, place] = factor * _numbers(table, own, reading.decimal, timed)
+        zone = zone_of(table, time.heading(table), times.stamps, reading.zone, may_assume_utc)
+        is_empty = np.asarray(np.isnan(values).all(axis=1))
+        if zone.is_assumed and not times.marks_end:
+            refuse_signs_of_summer_time(table, times.stamps.local_s, ~is_empty)
+        steps = steps_of(times, zone.rules, is_empty, may_repeat)
+    if not may_repeat and (pair := _first_repeat(steps.starts_s)):
+        skipped = timed + [index for own in named for index in own]
+        refuse_mixed_rows(table, (int(steps.rows[pair[0]]), int(steps.rows[pair[1]])), skipped)
+
+    name, publisher = table.path.name, table.publisher
+    warnings = [times.stamps.warning and f"{name}: {times.stamps.warning}.", zone.warning and f"{name} {zone.warning}."]
+    common = About(
+        form=f"{publisher.name}, {table.form}" if publisher.name else table.form,
+        time=time.heading(table) + ", marking each step's end" * (times.marks_end or publisher.stamps == "end"),
+        zone=zone.told,
+        rating_mw=publisher.rating_mw,
+        warnings=tuple(filter(None, warnings)),
+    )
+    abouts = [
+        replace(common, column=table.headings[own[0]] if factor == 1 else column, unit=table.unit(own[0]))
+        for column, own, (_, factor) in zip(columns, named, raw, strict=True)
+    ]
+    line_numbers = [table.line_numbers[row] for row in steps.rows.tolist()]
+    may_mark_ends = not reading.stamps and not publisher.name and _looks_like_ends(times)
+    rows = Rows(
+        steps.starts_s, values[steps.rows], abouts, line_numbers, steps.lengths_s, common.warnings, may_mark_ends
+    )
+    return _without_duplicates(rows, reading.duplicates) if reading.duplicates and not may_repeat else rows
 
 
-@contextmanager
-def naming_lines(path: Path | str, line_numbers: Sequence[int]) -> Iterator[None]:
-    try:
-        yield
-    except CellError as error:
-        raise InputError(f"{path}:{line_numbers[error.row]}: {error}") from None
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    return [cell.strip() for cell in next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])]
-
-
-def _find_data(path: Path, lines: list[str], needs_values: bool) -> tuple[int, str]:
-    """The first line that has a date and a value, and the delimiter between them."""
-    for number, line in enumerate(lines[:MAX_LINES_BEFORE_DATA]):
-        for delimiter in DELIMITERS:
-            cells = _cells(line, delimiter)
-            if len(cells) < 2 or cells[0].startswith("#") or not any(map(DATED.match, cells)):
-                continue
-            rest = [cell for cell in cells if not DATED.match(cell)]
-            # A title such as "Exported,2024-05-01" has a date, but no value and nothing in place of one.
-            if any(map(looks_numeric, rest)) or (rest and all(cell.lower() in MISSING for cell in rest)):
-                return number, delimiter
-    if not needs_values:
-        for number, line in enumerate(lines[:MAX_LINES_BEFORE_DATA]):
-            if DATED.match(line.strip(' "')):
-                return number, ","
-    raise InputError(f"{path}: has no rows with a time such as 2019-01-31 23:00 and a number beside it")
-
-
-def find_column(table: Table, column: str, argument: str = "column") -> int:
-    others = {index: heading for index, heading in enumerate(table.headings) if index != table.time_column}
-    if not column:
-        found = [
-            index
-            for index in others
-            if any(looks_numeric(row[index]) and not DATED.match(row[index]) for row in table.rows)
+def as_series(rows: Rows, label: str, lone_step_s: int = 0) -> list[Stamped]:
+    """All in one step, the finest that the rows have. `lone_step_s` is that of a single row."""
+    rows = rows.at(np.argsort(rows.stamps_s, kind="stable"))
+    lengths_s = _hours_then_quarters(rows.stamps_s) if rows.lengths_s is None else rows.lengths_s
+    step_s = lone_step_s * (len(rows.stamps_s) == 1) if lengths_s is None else math.gcd(*np.unique(lengths_s).tolist())
+    if lengths_s is not None and lengths_s.max() > step_s:
+        if lengths_s.sum() // step_s > MAX_TICKS:
+            raise InputError(f"{label}: its steps differ too much in length")
+        rows = _split(rows, lengths_s, step_s)
+    with naming_lines(label, rows.line_numbers):
+        return [
+            Stamped.of(rows.stamps_s, one, about, step_s)
+            for about, one in zip(rows.columns, rows.values.T, strict=True)
         ]
-        if len(found) != 1:
-            names = ", ".join(others[index] for index in found[:30]) or "none"
-            raise InputError(f"{table.path}: say which `{argument}` to read; those with numbers are: {names}")
-        return found[0]
-
-    def plain(name: str) -> list[str]:
-        return name.casefold().replace("_", " ").split()
-
-    found = [index for index, heading in others.items() if heading == column]
-    found = found or [index for index, heading in others.items() if plain(heading) == plain(column)]
-    if not found:
-        raise InputError(f"{table.path}: has no column '{column}'; {suggest(column, others.values())}")
-    if len(found) > 1:
-        raise InputError(f"{table.path}: has {len(found)} columns named '{column}'")
-    return found[0]
 
 
-def _zone(table: Table, name: str, has_offsets: bool, may_assume_utc: bool) -> tuple[tzinfo, str]:
-    """The zone of stamps that have no offset, and a warning if it is a guess."""
-    zone = find_zone(name) if name else None
-    if name and zone is None:
-        raise InputError(f"{table.path}: '{name}' is not a time zone; use a name such as Europe/Oslo or UTC")
-    if has_offsets:
-        return UTC, ""
-    if table.is_marked_utc:
-        _refuse_other_zone(table.path, name)
-        return UTC, ""
-    if zone:
-        return zone, ""
-    if not may_assume_utc or SAYS_LOCAL.search(table.headings[table.time_column]):
-        raise InputError(f"{table.path}: its times have no offset; give their `zone`, such as UTC or Europe/Oslo")
-    return UTC, f"{table.path.name} does not say what zone its times are in, so they are read as UTC; set `zone`."
+def _numbers(table: Table, indices: list[int], decimal: str, timed: list[int]) -> Floats:
+    """Columns of the same name count as one where they do not contradict each other."""
+    merged = np.full(len(table.rows), np.nan)
+    for index in indices:
+        own = parse_numbers(table.cells(index), table.delimiter, decimal, table.other_cells(timed))
+        if (differs := np.abs(own - merged) > 0).any() or len({plain(table.headings[one]) for one in indices}) > 1:
+            names = " and ".join(f"'{table.headings[one]}'" for one in indices[:5])
+            raise CellError(int(differs.argmax()), f"has {len(indices)} columns named {names}, and they differ")
+        merged = np.where(np.isnan(own), merged, own)
+    return merged
 
 
-def _refuse_other_zone(path: Path, name: str) -> None:
-    if name not in ("", "UTC", "Etc/UTC", "GMT", "Etc/GMT"):
-        raise InputError(f"{path}: says that its times are UTC, but `zone` says {name}")
+def _first_repeat(stamps_s: Ints) -> tuple[int, int] | None:
+    order = np.argsort(stamps_s, kind="stable")
+    repeats = np.flatnonzero(np.diff(stamps_s[order]) == 0)
+    return (int(order[repeats[0]]), int(order[repeats[0] + 1])) if repeats.size else None
+
+
+def _without_duplicates(rows: Rows, choice: str) -> Rows:
+    """First and last are by the file's order."""
+    rows = rows.at(np.argsort(rows.line_numbers)[:: -1 if choice == "last" else 1])
+    _, firsts, places = np.unique(rows.stamps_s, return_index=True, return_inverse=True)
+    if choice != "mean":
+        return rows.at(firsts)
+    sums, counts = np.zeros((2, len(firsts), len(rows.columns)))
+    np.add.at(sums, places, np.nan_to_num(rows.values))
+    np.add.at(counts, places, ~np.isnan(rows.values))
+    return replace(rows.at(firsts), values=sums / np.where(counts > 0, counts, np.nan))
+
+
+def _looks_like_ends(times: Times) -> bool:
+    stamps = times.stamps
+    if times.marks_end or stamps.lengths_s is not None or stamps.offsets_s is not None or len(stamps.days) < 24:
+        return False
+    first_s, second_s = np.partition(stamps.local_s, 1)[:2]
+    return bool(stamps.local_s.max() % DAY_S == 0 and 0 < first_s % DAY_S == second_s - first_s)
+
+
+def _hours_then_quarters(stamps_s: Ints) -> Ints | None:
+    """Markets have gone over from hours to quarters. If the stamps show such a change, the length of each row."""
+    hour_count = int(((stamps_s - stamps_s[0]) % HOUR_S != 0).argmax()) - 1
+    if hour_count < LEAST_HOURLY_ROWS or (step_s := int(np.median(np.diff(stamps_s[hour_count:])))) not in (900, 1800):
+        return None
+    return np.where(np.arange(len(stamps_s)) < hour_count, HOUR_S, step_s)
+
+
+def _split(rows: Rows, lengths_s: Ints, step_s: int) -> Rows:
+    """A sum over a row, such as kWh, becomes a rate first, so that its parts add up to it."""
+    values, columns = rows.values.copy(), list(rows.columns)
+    for place, about in enumerate(columns):
+        if about.unit and about.unit.is_amount:
+            values[:, place] /= lengths_s / HOUR_S
+            note = f"{about.column}: its steps differ in length, so {about.unit.text} are read as {about.unit.text}/h."
+            columns[place] = replace(about.warning(note), unit=about.unit.per_hour())
+    parts = lengths_s // step_s
+    split = replace(rows, values=values, columns=columns).at(np.repeat(np.arange(len(parts)), parts))
+    within = np.arange(parts.sum()) - np.repeat(parts.cumsum() - parts, parts)
+    return replace(split, stamps_s=split.stamps_s + within * step_s)

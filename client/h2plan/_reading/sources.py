@@ -2,21 +2,24 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, date, datetime
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias, cast
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 
 from h2plan._errors import InputError
-from h2plan._reading.alignment import Stamped
-from h2plan._reading.knmi import KnmiTable
-from h2plan._reading.series_file import Rows, Table, find_column, naming_lines, read_column, read_rows, read_table
-from h2plan._reading.stamps import DATED, CellError, parse_stamps, utc_seconds
+from h2plan._reading.alignment import About, Stamped
+from h2plan._reading.series_file import Rows, as_series, read_rows
+from h2plan._reading.tables.cells import CellError
+from h2plan._reading.tables.instants import instant_s
+from h2plan._reading.tables.reading import Reading
+from h2plan._reading.tables.stamps import parse_stamps
+from h2plan._reading.tables.table import Table, read_table
 from h2plan_api.problems import suggest
 from h2plan_api.records import HOUR_S, Record
 from h2plan_api.series import Ints
@@ -27,8 +30,6 @@ if TYPE_CHECKING:
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 Time: TypeAlias = str | date
-# Fewer whole hours than this at the start of finer steps are gaps, not a step of their own.
-LEAST_HOURLY_ROWS = 24
 
 
 def label_of(source: Source) -> str:
@@ -53,8 +54,8 @@ def seconds_of(time: Time, zone_name: str, argument: str) -> int:
     """A time with no offset is in the zone."""
     try:
         is_time = isinstance(time, datetime) and time == time  # pandas' NaT is a datetime too
-        stamps = [cast(datetime, time)] if is_time else parse_stamps([str(time).strip()])
-        return int(utc_seconds(stamps, find_zone(zone_name) or UTC)[0])
+        text = cast(datetime, time).isoformat() if is_time else str(time).strip()
+        return int(instant_s(parse_stamps([text]), find_zone(zone_name) or UTC)[0])
     except CellError as error:
         raise InputError(f"{argument}: {error}") from None
 
@@ -62,59 +63,49 @@ def seconds_of(time: Time, zone_name: str, argument: str) -> int:
 class Sources:
     """Reads each file once, and gathers what was assumed."""
 
-    def __init__(self, zone_name: str) -> None:
+    def __init__(self, zone_name: str, read: Mapping[str, Any] | None = None) -> None:
         require_zone(zone_name, "zone")
-        self._zone_name, self._table = zone_name, cache(read_table)
+        if "zone" in (read or {}):
+            raise InputError("read: `zone` is an option of its own")
+        self._reading, self._table = replace(Reading.from_keys(read or {}, "read"), zone=zone_name), cache(read_table)
         self.warnings: dict[str, None] = {}
 
     def rows(self, source: Source, columns: Sequence[str], may_repeat: bool = False, other_time: str = "") -> Rows:
         """`other_time` names a column of times that are not the rows' own."""
         if not isinstance(source, str | os.PathLike):
-            rows = _frame_rows(source, columns)
-        elif isinstance(table := self._read(source, bool(columns)), KnmiTable):
-            read = [read_column(table, column, self._zone_name, True) for column in columns or table.headings[-1:]]
-            values = np.column_stack([one.values for one in read])[:, : len(columns)]
-            rows = Rows(read[0].stamps_s, values, [one.name for one in read], table.line_numbers, "")
-        else:
-            table = _timed_by(table, other_time, is_that_column=False) if other_time else table
-            if "" in columns:
-                find_column(table, "", "target")
-            rows = read_rows(table, columns, self._zone_name, True, may_repeat)
-        if rows.warning:
-            self.warnings[rows.warning] = None
+            return _frame_rows(source, columns)
+        table = self._read(source, bool(columns))
+        table = _timed_by(table, other_time, is_that_column=False) if other_time else table
+        rows = read_rows(table, columns, self._reading, True, may_repeat, "target")
+        self.warnings |= dict.fromkeys(rows.warnings)
         return rows
 
     def times_s(self, source: Source, column: str, rows: Rows) -> Ints:
         """Another column of times, in the order of `rows`."""
         if not isinstance(source, str | os.PathLike):
             return _frame_seconds(_frame_column(source, column), f"column '{column}'")
-        if isinstance(table := self._read(source, True), KnmiTable):
-            raise InputError(f"{source}: holds measurements, which have no issue times")
-        times = read_rows(_timed_by(table, column, is_that_column=True), [], self._zone_name, True, may_repeat=True)
+        table = _timed_by(self._read(source, True), column, is_that_column=True)
+        times = read_rows(table, [], replace(self._reading, time_column="", stamps="start"), True, may_repeat=True)
         by_line = dict(zip(times.line_numbers, times.stamps_s.tolist(), strict=True))
         return np.array([by_line.get(number, 2**40) for number in rows.line_numbers])
 
     def has_other_times(self, source: Source) -> bool:
         """Whether a second column of times is more than the first one in another zone."""
-        if not isinstance(source, str | os.PathLike) or isinstance(table := self._read(source, True), KnmiTable):
+        if not isinstance(source, str | os.PathLike):
             return False
-        columns = []
-        for index in (index for index, cell in enumerate(table.rows[0]) if DATED.match(cell)):
+        table, columns = self._read(source, True), []
+        for index in table.dated:
             with suppress(CellError):
-                columns.append(utc_seconds(parse_stamps([row[index] for row in table.rows]), UTC))
+                columns.append(instant_s(parse_stamps(table.cells(index), self._reading.date_order), UTC))
         return any(np.ptp(other - columns[0]) > HOUR_S for other in columns[1:])
 
     def series(self, source: Source, columns: Sequence[str]) -> list[Stamped]:
-        rows = _in_one_step(self.rows(source, columns))
-        with naming_lines(label_of(source), rows.line_numbers):
-            step_s = HOUR_S * (len(rows.stamps_s) == 1)
-            return [
-                Stamped.of(rows.stamps_s, one, name, "", step_s)
-                for name, one in zip(rows.names, rows.values.T, strict=False)
-            ]
+        read = as_series(self.rows(source, columns), label_of(source), HOUR_S)
+        self.warnings |= dict.fromkeys(text for one in read for text in one.about.warnings)
+        return read
 
-    def _read(self, source: "str | os.PathLike[str]", needs_values: bool) -> Table | KnmiTable:
-        return self._table(Path(source)) if needs_values else read_table(Path(source), needs_values=False)
+    def _read(self, source: "str | os.PathLike[str]", needs_values: bool) -> Table:
+        return self._table(Path(source), self._reading.sheet, needs_values)
 
 
 def hourly(series: Stamped, label: str) -> Record:
@@ -130,29 +121,11 @@ def hourly(series: Stamped, label: str) -> Record:
     return Record(start_s, np.where(np.bincount(hours) == count, np.bincount(hours, series.values) / count, np.nan))
 
 
-def _in_one_step(rows: Rows) -> Rows:
-    """Markets have gone over from hours to quarters. The hours before such a change are split likewise."""
-    stamps_s = rows.stamps_s
-    hour_count = int(((stamps_s - stamps_s[0]) % HOUR_S != 0).argmax()) - 1
-    if hour_count < LEAST_HOURLY_ROWS:
-        return rows
-    step_s = int(np.median(np.diff(stamps_s[hour_count:])))
-    if step_s not in (900, 1800):
-        return rows
-    parts = HOUR_S // step_s
-    places = np.concatenate([np.repeat(np.arange(hour_count), parts), np.arange(hour_count, len(stamps_s))])
-    split_s = stamps_s[places]
-    split_s[: hour_count * parts] += np.tile(np.arange(parts) * step_s, hour_count)
-    line_numbers = [rows.line_numbers[place] for place in places]
-    return replace(rows, stamps_s=split_s, values=rows.values[places], line_numbers=line_numbers)
-
-
 def _timed_by(table: Table, column: str, is_that_column: bool) -> Table:
-    named = find_column(replace(table, time_column=-1), column)
-    others = [index for index, cell in enumerate(table.rows[0]) if DATED.match(cell) and index != named]
-    if not others:
+    named = table.named(column)[0]
+    if not (others := [index for index in table.dated if index != named]):
         raise InputError(f"{table.path}: needs a column of the forecast hours beside '{column}'")
-    return replace(table, time_column=named if is_that_column else others[0])
+    return replace(table, dated=[named] if is_that_column else others[:1])
 
 
 def _frame_rows(frame: "pd.DataFrame", columns: Sequence[str]) -> Rows:
@@ -168,7 +141,7 @@ def _frame_rows(frame: "pd.DataFrame", columns: Sequence[str]) -> Rows:
             values[:, place] = _frame_column(frame, column).to_numpy(dtype=float, na_value=np.nan)
         except (TypeError, ValueError):
             raise InputError(f"the frame: column '{column}' must be there once, and hold only numbers") from None
-    return Rows(_frame_seconds(frame.index, "its index"), values, list(columns), range(1, len(frame) + 1), "")
+    return Rows(_frame_seconds(frame.index, "its index"), values, list(map(About, columns)), range(1, len(frame) + 1))
 
 
 def _frame_column(frame: "pd.DataFrame", column: str) -> "pd.Series[float]":

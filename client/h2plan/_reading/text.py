@@ -28,9 +28,13 @@ def read_bytes(path: Path, max_megabytes: int) -> bytes:
 
 
 def read_text(path: Path, max_megabytes: int, fallback: str | None = None) -> str:
-    """UTF-8, unless a byte-order mark says otherwise. Lines end in a bare newline."""
-    data = unzipped(path, read_bytes(path, max_megabytes), max_megabytes)
-    encoding = next((name for mark, name in MARKED_ENCODINGS if data.startswith(mark)), "utf-8")
+    return decoded(path, unzipped(path, read_bytes(path, max_megabytes), max_megabytes), fallback)
+
+
+def decoded(path: Path, data: bytes, fallback: str | None) -> str:
+    """UTF-8, unless a byte-order mark or the zeros of UTF-16 say otherwise. Lines end in a bare newline."""
+    unmarked = "utf-16-le" if data[1:4:2] == b"\0\0" else "utf-16-be" if data[:3:2] == b"\0\0" else "utf-8"
+    encoding = next((name for mark, name in MARKED_ENCODINGS if data.startswith(mark)), unmarked)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -39,5 +43,5 @@ def read_text(path: Path, max_megabytes: int, fallback: str | None = None) -> st
             raise InputError(f"{path}:{line}: is not {encoding.upper()} text; save it as UTF-8") from None
         text = data.decode(fallback, errors="replace")
     if "\0" in text:
-        raise InputError(f"{path}: is not a text file, or is UTF-16 with no byte-order mark; save it as UTF-8 text")
+        raise InputError(f"{path}: is not a text file; save it as UTF-8 text")
     return text.replace("\r\n", "\n").replace("\r", "\n")

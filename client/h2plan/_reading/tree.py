@@ -78,6 +78,8 @@ class _Builder:
         self._open: list[tuple[Any, list[Node], int]] = []
         self._anchors: dict[str, tuple[Node, int]] = {}
         self._count = 0
+        # Of each list and map, by its id. An alias can add depth that the parser does not see.
+        self._heights: dict[int, tuple[Node, int]] = {}
 
     def origin_of(self, mark: Any) -> Origin:
         return replace(self._origin, line=mark.line + 1) if mark and self._with_lines else self._origin
@@ -99,7 +101,12 @@ class _Builder:
         elif isinstance(event, yaml.CollectionEndEvent):
             start, items, count_before = self._open.pop()
             content = _as_map(items) if isinstance(start, yaml.MappingStartEvent) else items
-            self._add(Node(content, self.origin_of(start.start_mark)), start.anchor, count_before)
+            node = Node(content, self.origin_of(start.start_mark))
+            height = 1 + max((self._heights.get(id(item), (item, 0))[1] for item in items), default=0)
+            if height > MAX_DEPTH:
+                node.fail("", f"is nested deeper than {MAX_DEPTH} levels, with its aliases written out")
+            self._heights[id(node)] = node, height
+            self._add(node, start.anchor, count_before)
 
     def _add(self, node: Node, anchor: str | None, count_before: int) -> None:
         self._count += 1

@@ -89,7 +89,7 @@ function rowOf(study) {
   const hasPlan = study.annual_cost !== undefined;
   const link = (label, file, more) => make("a", { href: address(`${study.name}/files/${file}`), ...more }, label);
   const actions = isFinished ? [link("Report", "report.html", { target: "_blank" }), link("JSON", "summary.json", { download: "" })] : [];
-  if (hasPlan) actions.push(link("CSV", "dispatch.csv", { download: "" }));
+  if (hasPlan) actions.push(link("CSV", "dispatch.csv", { download: "" }), link("Excel", "results.xlsx", { download: "" }));
   const remove = async () => {
     if (!confirm(`Delete ${study.case_name} and its result?`)) return;
     await call(study.name, { method: "DELETE" });

@@ -20,6 +20,110 @@ else:
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class _DateOrder:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _DateOrderEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_DateOrder.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    DATE_ORDER_UNSPECIFIED: _DateOrder.ValueType  # 0
+    """Left out."""
+    DATE_ORDER_DAY_FIRST: _DateOrder.ValueType  # 1
+    """01/02/2019 is 1 February."""
+    DATE_ORDER_MONTH_FIRST: _DateOrder.ValueType  # 2
+    """01/02/2019 is 2 January."""
+    DATE_ORDER_YEAR_FIRST: _DateOrder.ValueType  # 3
+    """19-02-01 is 1 February 2019."""
+
+class DateOrder(_DateOrder, metaclass=_DateOrderEnumTypeWrapper):
+    """The order of a date's parts."""
+
+DATE_ORDER_UNSPECIFIED: DateOrder.ValueType  # 0
+"""Left out."""
+DATE_ORDER_DAY_FIRST: DateOrder.ValueType  # 1
+"""01/02/2019 is 1 February."""
+DATE_ORDER_MONTH_FIRST: DateOrder.ValueType  # 2
+"""01/02/2019 is 2 January."""
+DATE_ORDER_YEAR_FIRST: DateOrder.ValueType  # 3
+"""19-02-01 is 1 February 2019."""
+Global___DateOrder: _TypeAlias = DateOrder  # noqa: Y015
+
+class _DecimalMark:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _DecimalMarkEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_DecimalMark.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    DECIMAL_MARK_UNSPECIFIED: _DecimalMark.ValueType  # 0
+    """Left out."""
+    DECIMAL_MARK_POINT: _DecimalMark.ValueType  # 1
+    """1,234.5."""
+    DECIMAL_MARK_COMMA: _DecimalMark.ValueType  # 2
+    """1.234,5."""
+
+class DecimalMark(_DecimalMark, metaclass=_DecimalMarkEnumTypeWrapper):
+    """What stands before a number's decimals."""
+
+DECIMAL_MARK_UNSPECIFIED: DecimalMark.ValueType  # 0
+"""Left out."""
+DECIMAL_MARK_POINT: DecimalMark.ValueType  # 1
+"""1,234.5."""
+DECIMAL_MARK_COMMA: DecimalMark.ValueType  # 2
+"""1.234,5."""
+Global___DecimalMark: _TypeAlias = DecimalMark  # noqa: Y015
+
+class _StampMark:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _StampMarkEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_StampMark.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    STAMP_MARK_UNSPECIFIED: _StampMark.ValueType  # 0
+    """Left out."""
+    STAMP_MARK_START: _StampMark.ValueType  # 1
+    """A day's hours run from 0 to 23."""
+    STAMP_MARK_END: _StampMark.ValueType  # 2
+    """A day's hours run from 1 to 24."""
+
+class StampMark(_StampMark, metaclass=_StampMarkEnumTypeWrapper):
+    """Which edge of its step a stamp marks."""
+
+STAMP_MARK_UNSPECIFIED: StampMark.ValueType  # 0
+"""Left out."""
+STAMP_MARK_START: StampMark.ValueType  # 1
+"""A day's hours run from 0 to 23."""
+STAMP_MARK_END: StampMark.ValueType  # 2
+"""A day's hours run from 1 to 24."""
+Global___StampMark: _TypeAlias = StampMark  # noqa: Y015
+
+class _Duplicates:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _DuplicatesEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Duplicates.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    DUPLICATES_UNSPECIFIED: _Duplicates.ValueType  # 0
+    """Left out."""
+    DUPLICATES_FIRST: _Duplicates.ValueType  # 1
+    """The first in the file."""
+    DUPLICATES_LAST: _Duplicates.ValueType  # 2
+    """The last in the file."""
+    DUPLICATES_MEAN: _Duplicates.ValueType  # 3
+    """Their mean."""
+
+class Duplicates(_Duplicates, metaclass=_DuplicatesEnumTypeWrapper):
+    """Which of several rows with the same time counts."""
+
+DUPLICATES_UNSPECIFIED: Duplicates.ValueType  # 0
+"""Left out."""
+DUPLICATES_FIRST: Duplicates.ValueType  # 1
+"""The first in the file."""
+DUPLICATES_LAST: Duplicates.ValueType  # 2
+"""The last in the file."""
+DUPLICATES_MEAN: Duplicates.ValueType  # 3
+"""Their mean."""
+Global___Duplicates: _TypeAlias = Duplicates  # noqa: Y015
+
 class _Fill:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
@@ -130,6 +234,13 @@ class Series(_message.Message):
     MAX_GAP_HOURS_FIELD_NUMBER: _builtins.int
     REPEAT_FIELD_NUMBER: _builtins.int
     PERIODS_FIELD_NUMBER: _builtins.int
+    SHEET_FIELD_NUMBER: _builtins.int
+    TIME_COLUMN_FIELD_NUMBER: _builtins.int
+    WHERE_FIELD_NUMBER: _builtins.int
+    DATE_ORDER_FIELD_NUMBER: _builtins.int
+    DECIMAL_FIELD_NUMBER: _builtins.int
+    STAMPS_FIELD_NUMBER: _builtins.int
+    DUPLICATES_FIELD_NUMBER: _builtins.int
     constant: _builtins.float
     """The same value in every step."""
     column: _builtins.str
@@ -146,6 +257,18 @@ class Series(_message.Message):
     """A longer gap is an error even with `fill`."""
     repeat: Global___Repeat.ValueType
     """The file holds one year, which stands for every year of the case."""
+    sheet: _builtins.str
+    """The workbook's sheet. Needed when more than one holds a series."""
+    time_column: _builtins.str
+    """The column of dates or times. By default one in UTC, or else the first."""
+    date_order: Global___DateOrder.ValueType
+    """How to read a date such as 01/02/2019, where the file does not show it."""
+    decimal: Global___DecimalMark.ValueType
+    """How to read a number such as 1.234, where the file does not show it."""
+    stamps: Global___StampMark.ValueType
+    """What the file's stamps mark. By default the start of a step, unless the file shows otherwise."""
+    duplicates: Global___Duplicates.ValueType
+    """What to take where rows have the same time. Without it, that is an error."""
     @_builtins.property
     def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """One value for each step."""
@@ -162,6 +285,10 @@ class Series(_message.Message):
     def periods(self) -> _containers.RepeatedCompositeFieldContainer[Global___TimeOfUse]:
         """Times at which another value holds, as in a time-of-use tariff. The last one that fits wins."""
 
+    @_builtins.property
+    def where(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Keeps only the rows with a label, such as one price area: `DK2` or `PriceArea=DK2`."""
+
     def __init__(
         self,
         *,
@@ -177,10 +304,17 @@ class Series(_message.Message):
         max_gap_hours: _builtins.float | None = ...,
         repeat: Global___Repeat.ValueType = ...,
         periods: _abc.Iterable[Global___TimeOfUse] | None = ...,
+        sheet: _builtins.str = ...,
+        time_column: _builtins.str = ...,
+        where: _abc.Iterable[_builtins.str] | None = ...,
+        date_order: Global___DateOrder.ValueType = ...,
+        decimal: Global___DecimalMark.ValueType = ...,
+        stamps: Global___StampMark.ValueType = ...,
+        duplicates: Global___Duplicates.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_constant", b"_constant", "_max_gap_hours", b"_max_gap_hours", "_mean", b"_mean", "_scale", b"_scale", "constant", b"constant", "max_gap_hours", b"max_gap_hours", "mean", b"mean", "scale", b"scale"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_constant", b"_constant", "_max_gap_hours", b"_max_gap_hours", "_mean", b"_mean", "_scale", b"_scale", "column", b"column", "constant", b"constant", "daily", b"daily", "file", b"file", "fill", b"fill", "max_gap_hours", b"max_gap_hours", "mean", b"mean", "periods", b"periods", "repeat", b"repeat", "scale", b"scale", "values", b"values", "zone", b"zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_constant", b"_constant", "_max_gap_hours", b"_max_gap_hours", "_mean", b"_mean", "_scale", b"_scale", "column", b"column", "constant", b"constant", "daily", b"daily", "date_order", b"date_order", "decimal", b"decimal", "duplicates", b"duplicates", "file", b"file", "fill", b"fill", "max_gap_hours", b"max_gap_hours", "mean", b"mean", "periods", b"periods", "repeat", b"repeat", "scale", b"scale", "sheet", b"sheet", "stamps", b"stamps", "time_column", b"time_column", "values", b"values", "where", b"where", "zone", b"zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__constant: _TypeAlias = _typing.Literal["constant"]  # noqa: Y015
     _WhichOneofArgType__constant: _TypeAlias = _typing.Literal["_constant", b"_constant"]  # noqa: Y015

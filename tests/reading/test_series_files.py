@@ -29,7 +29,7 @@ def values(case):
         CLEAN.replace(",", "\t").replace("1234", "1 234"),
         CLEAN.replace("1234.5", '"1,234.5"'),
         "Prices, exported,2031-05-01\n\n" + CLEAN.replace("\n2030", "\n\n2030") + "\nSource: made up\n",
-        "Tid (UTC);Pris i øre\n01.01.2030 02:00;0,25\n01.01.2030 01:00;-2\n01.01.2030 00:00;1234,5\n".encode("cp1252"),
+        "Tid (UTC);Strømpris\n01.01.2030 02:00;0,25\n01.01.2030 01:00;-2\n01.01.2030 00:00;1234,5\n".encode("cp1252"),
         "# Units: time in UTC\ntime,local_time,electricity\n"
         "2030-01-01 00:00,2030-01-01 01:00,1234.5\n"
         "2030-01-01 01:00,2030-01-01 02:00,-2\n2030-01-01 02:00,2030-01-01 03:00,.25",
@@ -55,7 +55,7 @@ def test_the_same_numbers_however_they_were_saved(tmp_path, content):
         (CLEAN.replace("\n", ",7\n"), "say which `column` to read"),
         ("utc;p\n2030-01-01 00:00;1.234\n2030-01-01 01:00;987", "could hold a decimal or a thousands mark"),
         ("utc,p\n01/02/2030 00:00,1\n01/02/2030 01:00,1", "could be day or month first"),
-        ("utc,p\n2030-01-01 23:00,1\n2030-01-01 24:00,1", "not a time at which a step can start"),
+        ("utc,p\n2030-01-01 00:00,1\n2030-01-01 24:00,1", "has 24:00, and other rows have 00:00; give `stamps`"),
         ("Time (CET),p\n2030-01-01 00:00,1\n2030-01-01 01:00,1", "give their `zone`"),
         ("p\n1\n2\n3\n", "has no rows with a time"),
         (b"PK\x03\x04\x00\x00", "cannot be unzipped"),
