@@ -37,6 +37,7 @@ benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks.operation
 	$(BIN)/python -m benchmarks.hub
 	$(BIN)/python -m benchmarks.sweep
+	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.interrupt
 
 $(BIN)/python:
