@@ -95,6 +95,15 @@ class Peer:
             "capital_cost": cost / per_unit,
         }
 
+    def ramps(self, asset: Spec) -> Spec:
+        """PyPSA's limits are for a step, whatever its length."""
+        hours = self.case["time"].get("step_minutes", 60) / 60
+        return {f"ramp_limit_{way}": hours * asset.get(f"ramp_{way}_per_hour", np.nan) for way in ("up", "down")}
+
+    def _add_store(self, asset: Spec, bus: str, quantity: str) -> None:
+        capacity, loss = self.capacity(asset[quantity], "e_nom"), asset.get("standing_loss_per_hour", 0)
+        self.network.add("Store", asset["name"], bus=bus, e_cyclic=True, standing_loss=loss, **capacity)
+
     def _add_grid(self) -> None:
         if not self._has_flow:
             self.network.add("Bus", "power")
@@ -143,16 +152,18 @@ class Peer:
                 more["p_max_pu"] = self.series(asset["availability"])
             if "min_output_mwh_per_year" in asset:
                 more["e_sum_min"] = asset["min_output_mwh_per_year"] * years
-            add(asset["name"], asset["power_mw"], **more)
+            add(asset["name"], asset["power_mw"], **more, **self.ramps(asset))
 
     def _add_storage_and_conversion(self) -> None:
         def link(name: str, source: str, sink: str, efficiency: float, capacity: Spec) -> None:
-            self.network.add("Link", name, bus0=source, bus1=sink, efficiency=efficiency, **capacity)
+            self.network.add(
+                "Link", name, bus0=source, bus1=sink, efficiency=efficiency, **capacity, **self.ramps(asset)
+            )
 
         for asset in self.each("batteries"):
             name, out = asset["name"], asset.get("discharge_efficiency", 1)
             self.network.add("Bus", name)
-            self.network.add("Store", name, bus=name, e_cyclic=True, **self.capacity(asset["energy_mwh"], "e_nom"))
+            self._add_store(asset, name, "energy_mwh")
             link(
                 f"{name} charge",
                 self.bus(asset),
@@ -175,8 +186,7 @@ class Peer:
                 self.capacity(asset["power_mw"], per_unit=1 / mwh_per_kg),
             )
         for asset in self.each("hydrogen_stores"):
-            node, capacity = asset.get("hydrogen_node", "h2"), self.capacity(asset["capacity_kg"], "e_nom")
-            self.network.add("Store", asset["name"], bus=node, e_cyclic=True, **capacity)
+            self._add_store(asset, asset.get("hydrogen_node", "h2"), "capacity_kg")
 
     def _add_hydro(self) -> None:
         for asset in self.each("hydro_plants"):
@@ -184,11 +194,10 @@ class Peer:
             self.network.add("Bus", name)
             self.network.add("Generator", name, bus=name, p_nom=1, p_max_pu=inflow)
             least = {"p_min_pu": asset["min_output_mw"] / asset["power_mw"]} if "min_output_mw" in asset else {}
-            self.network.add("Link", name, bus0=name, bus1=self.bus(asset), **self.capacity(asset["power_mw"]), **least)
+            limits = self.capacity(asset["power_mw"]) | least | self.ramps(asset)
+            self.network.add("Link", name, bus0=name, bus1=self.bus(asset), **limits)
             if "reservoir_mwh" in asset:
-                self.network.add(
-                    "Store", name, bus=name, e_cyclic=True, **self.capacity(asset["reservoir_mwh"], "e_nom")
-                )
+                self._add_store(asset, name, "reservoir_mwh")
 
     def _add_transport(self) -> None:
         for asset in self.each("hydrogen_imports"):

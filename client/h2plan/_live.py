@@ -42,6 +42,11 @@ class Decision:
         return self._window.gap
 
     @property
+    def warnings(self) -> list[str]:
+        """What is doubtful in the set-points, such as a battery that charges and discharges at once."""
+        return list(self._window.warnings)
+
+    @property
     def set_points(self) -> pd.DataFrame:
         """The window's own steps, with the columns of dispatch.csv."""
         columns = {name: np.resize(own, self._timeline.count) for name, own in by_name(self._window.set_points).items()}

@@ -48,6 +48,7 @@ def asset_problems(case: Case, asset: Any, timeline: Timeline, path: str) -> Ite
             yield from (Problem(f"{path}.part_load", f"has two points at a load of {load:g}") for load in repeats)
             if asset.HasField("units"):
                 yield from unit_problems(asset.units, timeline, f"{path}.units")
+                yield from _unit_ramp_problems(asset, timeline, path)
         case PowerMarket():
             yield from market_problems(case, asset, timeline, path)
         case kinds.HydrogenStore() if asset.min_pressure_bar:
@@ -94,6 +95,16 @@ def _life_problems(case: Case, asset: Any, capacity: Capacity, path: str) -> Ite
         yield Problem(f"{path}.replacement.years", f"are counted from 1, and the project ends in year {project_years}")
     if part.running_hours and not isinstance(asset, COUNT_RUNNING_HOURS):
         yield Problem(f"{path}.replacement.running_hours", "is for electrolysers, fuel cells and generators")
+
+
+def _unit_ramp_problems(electrolyser: kinds.Electrolyser, timeline: Timeline, path: str) -> Iterator[Problem]:
+    least = electrolyser.units.min_load / electrolyser.units.count / timeline.step_hours
+    for name, change in [
+        ("ramp_up_per_hour", "first unit could never start"),
+        ("ramp_down_per_hour", "last unit could never stop"),
+    ]:
+        if 0 < getattr(electrolyser, name) < least - 1e-9:
+            yield Problem(f"{path}.{name}", f"must be at least {least:g} with `units.min_load`, or the {change}")
 
 
 def _compressor_problems(case: Case, compressor: kinds.Compressor, path: str) -> Iterator[Problem]:

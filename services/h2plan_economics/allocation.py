@@ -34,7 +34,7 @@ class Allocation:
         self.demands = [plan for plan in plans if is_load(plan) or is_hydrogen_demand(plan)]
         self.is_hydrogen = np.array(list(map(is_hydrogen_demand, self.demands)), dtype=bool)
         # In MWh for a load, and in kg for a hydrogen demand.
-        self.delivered = floats([sum(self._draws(plan).values()) for plan in self.demands])
+        self.delivered = floats(list(map(self._delivered, self.demands)))
         self.delivered_mwh = self.delivered * np.where(self.is_hydrogen, HIGHER_HEATING_MWH_PER_KG, 1)
 
         self._pools = list(dict.fromkeys([POWER, *(node for plan in plans for node in (plan.from_node, plan.to_node))]))
@@ -85,6 +85,11 @@ class Allocation:
         homes[self._pools.index(plan.from_node)] = back
         homes[self._home(plan)] += 1 - back
         return homes
+
+    def _delivered(self, demand: AssetPlan) -> float:
+        """A sale bears the cost of all that it draws, but what leaks on the way is not delivered."""
+        drawn = sum(self._draws(demand).values())
+        return self._total(demand, "delivered_kg") if drawn and "delivered_kg" in demand.annual_totals else drawn
 
     def _draws(self, plan: AssetPlan) -> dict[str | None, float]:
         """A store hands back what it takes, and so draws nothing."""

@@ -61,6 +61,8 @@ def run_flows(grid: Grid, power_mva: Complexes) -> Flows:
             continue_on_batch_error=True,
         )
         solved = np.isfinite(output[ComponentType.node]["u_pu"]).all(axis=1)
+        for name in BRANCH_OUTPUTS if grid.branches else []:
+            solved &= np.isfinite(output[ComponentType.generic_branch][name]).all(axis=1)
         # Far beyond what a grid can carry, Newton's method can land on a root that no grid could run at.
         angle = np.nan_to_num(output[ComponentType.node]["u_angle"], posinf=0, neginf=0)
         solved &= (np.cos(angle[:, from_bus] - angle[:, to_bus] - grid.shifts_radians) > 0).all(axis=1)

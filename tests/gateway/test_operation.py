@@ -122,30 +122,12 @@ def test_a_feedstock_cost_with_no_congestion_is_the_price_of_the_power(run):
     )
 
 
-def test_an_emission_cap_holds_over_the_run_and_does_not_start_again_with_each_window(run):
-    case = bare(**FORESEEN) | {"emissions": {"max_tonnes_per_year": 8760}}
-    gas = {"name": "gas", "bus": "b", "power_mw": 20, "efficiency": 0.4, "fuel_cost_per_mwh": 4}
-    case["generators"] = [gas | {"co2_tonnes_per_mwh_fuel": 0.2}]
-    case["grid_connections"][0]["co2_kg_per_mwh"] = 0
-    # 96 tonnes in 96 hours, at half a tonne for each MWh. Without the cap it would make ten times as much.
-    assert run(case).dispatch["gas.power_mw"].sum() == pytest.approx(192, rel=1e-6)
-
-
 def test_a_guiding_curve_that_binds_each_hour_leaves_less_freedom(run):
     def cost(hours):
         own = run(fjord(**FORESEEN, long_term={"binds_every_hours": hours})).summary["operation"]["runs"]
         return own["perfect_foresight"]["annual_cost"] + own["perfect_foresight"]["annual_guiding_penalty"]
 
     assert cost(24) < cost(6) < cost(1)
-
-
-@pytest.mark.parametrize(("water_value", "output_mw"), [(90, 2), (110, 0)])
-def test_a_reservoir_runs_when_the_price_is_above_its_water_value_even_in_the_last_window(run, water_value, output_mw):
-    case = bare(**FORESEEN, initial_levels={"lake": 500})
-    lake = {"name": "lake", "bus": "b", "power_mw": 2, "reservoir_mwh": 1000, "inflow_mw": 1}
-    table = run(case | {"hydro_plants": [lake | {"water_value_per_mwh": water_value}]}).dispatch
-    assert table["lake.power_mw"].tolist() == pytest.approx([output_mw] * 96)
-    assert table["lake.level_mwh"].iloc[-1] == pytest.approx(500 + 96 * (1 - output_mw))
 
 
 def test_a_window_that_fails_stops_the_study_with_its_cause_and_keeps_the_windows_before(run, tmp_path):

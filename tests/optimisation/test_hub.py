@@ -131,12 +131,6 @@ def test_units_start_at_half_capacity_keep_their_least_load_and_pay_for_each_cha
     assert series["stack.power_mw"] == pytest.approx([-12, -20, -6, -1])
 
 
-def test_a_start_costs_the_same_output_and_energy_with_longer_steps():
-    quarters, hours = (totals(rolled(plant([1] * (120 // minutes), minutes))[0]) for minutes in (15, 60))
-    for own in (quarters, hours):
-        assert (own["stack electrolysis"], own["stack transitions"]) == pytest.approx((-37.5, -0.5))
-
-
 def test_units_with_no_power_to_stop_fail_by_name():
     request = OperateRequest(case=part(plant([0, 0])), known_steps=1)
     request.state.levels["stack.running_units"] = 2

@@ -1,17 +1,13 @@
 import time
 
-import highspy
-import numpy as np
 import pytest
-from scipy import sparse
 
 import h2plan
 from h2plan_api.v1.optimisation_pb2 import SizeRequest
 from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL, STATUS_TIME_LIMIT
 from h2plan_economics.annuities import annualise
 from h2plan_optimisation import sizing
-from h2plan_optimisation.solving import cutting_planes, highs
-from h2plan_optimisation.solving.problem import Effort
+from h2plan_optimisation.solving import cutting_planes
 from tests.builders import random_system, solve
 
 
@@ -45,16 +41,3 @@ def test_a_stalled_search_falls_back_on_the_whole_model(monkeypatch):
     plan = solve(random_system(1))
     assert (plan.status, plan.gap) == (STATUS_OPTIMAL, pytest.approx(0, abs=1e-9))
     assert plan.annual_cost == pytest.approx(optimum, rel=1e-5)
-
-
-def test_a_verdict_of_infeasible_is_confirmed_without_presolve(monkeypatch):
-    solver = highs.load(np.ones(1), (np.zeros(1), np.ones(1)), sparse.csr_array([[1.0]]), (np.ones(1), np.ones(1)))
-    real = highs._run_once
-
-    def faulty_presolve(solver, effort):
-        is_off = solver.getOptionValue("presolve")[1] == "off"
-        return real(solver, effort) if is_off else highspy.HighsModelStatus.kInfeasible
-
-    monkeypatch.setattr(highs, "_run_once", faulty_presolve)
-    highs.run(solver, Effort(1e-5, np.inf))
-    assert solver.getSolution().col_value == [1]

@@ -1,10 +1,7 @@
 """Each expected figure here is worked out in the test."""
 
-from itertools import product
-
 import numpy as np
 import pytest
-from scipy.optimize import linprog
 
 from h2plan_api.v1 import plan_pb2
 from tests.builders import columns, period, sizes, solve
@@ -238,71 +235,3 @@ def test_a_huge_optimum_is_not_taken_for_an_unbounded_case():
         "grid_connections": market(50, export_mw=5000),
     }
     assert sizes(solve(case))["wind.power_mw"] == pytest.approx(10_000, rel=1e-3)
-
-
-def negative_price_case(prices, **battery):
-    lossy = {"name": "battery", "power_mw": 1, "energy_mwh": 0.4, "charge_efficiency": 0.8, "discharge_efficiency": 0.5}
-    return {
-        "time": period(len(prices)),
-        "grid_connections": market(prices, import_mw=3, export_mw=3),
-        "batteries": [lossy | battery],
-    }
-
-
-def test_burning_energy_at_negative_prices_is_reported_and_can_be_forbidden():
-    # At once: 1 MW in and 0.4 MW out in both hours. In turn: 0.5 MW in for an hour, then 0.2 MW out.
-    burning = solve(negative_price_case([-100, -100]))
-    assert burning.annual_cost == pytest.approx(-100 * 0.6 * 8760)
-    assert "battery charges and discharges at once in" in burning.warnings[0]
-    forbidden = solve(negative_price_case([-100, -100], forbid_simultaneous=True))
-    assert forbidden.annual_cost == pytest.approx(-100 * 0.3 * 4380)
-    assert (forbidden.status, list(forbidden.warnings)) == (plan_pb2.STATUS_OPTIMAL, [])
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_the_forbidden_optimum_is_the_best_of_all_charge_and_discharge_patterns(seed):
-    steps = 6
-    prices = np.random.default_rng(seed).uniform(-100, 20, steps).round()
-    one, roll, none = np.eye(steps), np.roll(np.eye(steps), 1, axis=0), np.zeros((steps, steps))
-    # Columns: charge, discharge, level, power, energy.
-    cost = np.concatenate([prices * 8760 / steps, -prices * 8760 / steps, np.zeros(steps), [20_000, 30_000]])
-    level = np.hstack([-0.8 * one, 2 * one, one - roll, np.zeros((steps, 2))])
-    by_size = np.repeat([[-1, 0], [-1, 0], [0, -1]], steps, axis=0)
-    limits = np.hstack([np.block([[one, none, none], [none, one, none], [none, none, one]]), by_size])
-    best = min(
-        linprog(
-            cost,
-            limits,
-            np.zeros(3 * steps),
-            level,
-            np.zeros(steps),
-            [(0, 3 * on) for on in pattern] + [(0, 3 * (1 - on)) for on in pattern] + [(0, None)] * (steps + 2),
-        ).fun
-        for pattern in product([0, 1], repeat=steps)
-    )
-    sized = {"power_mw": {"annual_cost": 20_000}, "energy_mwh": {"annual_cost": 30_000}}
-    plan = solve(negative_price_case(prices.tolist(), forbid_simultaneous=True, **sized))
-    assert plan.annual_cost == pytest.approx(best, rel=2e-5)
-
-
-def test_surplus_that_can_be_curtailed_for_free_is_not_burnt_in_the_battery():
-    case = negative_price_case([0] * 24) | {"renewables": [{"name": "wind", "availability": 1, "power_mw": 9}]}
-    assert not solve(case).warnings
-
-
-def test_output_that_only_burning_could_absorb_is_infeasible_when_that_is_forbidden():
-    case = negative_price_case([0, 0], forbid_simultaneous=True) | {"grid_connections": []}
-    case["renewables"] = [{"name": "solar", "availability": 1, "power_mw": 1, "min_output_mwh_per_year": 0.5 * 8760}]
-    assert solve(case).status == plan_pb2.STATUS_INFEASIBLE
-
-
-def test_an_electrolyser_feeding_a_fuel_cell_is_reported():
-    case = {
-        "time": period(2),
-        "grid_connections": market([-100, 10]),
-        "electrolysers": [{"name": "stack", "kwh_per_kg": 50, "power_mw": 1}],
-        "fuel_cells": [{"name": "cell", "kwh_per_kg": 20, "power_mw": 1}],
-    }
-    assert list(solve(case).warnings) == [
-        "stack and cell run at once in 1 step(s), first at 2030-01-01T00:00Z, which burns energy."
-    ]

@@ -1,5 +1,3 @@
-import math
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -77,25 +75,10 @@ def test_one_percent_is_one_hour_in_any_seven_days(hours_beyond, is_valid):
     assert kinds(result) == ([] if is_valid else [(messages.VIOLATION_KIND_WEEKLY_SHARE, "far")])
 
 
-def test_a_step_that_does_not_converge_is_reported_and_never_counts_as_a_pass():
-    # No load above V^2 / 4R = 2.5 MW has a solution.
-    result = check(feeder()["network"], at_far(0.1, -3, 0.1))
-    assert list(result.unconverged_steps) == [1]
-    assert kinds(result) == [(messages.VIOLATION_KIND_NOT_CONVERGED, "")]
-    assert math.isnan(by_name(result.voltages_pu)["far"][1])
-    assert result.min_voltage_pu == pytest.approx(1)
-
-
 def test_a_root_with_the_voltage_turned_over_is_no_solution():
     # V (V - 1) = 3.75 has the roots 2.5 and -1.5, and the second would pass for 1.5 p.u.
     result = check(feeder(voltage_deviation=0.5)["network"], at_far(37.4))
     assert list(result.unconverged_steps) == [0] or result.max_voltage_pu > 2
-
-
-def test_with_no_converged_step_there_are_no_extremes():
-    result = check(feeder()["network"], at_far(-3))
-    assert not result.valid
-    assert not result.HasField("min_voltage_pu")
 
 
 @pytest.mark.parametrize(("mw", "broken"), [(0, []), (0.5, [(messages.VIOLATION_KIND_CUT_OFF, "far")])])

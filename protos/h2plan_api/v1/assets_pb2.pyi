@@ -531,6 +531,8 @@ class Generator(_message.Message):
     CO2_TONNES_PER_MWH_FUEL_FIELD_NUMBER: _builtins.int
     CO2_PRICE_PER_TONNE_FIELD_NUMBER: _builtins.int
     MIN_OUTPUT_MWH_PER_YEAR_FIELD_NUMBER: _builtins.int
+    RAMP_UP_PER_HOUR_FIELD_NUMBER: _builtins.int
+    RAMP_DOWN_PER_HOUR_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -547,6 +549,10 @@ class Generator(_message.Message):
     """CO2 released per MWh of fuel."""
     min_output_mwh_per_year: _builtins.float
     """Least output in a year."""
+    ramp_up_per_hour: _builtins.float
+    """Greatest rise of its output in an hour, as a share of `power_mw`. No limit if left out."""
+    ramp_down_per_hour: _builtins.float
+    """Greatest fall of its output in an hour, as a share of `power_mw`. No limit if left out."""
     @_builtins.property
     def power_mw(self) -> Global___Capacity:
         """Rated output."""
@@ -578,10 +584,12 @@ class Generator(_message.Message):
         co2_tonnes_per_mwh_fuel: _builtins.float | None = ...,
         co2_price_per_tonne: _series_pb2.Series | None = ...,
         min_output_mwh_per_year: _builtins.float | None = ...,
+        ramp_up_per_hour: _builtins.float | None = ...,
+        ramp_down_per_hour: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_co2_tonnes_per_mwh_fuel", b"_co2_tonnes_per_mwh_fuel", "_efficiency", b"_efficiency", "_enabled", b"_enabled", "_min_output_mwh_per_year", b"_min_output_mwh_per_year", "_power_factor", b"_power_factor", "co2_price_per_tonne", b"co2_price_per_tonne", "co2_tonnes_per_mwh_fuel", b"co2_tonnes_per_mwh_fuel", "efficiency", b"efficiency", "enabled", b"enabled", "fuel_cost_per_mwh", b"fuel_cost_per_mwh", "min_output_mwh_per_year", b"min_output_mwh_per_year", "power_factor", b"power_factor", "power_mw", b"power_mw", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_co2_tonnes_per_mwh_fuel", b"_co2_tonnes_per_mwh_fuel", "_efficiency", b"_efficiency", "_enabled", b"_enabled", "_min_output_mwh_per_year", b"_min_output_mwh_per_year", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "co2_price_per_tonne", b"co2_price_per_tonne", "co2_tonnes_per_mwh_fuel", b"co2_tonnes_per_mwh_fuel", "efficiency", b"efficiency", "enabled", b"enabled", "fuel_cost_per_mwh", b"fuel_cost_per_mwh", "min_output_mwh_per_year", b"min_output_mwh_per_year", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_co2_tonnes_per_mwh_fuel", b"_co2_tonnes_per_mwh_fuel", "_efficiency", b"_efficiency", "_enabled", b"_enabled", "_min_output_mwh_per_year", b"_min_output_mwh_per_year", "_power_factor", b"_power_factor", "bus", b"bus", "co2_price_per_tonne", b"co2_price_per_tonne", "co2_tonnes_per_mwh_fuel", b"co2_tonnes_per_mwh_fuel", "efficiency", b"efficiency", "enabled", b"enabled", "fuel_cost_per_mwh", b"fuel_cost_per_mwh", "min_output_mwh_per_year", b"min_output_mwh_per_year", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "reactive", b"reactive", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_co2_tonnes_per_mwh_fuel", b"_co2_tonnes_per_mwh_fuel", "_efficiency", b"_efficiency", "_enabled", b"_enabled", "_min_output_mwh_per_year", b"_min_output_mwh_per_year", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "bus", b"bus", "co2_price_per_tonne", b"co2_price_per_tonne", "co2_tonnes_per_mwh_fuel", b"co2_tonnes_per_mwh_fuel", "efficiency", b"efficiency", "enabled", b"enabled", "fuel_cost_per_mwh", b"fuel_cost_per_mwh", "min_output_mwh_per_year", b"min_output_mwh_per_year", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "reactive", b"reactive", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__co2_tonnes_per_mwh_fuel: _TypeAlias = _typing.Literal["co2_tonnes_per_mwh_fuel"]  # noqa: Y015
     _WhichOneofArgType__co2_tonnes_per_mwh_fuel: _TypeAlias = _typing.Literal["_co2_tonnes_per_mwh_fuel", b"_co2_tonnes_per_mwh_fuel"]  # noqa: Y015
@@ -593,6 +601,10 @@ class Generator(_message.Message):
     _WhichOneofArgType__min_output_mwh_per_year: _TypeAlias = _typing.Literal["_min_output_mwh_per_year", b"_min_output_mwh_per_year"]  # noqa: Y015
     _WhichOneofReturnType__power_factor: _TypeAlias = _typing.Literal["power_factor"]  # noqa: Y015
     _WhichOneofArgType__power_factor: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor"]  # noqa: Y015
+    _WhichOneofReturnType__ramp_down_per_hour: _TypeAlias = _typing.Literal["ramp_down_per_hour"]  # noqa: Y015
+    _WhichOneofArgType__ramp_down_per_hour: _TypeAlias = _typing.Literal["_ramp_down_per_hour", b"_ramp_down_per_hour"]  # noqa: Y015
+    _WhichOneofReturnType__ramp_up_per_hour: _TypeAlias = _typing.Literal["ramp_up_per_hour"]  # noqa: Y015
+    _WhichOneofArgType__ramp_up_per_hour: _TypeAlias = _typing.Literal["_ramp_up_per_hour", b"_ramp_up_per_hour"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__co2_tonnes_per_mwh_fuel) -> _WhichOneofReturnType__co2_tonnes_per_mwh_fuel | None: ...
     @_typing.overload
@@ -603,6 +615,10 @@ class Generator(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_output_mwh_per_year) -> _WhichOneofReturnType__min_output_mwh_per_year | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__power_factor) -> _WhichOneofReturnType__power_factor | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ramp_down_per_hour) -> _WhichOneofReturnType__ramp_down_per_hour | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ramp_up_per_hour) -> _WhichOneofReturnType__ramp_up_per_hour | None: ...
 
 Global___Generator: _TypeAlias = Generator  # noqa: Y015
 
@@ -623,6 +639,7 @@ class Battery(_message.Message):
     DISCHARGE_EFFICIENCY_FIELD_NUMBER: _builtins.int
     FORBID_SIMULTANEOUS_FIELD_NUMBER: _builtins.int
     VARIABLE_COST_PER_MWH_FIELD_NUMBER: _builtins.int
+    STANDING_LOSS_PER_HOUR_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -639,6 +656,8 @@ class Battery(_message.Message):
     """Energy delivered over energy taken from the store."""
     forbid_simultaneous: _builtins.bool
     """Forbids charging and discharging in one step. Otherwise that is allowed, and reported where it happens."""
+    standing_loss_per_hour: _builtins.float
+    """The share of its content that is lost in an hour. 0.001 is 0.1%."""
     @_builtins.property
     def power_mw(self) -> Global___Capacity:
         """Greatest charge and greatest discharge, at the grid side."""
@@ -665,10 +684,11 @@ class Battery(_message.Message):
         discharge_efficiency: _builtins.float | None = ...,
         forbid_simultaneous: _builtins.bool = ...,
         variable_cost_per_mwh: _series_pb2.Series | None = ...,
+        standing_loss_per_hour: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_enabled", b"_enabled", "_power_factor", b"_power_factor", "charge_efficiency", b"charge_efficiency", "discharge_efficiency", b"discharge_efficiency", "enabled", b"enabled", "energy_mwh", b"energy_mwh", "power_factor", b"power_factor", "power_mw", b"power_mw", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_enabled", b"_enabled", "_power_factor", b"_power_factor", "_standing_loss_per_hour", b"_standing_loss_per_hour", "charge_efficiency", b"charge_efficiency", "discharge_efficiency", b"discharge_efficiency", "enabled", b"enabled", "energy_mwh", b"energy_mwh", "power_factor", b"power_factor", "power_mw", b"power_mw", "standing_loss_per_hour", b"standing_loss_per_hour", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_enabled", b"_enabled", "_power_factor", b"_power_factor", "bus", b"bus", "charge_efficiency", b"charge_efficiency", "discharge_efficiency", b"discharge_efficiency", "enabled", b"enabled", "energy_mwh", b"energy_mwh", "forbid_simultaneous", b"forbid_simultaneous", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "reactive", b"reactive", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_enabled", b"_enabled", "_power_factor", b"_power_factor", "_standing_loss_per_hour", b"_standing_loss_per_hour", "bus", b"bus", "charge_efficiency", b"charge_efficiency", "discharge_efficiency", b"discharge_efficiency", "enabled", b"enabled", "energy_mwh", b"energy_mwh", "forbid_simultaneous", b"forbid_simultaneous", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "reactive", b"reactive", "standing_loss_per_hour", b"standing_loss_per_hour", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__charge_efficiency: _TypeAlias = _typing.Literal["charge_efficiency"]  # noqa: Y015
     _WhichOneofArgType__charge_efficiency: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency"]  # noqa: Y015
@@ -678,6 +698,8 @@ class Battery(_message.Message):
     _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
     _WhichOneofReturnType__power_factor: _TypeAlias = _typing.Literal["power_factor"]  # noqa: Y015
     _WhichOneofArgType__power_factor: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor"]  # noqa: Y015
+    _WhichOneofReturnType__standing_loss_per_hour: _TypeAlias = _typing.Literal["standing_loss_per_hour"]  # noqa: Y015
+    _WhichOneofArgType__standing_loss_per_hour: _TypeAlias = _typing.Literal["_standing_loss_per_hour", b"_standing_loss_per_hour"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__charge_efficiency) -> _WhichOneofReturnType__charge_efficiency | None: ...
     @_typing.overload
@@ -686,6 +708,8 @@ class Battery(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__power_factor) -> _WhichOneofReturnType__power_factor | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__standing_loss_per_hour) -> _WhichOneofReturnType__standing_loss_per_hour | None: ...
 
 Global___Battery: _TypeAlias = Battery  # noqa: Y015
 
@@ -707,6 +731,8 @@ class Electrolyser(_message.Message):
     PART_LOAD_FIELD_NUMBER: _builtins.int
     AUXILIARY_KWH_PER_KG_FIELD_NUMBER: _builtins.int
     UNITS_FIELD_NUMBER: _builtins.int
+    RAMP_UP_PER_HOUR_FIELD_NUMBER: _builtins.int
+    RAMP_DOWN_PER_HOUR_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -723,6 +749,10 @@ class Electrolyser(_message.Message):
     """Electricity used for each kg at full load. No electrolyser can use less than hydrogen's lower heating value, 33.3."""
     auxiliary_kwh_per_kg: _builtins.float
     """Electricity for desalination, compression and the like. It comes on top of `power_mw`."""
+    ramp_up_per_hour: _builtins.float
+    """Greatest rise of its input in an hour, as a share of `power_mw`. No limit if left out."""
+    ramp_down_per_hour: _builtins.float
+    """Greatest fall of its input in an hour, as a share of `power_mw`. No limit if left out."""
     @_builtins.property
     def power_mw(self) -> Global___Capacity:
         """Rated electrical input."""
@@ -754,10 +784,12 @@ class Electrolyser(_message.Message):
         part_load: _abc.Iterable[Global___PartLoad] | None = ...,
         auxiliary_kwh_per_kg: _builtins.float | None = ...,
         units: Global___ElectrolyserUnits | None = ...,
+        ramp_up_per_hour: _builtins.float | None = ...,
+        ramp_down_per_hour: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_auxiliary_kwh_per_kg", b"_auxiliary_kwh_per_kg", "_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "auxiliary_kwh_per_kg", b"auxiliary_kwh_per_kg", "enabled", b"enabled", "kwh_per_kg", b"kwh_per_kg", "power_factor", b"power_factor", "power_mw", b"power_mw", "units", b"units", "variable_cost_per_kg", b"variable_cost_per_kg"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_auxiliary_kwh_per_kg", b"_auxiliary_kwh_per_kg", "_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "auxiliary_kwh_per_kg", b"auxiliary_kwh_per_kg", "enabled", b"enabled", "kwh_per_kg", b"kwh_per_kg", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "units", b"units", "variable_cost_per_kg", b"variable_cost_per_kg"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_auxiliary_kwh_per_kg", b"_auxiliary_kwh_per_kg", "_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "auxiliary_kwh_per_kg", b"auxiliary_kwh_per_kg", "bus", b"bus", "enabled", b"enabled", "hydrogen_node", b"hydrogen_node", "kwh_per_kg", b"kwh_per_kg", "name", b"name", "part_load", b"part_load", "power_factor", b"power_factor", "power_mw", b"power_mw", "reactive", b"reactive", "units", b"units", "variable_cost_per_kg", b"variable_cost_per_kg"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_auxiliary_kwh_per_kg", b"_auxiliary_kwh_per_kg", "_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "auxiliary_kwh_per_kg", b"auxiliary_kwh_per_kg", "bus", b"bus", "enabled", b"enabled", "hydrogen_node", b"hydrogen_node", "kwh_per_kg", b"kwh_per_kg", "name", b"name", "part_load", b"part_load", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "reactive", b"reactive", "units", b"units", "variable_cost_per_kg", b"variable_cost_per_kg"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__auxiliary_kwh_per_kg: _TypeAlias = _typing.Literal["auxiliary_kwh_per_kg"]  # noqa: Y015
     _WhichOneofArgType__auxiliary_kwh_per_kg: _TypeAlias = _typing.Literal["_auxiliary_kwh_per_kg", b"_auxiliary_kwh_per_kg"]  # noqa: Y015
@@ -767,6 +799,10 @@ class Electrolyser(_message.Message):
     _WhichOneofArgType__kwh_per_kg: _TypeAlias = _typing.Literal["_kwh_per_kg", b"_kwh_per_kg"]  # noqa: Y015
     _WhichOneofReturnType__power_factor: _TypeAlias = _typing.Literal["power_factor"]  # noqa: Y015
     _WhichOneofArgType__power_factor: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor"]  # noqa: Y015
+    _WhichOneofReturnType__ramp_down_per_hour: _TypeAlias = _typing.Literal["ramp_down_per_hour"]  # noqa: Y015
+    _WhichOneofArgType__ramp_down_per_hour: _TypeAlias = _typing.Literal["_ramp_down_per_hour", b"_ramp_down_per_hour"]  # noqa: Y015
+    _WhichOneofReturnType__ramp_up_per_hour: _TypeAlias = _typing.Literal["ramp_up_per_hour"]  # noqa: Y015
+    _WhichOneofArgType__ramp_up_per_hour: _TypeAlias = _typing.Literal["_ramp_up_per_hour", b"_ramp_up_per_hour"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__auxiliary_kwh_per_kg) -> _WhichOneofReturnType__auxiliary_kwh_per_kg | None: ...
     @_typing.overload
@@ -775,6 +811,10 @@ class Electrolyser(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__kwh_per_kg) -> _WhichOneofReturnType__kwh_per_kg | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__power_factor) -> _WhichOneofReturnType__power_factor | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ramp_down_per_hour) -> _WhichOneofReturnType__ramp_down_per_hour | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ramp_up_per_hour) -> _WhichOneofReturnType__ramp_up_per_hour | None: ...
 
 Global___Electrolyser: _TypeAlias = Electrolyser  # noqa: Y015
 
@@ -891,6 +931,8 @@ class FuelCell(_message.Message):
     POWER_MW_FIELD_NUMBER: _builtins.int
     KWH_PER_KG_FIELD_NUMBER: _builtins.int
     VARIABLE_COST_PER_MWH_FIELD_NUMBER: _builtins.int
+    RAMP_UP_PER_HOUR_FIELD_NUMBER: _builtins.int
+    RAMP_DOWN_PER_HOUR_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -905,6 +947,10 @@ class FuelCell(_message.Message):
     """Its hydrogen node. May be left out when the case has at most one."""
     kwh_per_kg: _builtins.float
     """Electricity made from each kg. No fuel cell can make more than hydrogen's lower heating value, 33.3."""
+    ramp_up_per_hour: _builtins.float
+    """Greatest rise of its output in an hour, as a share of `power_mw`. No limit if left out."""
+    ramp_down_per_hour: _builtins.float
+    """Greatest fall of its output in an hour, as a share of `power_mw`. No limit if left out."""
     @_builtins.property
     def power_mw(self) -> Global___Capacity:
         """Rated electrical output."""
@@ -925,10 +971,12 @@ class FuelCell(_message.Message):
         power_mw: Global___Capacity | None = ...,
         kwh_per_kg: _builtins.float | None = ...,
         variable_cost_per_mwh: _series_pb2.Series | None = ...,
+        ramp_up_per_hour: _builtins.float | None = ...,
+        ramp_down_per_hour: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "enabled", b"enabled", "kwh_per_kg", b"kwh_per_kg", "power_factor", b"power_factor", "power_mw", b"power_mw", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "enabled", b"enabled", "kwh_per_kg", b"kwh_per_kg", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "bus", b"bus", "enabled", b"enabled", "hydrogen_node", b"hydrogen_node", "kwh_per_kg", b"kwh_per_kg", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "reactive", b"reactive", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "bus", b"bus", "enabled", b"enabled", "hydrogen_node", b"hydrogen_node", "kwh_per_kg", b"kwh_per_kg", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "reactive", b"reactive", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
     _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
@@ -936,12 +984,20 @@ class FuelCell(_message.Message):
     _WhichOneofArgType__kwh_per_kg: _TypeAlias = _typing.Literal["_kwh_per_kg", b"_kwh_per_kg"]  # noqa: Y015
     _WhichOneofReturnType__power_factor: _TypeAlias = _typing.Literal["power_factor"]  # noqa: Y015
     _WhichOneofArgType__power_factor: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor"]  # noqa: Y015
+    _WhichOneofReturnType__ramp_down_per_hour: _TypeAlias = _typing.Literal["ramp_down_per_hour"]  # noqa: Y015
+    _WhichOneofArgType__ramp_down_per_hour: _TypeAlias = _typing.Literal["_ramp_down_per_hour", b"_ramp_down_per_hour"]  # noqa: Y015
+    _WhichOneofReturnType__ramp_up_per_hour: _TypeAlias = _typing.Literal["ramp_up_per_hour"]  # noqa: Y015
+    _WhichOneofArgType__ramp_up_per_hour: _TypeAlias = _typing.Literal["_ramp_up_per_hour", b"_ramp_up_per_hour"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__kwh_per_kg) -> _WhichOneofReturnType__kwh_per_kg | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__power_factor) -> _WhichOneofReturnType__power_factor | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ramp_down_per_hour) -> _WhichOneofReturnType__ramp_down_per_hour | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ramp_up_per_hour) -> _WhichOneofReturnType__ramp_up_per_hour | None: ...
 
 Global___FuelCell: _TypeAlias = FuelCell  # noqa: Y015
 
@@ -959,6 +1015,7 @@ class HydrogenStore(_message.Message):
     MIN_PRESSURE_BAR_FIELD_NUMBER: _builtins.int
     TEMPERATURE_C_FIELD_NUMBER: _builtins.int
     COMPRESSIBILITY_FIELD_NUMBER: _builtins.int
+    STANDING_LOSS_PER_HOUR_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -973,6 +1030,8 @@ class HydrogenStore(_message.Message):
     """Temperature of the gas."""
     compressibility: _builtins.float
     """The real gas law's Z. From hydrogen's equation of state if left out."""
+    standing_loss_per_hour: _builtins.float
+    """The share of its usable content that is lost in an hour. 0.001 is 0.1%."""
     @_builtins.property
     def capacity_kg(self) -> Global___Capacity:
         """Usable content."""
@@ -988,10 +1047,11 @@ class HydrogenStore(_message.Message):
         min_pressure_bar: _builtins.float | None = ...,
         temperature_c: _builtins.float | None = ...,
         compressibility: _builtins.float | None = ...,
+        standing_loss_per_hour: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_compressibility", b"_compressibility", "_enabled", b"_enabled", "_min_pressure_bar", b"_min_pressure_bar", "_pressure_bar", b"_pressure_bar", "_temperature_c", b"_temperature_c", "capacity_kg", b"capacity_kg", "compressibility", b"compressibility", "enabled", b"enabled", "min_pressure_bar", b"min_pressure_bar", "pressure_bar", b"pressure_bar", "temperature_c", b"temperature_c"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_compressibility", b"_compressibility", "_enabled", b"_enabled", "_min_pressure_bar", b"_min_pressure_bar", "_pressure_bar", b"_pressure_bar", "_standing_loss_per_hour", b"_standing_loss_per_hour", "_temperature_c", b"_temperature_c", "capacity_kg", b"capacity_kg", "compressibility", b"compressibility", "enabled", b"enabled", "min_pressure_bar", b"min_pressure_bar", "pressure_bar", b"pressure_bar", "standing_loss_per_hour", b"standing_loss_per_hour", "temperature_c", b"temperature_c"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_compressibility", b"_compressibility", "_enabled", b"_enabled", "_min_pressure_bar", b"_min_pressure_bar", "_pressure_bar", b"_pressure_bar", "_temperature_c", b"_temperature_c", "capacity_kg", b"capacity_kg", "compressibility", b"compressibility", "enabled", b"enabled", "hydrogen_node", b"hydrogen_node", "min_pressure_bar", b"min_pressure_bar", "name", b"name", "pressure_bar", b"pressure_bar", "temperature_c", b"temperature_c"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_compressibility", b"_compressibility", "_enabled", b"_enabled", "_min_pressure_bar", b"_min_pressure_bar", "_pressure_bar", b"_pressure_bar", "_standing_loss_per_hour", b"_standing_loss_per_hour", "_temperature_c", b"_temperature_c", "capacity_kg", b"capacity_kg", "compressibility", b"compressibility", "enabled", b"enabled", "hydrogen_node", b"hydrogen_node", "min_pressure_bar", b"min_pressure_bar", "name", b"name", "pressure_bar", b"pressure_bar", "standing_loss_per_hour", b"standing_loss_per_hour", "temperature_c", b"temperature_c"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__compressibility: _TypeAlias = _typing.Literal["compressibility"]  # noqa: Y015
     _WhichOneofArgType__compressibility: _TypeAlias = _typing.Literal["_compressibility", b"_compressibility"]  # noqa: Y015
@@ -1001,6 +1061,8 @@ class HydrogenStore(_message.Message):
     _WhichOneofArgType__min_pressure_bar: _TypeAlias = _typing.Literal["_min_pressure_bar", b"_min_pressure_bar"]  # noqa: Y015
     _WhichOneofReturnType__pressure_bar: _TypeAlias = _typing.Literal["pressure_bar"]  # noqa: Y015
     _WhichOneofArgType__pressure_bar: _TypeAlias = _typing.Literal["_pressure_bar", b"_pressure_bar"]  # noqa: Y015
+    _WhichOneofReturnType__standing_loss_per_hour: _TypeAlias = _typing.Literal["standing_loss_per_hour"]  # noqa: Y015
+    _WhichOneofArgType__standing_loss_per_hour: _TypeAlias = _typing.Literal["_standing_loss_per_hour", b"_standing_loss_per_hour"]  # noqa: Y015
     _WhichOneofReturnType__temperature_c: _TypeAlias = _typing.Literal["temperature_c"]  # noqa: Y015
     _WhichOneofArgType__temperature_c: _TypeAlias = _typing.Literal["_temperature_c", b"_temperature_c"]  # noqa: Y015
     @_typing.overload
@@ -1011,6 +1073,8 @@ class HydrogenStore(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_pressure_bar) -> _WhichOneofReturnType__min_pressure_bar | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__pressure_bar) -> _WhichOneofReturnType__pressure_bar | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__standing_loss_per_hour) -> _WhichOneofReturnType__standing_loss_per_hour | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__temperature_c) -> _WhichOneofReturnType__temperature_c | None: ...
 
@@ -1153,6 +1217,9 @@ class HydroPlant(_message.Message):
     VARIABLE_COST_PER_MWH_FIELD_NUMBER: _builtins.int
     WATER_VALUE_PER_MWH_FIELD_NUMBER: _builtins.int
     CO2_KG_PER_MWH_FIELD_NUMBER: _builtins.int
+    RAMP_UP_PER_HOUR_FIELD_NUMBER: _builtins.int
+    RAMP_DOWN_PER_HOUR_FIELD_NUMBER: _builtins.int
+    STANDING_LOSS_PER_HOUR_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -1165,6 +1232,12 @@ class HydroPlant(_message.Message):
     """Direction of its reactive power."""
     co2_kg_per_mwh: _builtins.float
     """Life-cycle emissions for each MWh of output. kg/MWh is g/kWh."""
+    ramp_up_per_hour: _builtins.float
+    """Greatest rise of its output in an hour, as a share of `power_mw`. No limit if left out."""
+    ramp_down_per_hour: _builtins.float
+    """Greatest fall of its output in an hour, as a share of `power_mw`. No limit if left out."""
+    standing_loss_per_hour: _builtins.float
+    """The share of its reservoir's content that is lost in an hour. 0.001 is 0.1%."""
     @_builtins.property
     def power_mw(self) -> Global___Capacity:
         """Rated output."""
@@ -1204,10 +1277,13 @@ class HydroPlant(_message.Message):
         variable_cost_per_mwh: _series_pb2.Series | None = ...,
         water_value_per_mwh: _series_pb2.Series | None = ...,
         co2_kg_per_mwh: _builtins.float | None = ...,
+        ramp_up_per_hour: _builtins.float | None = ...,
+        ramp_down_per_hour: _builtins.float | None = ...,
+        standing_loss_per_hour: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_power_factor", b"_power_factor", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "inflow_mw", b"inflow_mw", "min_output_mw", b"min_output_mw", "power_factor", b"power_factor", "power_mw", b"power_mw", "reservoir_mwh", b"reservoir_mwh", "variable_cost_per_mwh", b"variable_cost_per_mwh", "water_value_per_mwh", b"water_value_per_mwh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "_standing_loss_per_hour", b"_standing_loss_per_hour", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "inflow_mw", b"inflow_mw", "min_output_mw", b"min_output_mw", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "reservoir_mwh", b"reservoir_mwh", "standing_loss_per_hour", b"standing_loss_per_hour", "variable_cost_per_mwh", b"variable_cost_per_mwh", "water_value_per_mwh", b"water_value_per_mwh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_power_factor", b"_power_factor", "bus", b"bus", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "inflow_mw", b"inflow_mw", "min_output_mw", b"min_output_mw", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "reactive", b"reactive", "reservoir_mwh", b"reservoir_mwh", "variable_cost_per_mwh", b"variable_cost_per_mwh", "water_value_per_mwh", b"water_value_per_mwh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "_standing_loss_per_hour", b"_standing_loss_per_hour", "bus", b"bus", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "inflow_mw", b"inflow_mw", "min_output_mw", b"min_output_mw", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "reactive", b"reactive", "reservoir_mwh", b"reservoir_mwh", "standing_loss_per_hour", b"standing_loss_per_hour", "variable_cost_per_mwh", b"variable_cost_per_mwh", "water_value_per_mwh", b"water_value_per_mwh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__co2_kg_per_mwh: _TypeAlias = _typing.Literal["co2_kg_per_mwh"]  # noqa: Y015
     _WhichOneofArgType__co2_kg_per_mwh: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh"]  # noqa: Y015
@@ -1215,12 +1291,24 @@ class HydroPlant(_message.Message):
     _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
     _WhichOneofReturnType__power_factor: _TypeAlias = _typing.Literal["power_factor"]  # noqa: Y015
     _WhichOneofArgType__power_factor: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor"]  # noqa: Y015
+    _WhichOneofReturnType__ramp_down_per_hour: _TypeAlias = _typing.Literal["ramp_down_per_hour"]  # noqa: Y015
+    _WhichOneofArgType__ramp_down_per_hour: _TypeAlias = _typing.Literal["_ramp_down_per_hour", b"_ramp_down_per_hour"]  # noqa: Y015
+    _WhichOneofReturnType__ramp_up_per_hour: _TypeAlias = _typing.Literal["ramp_up_per_hour"]  # noqa: Y015
+    _WhichOneofArgType__ramp_up_per_hour: _TypeAlias = _typing.Literal["_ramp_up_per_hour", b"_ramp_up_per_hour"]  # noqa: Y015
+    _WhichOneofReturnType__standing_loss_per_hour: _TypeAlias = _typing.Literal["standing_loss_per_hour"]  # noqa: Y015
+    _WhichOneofArgType__standing_loss_per_hour: _TypeAlias = _typing.Literal["_standing_loss_per_hour", b"_standing_loss_per_hour"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__co2_kg_per_mwh) -> _WhichOneofReturnType__co2_kg_per_mwh | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__power_factor) -> _WhichOneofReturnType__power_factor | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ramp_down_per_hour) -> _WhichOneofReturnType__ramp_down_per_hour | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ramp_up_per_hour) -> _WhichOneofReturnType__ramp_up_per_hour | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__standing_loss_per_hour) -> _WhichOneofReturnType__standing_loss_per_hour | None: ...
 
 Global___HydroPlant: _TypeAlias = HydroPlant  # noqa: Y015
 

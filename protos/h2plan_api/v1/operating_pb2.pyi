@@ -52,7 +52,8 @@ class OperatingState(_message.Message):
     @_builtins.property
     def levels(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
         """By names such as `tank.level_kg`: each store's content, what is left of each yearly limit, the units that run,
-        and what a contract has received in its period.
+        and what a contract has received in its period. A plant with a ramp limit has its last `output_mw`, or an
+        electrolyser its `load_mw`; -1 leaves the next step free, as when operation starts.
         """
 
     @_builtins.property
@@ -150,6 +151,7 @@ class OperatedWindow(_message.Message):
     GAP_FIELD_NUMBER: _builtins.int
     SET_POINTS_FIELD_NUMBER: _builtins.int
     BIDS_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     status: _plan_pb2.Status.ValueType
     """`TIME_LIMIT` with a state means that the decisions are feasible, but not proven within the gap."""
     message: _builtins.str
@@ -188,6 +190,10 @@ class OperatedWindow(_message.Message):
     def bids(self) -> _containers.RepeatedCompositeFieldContainer[Global___Bid]:
         """The bids that close as the window ends. They are in `state` too."""
 
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader of the set-points should know."""
+
     def __init__(
         self,
         *,
@@ -204,10 +210,11 @@ class OperatedWindow(_message.Message):
         gap: _builtins.float = ...,
         set_points: _abc.Iterable[_series_pb2.NamedSeries] | None = ...,
         bids: _abc.Iterable[Global___Bid] | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["comparison", b"comparison", "state", b"state"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bids", b"bids", "comparison", b"comparison", "expected_cost", b"expected_cost", "gap", b"gap", "guiding_penalty", b"guiding_penalty", "message", b"message", "record", b"record", "set_points", b"set_points", "shortfalls", b"shortfalls", "solve_seconds", b"solve_seconds", "state", b"state", "status", b"status", "unproven_cost", b"unproven_cost"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bids", b"bids", "comparison", b"comparison", "expected_cost", b"expected_cost", "gap", b"gap", "guiding_penalty", b"guiding_penalty", "message", b"message", "record", b"record", "set_points", b"set_points", "shortfalls", b"shortfalls", "solve_seconds", b"solve_seconds", "state", b"state", "status", b"status", "unproven_cost", b"unproven_cost", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

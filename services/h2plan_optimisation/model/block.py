@@ -67,6 +67,7 @@ class Block:
         self.needs: list[Need] = []
         self.opposed: list[Opposed] = []
         self.warnings: list[str] = []
+        self.is_ramped = False
         # In operation: what is left of each of its yearly limits.
         self.budgets: list[Variable] = []
         self.electric_role: Role.ValueType = ROLE_UNSPECIFIED
@@ -100,6 +101,10 @@ class Block:
         return self._ledger.horizon if self.timeline.step_hours <= 1 else None
 
     @property
+    def is_long_term(self) -> bool:
+        return self._ledger.horizon is not None and self.operated is None
+
+    @property
     def main_variable(self) -> Variable:
         assert self.power_mw is not None
         return self.power_mw.terms[0].variable
@@ -131,6 +136,18 @@ class Block:
         level.limit = capacity
         self.report(name, level)
         return level
+
+    def standing_loss(self, level: Variable, name: str) -> float:
+        """Reports the rate of loss under that name. Returns the share of the level before a step that outlasts it."""
+        kept = float((1 - self.asset.standing_loss_per_hour) ** self.timeline.step_hours)
+        if kept < 1:
+            lost = Flow(Term(level, (1 - kept) / self.timeline.step_hours, is_before=True))
+            self.reports[name] = lambda values, _: lost.evaluate(values)
+        return kept
+
+    def carry(self, variable: Variable, first: float) -> None:
+        """Makes it `carried`."""
+        self._ledger.carry(variable, first)
 
     def carried(self, name: str, first: float) -> Variable:
         """In operation: a value that is handed from step to step, and is worth nothing in itself."""

@@ -14,7 +14,7 @@ from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, Start
 def earlier_start(formulation: Formulation, earlier: Plan) -> Start:
     values, dispatch = np.zeros(formulation.ledger.column_count), by_name(earlier.dispatch)
     for variable in formulation.ledger.variables:
-        reported = dispatch.get(f"{variable.asset}.{variable.name}")
+        reported = dispatch.get(f"{variable.asset}.power_mw" if variable.name == "output_mw" else variable.path)
         if reported is not None and len(reported) == len(variable.columns):
             values[variable.columns] = np.nan_to_num(reported, posinf=0, neginf=0)
     return Start(_earlier_sizes(formulation, earlier), values=values)

@@ -56,14 +56,16 @@ class Ledger:
         return self.stores[-1]
 
     def add_carried(self, asset: str, name: str, first: float | None = None) -> Variable:
+        return self.carry(self.add_variable(asset, name), first)
+
+    def carry(self, level: Variable, first: float | None) -> Variable:
         """`first` is its value when operation starts, if that need not be given."""
-        level = self.add_variable(asset, name)
         self.carried.append(level)
         if self.horizon and (is_first := self.horizon.step_before == OPENING).any():
             content = self.horizon.levels.get(level.path, None if self.horizon.known else first)
             if content is None:
                 raise InvalidInputError([Problem("state.levels", f"has no {level.path}")])
-            opening = self.add_variable(asset, f"opening_{name}", content, windows=0 * self._steps)
+            opening = self.add_variable(level.asset, f"opening_{level.name}", content, windows=0 * self._steps)
             opening.lower = content
             level.columns_before = np.where(is_first, opening.columns[0], level.columns[self.horizon.step_before])
             level.before = self._symbol(level.columns_before)

@@ -1,5 +1,7 @@
 """Reads a solution back into a `Plan`."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from h2plan_api.series import Floats, named
@@ -21,12 +23,9 @@ def add_assets(plan: Plan, formulation: Formulation, solution: Solution) -> None
         plan.assets.append(_asset_plan(block, solution, dispatch))
         plan.dispatch.extend(named(f"{block.name}.{quantity}", series) for quantity, series in dispatch.items())
         plan.warnings.extend(block.warnings)
-        plan.warnings.extend(filter(None, (doubt(solution.values, solution.sizes) for doubt in block.doubts)))
+        plan.warnings.extend(_doubts(block, solution))
     plan.warnings.extend(warning for block in formulation.rule_blocks for warning in block.warnings)
-    for maker, burner in formulation.round_trips():
-        made, burnt = (solution.values[block.main_variable.columns] for block in (maker, burner))
-        if (both := np.minimum(made, burnt) > FLOW_TOLERANCE).any():
-            plan.warnings.append(f"{maker.name} and {burner.name} run at once {maker.when(both)}, which burns energy.")
+    plan.warnings.extend(_round_trips(formulation, solution))
     if formulation.losses_mw:
         plan.charged_losses_mw.extend(solution.values[formulation.losses_mw.columns].tolist())
     if formulation.matching and (share := formulation.matching.matched_share(solution.values)) is not None:
@@ -36,6 +35,22 @@ def add_assets(plan: Plan, formulation: Formulation, solution: Solution) -> None
     _add_costs(plan, formulation, solution)
 
 
+def dispatch_warnings(formulation: Formulation, solution: Solution) -> list[str]:
+    doubts = [doubt for block in formulation.blocks for doubt in _doubts(block, solution)]
+    return [*doubts, *_round_trips(formulation, solution)]
+
+
+def _doubts(block: Block, solution: Solution) -> Iterator[str]:
+    return filter(None, (doubt(solution.values, solution.sizes) for doubt in block.doubts))
+
+
+def _round_trips(formulation: Formulation, solution: Solution) -> Iterator[str]:
+    for maker, burner in formulation.round_trips():
+        made, burnt = (solution.values[block.main_variable.columns] for block in (maker, burner))
+        if (both := np.minimum(made, burnt) > FLOW_TOLERANCE).any():
+            yield f"{maker.name} and {burner.name} run at once {maker.when(both)}, which burns energy."
+
+
 def add_shortfalls(plan: Plan, formulation: Formulation, values: Floats, least_cost: float = np.inf) -> None:
     sentences = []
     for block in [*formulation.blocks, *formulation.rule_blocks]:
@@ -43,7 +58,9 @@ def add_shortfalls(plan: Plan, formulation: Formulation, values: Floats, least_c
             if (missing := values[need.shortfall.columns]).max() > FLOW_TOLERANCE:
                 sentences.append(_describe_shortfall(plan.shortfalls.add(asset=block.name), block, need, missing))
     is_ruled = formulation.case.emissions.ListFields() or formulation.matching
-    claim = "No plan serves all demand" + " within the rules" * bool(is_ruled)
+    is_ramped = any(block.is_ramped for block in formulation.blocks)
+    limits = ["the rules"] * bool(is_ruled) + ["the ramp limits"] * is_ramped
+    claim = "No plan serves all demand" + f" within {' and '.join(limits)}" * bool(limits)
     if np.isfinite(least_cost):
         claim += f" for less than {least_cost:,.0f} a year; dearer ones were not searched"
     plan.message = " ".join([f"{claim}.", *sentences])

@@ -68,6 +68,8 @@ class Variable:
     rounding_turn: int = 0
     # In operation: of equally cheap plans, one that has more of this in the known steps is taken.
     is_urgent: bool = False
+    # The same for one that has less.
+    is_put_off: bool = False
     # For a store's level, where the rows imply it: the most that it can rise and fall in each step.
     most_rise: Floats | float = np.inf
     most_fall: Floats | float = np.inf

@@ -1,5 +1,7 @@
 """Reads a solved window back: its set-points, its bids, and the state that it hands on."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from h2plan_api.series import Floats, named
@@ -36,6 +38,7 @@ def decisions_of(model: WindowModel, solution: Solution) -> OperatedWindow:
     if known:
         prices = None if solution.duals is None else prices_of(formulation, solution.duals)
         window.record.extend(record_of(formulation, values, prices, known))
+        window.warnings.extend(results.dispatch_warnings(formulation, replace(solution, values=known_values)))
         for block in formulation.blocks:
             dispatch = results.dispatch_of(block, solution)
             window.set_points.extend(named(f"{block.name}.{name}", own[:known]) for name, own in dispatch.items())

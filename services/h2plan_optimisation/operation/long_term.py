@@ -1,14 +1,17 @@
 """The same model on daily means, to the end of the period. Its levels are the curves, and its duals the values."""
 
 import time
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from h2plan_api import clock
 from h2plan_api.case_variants import resampled
+from h2plan_api.cases import stores
 from h2plan_api.series import Floats, Ints, named
 from h2plan_api.timeline import Timeline
+from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.operating_pb2 import LongTermPlan
 from h2plan_api.v1.operation_settings_pb2 import STEERING_FIXED_VALUES
 from h2plan_api.v1.optimisation_pb2 import PlanLongTermRequest
@@ -22,7 +25,14 @@ from h2plan_optimisation.model.terms import Variable
 from h2plan_optimisation.operation.fixed_values import fixed_plan
 from h2plan_optimisation.operation.requests import UNBOUNDED, shortfall_penalty, state_levels, without_costs
 from h2plan_optimisation.operation.steering import Outlook, aim
-from h2plan_optimisation.solving.problem import FLOW_TOLERANCE, Effort, OutOfTimeError, SizingProblem, UnboundedError
+from h2plan_optimisation.solving.problem import (
+    FLOW_TOLERANCE,
+    Effort,
+    InfeasibleError,
+    OutOfTimeError,
+    SizingProblem,
+    UnboundedError,
+)
 from h2plan_optimisation.solving.whole_model import solve_whole
 from h2plan_optimisation.validation import checked_part
 
@@ -34,7 +44,30 @@ def plan_long_term(request: PlanLongTermRequest) -> LongTermPlan:
     real, terms = checked_part(without_costs(request.case)), request.case.operation
     if terms.long_term.steering == STEERING_FIXED_VALUES:
         return fixed_plan(request.case, real)
-    edges_s, is_first = _day_edges_s(real), not request.HasField("state")
+    # The first plan ends as it began, which a store that loses its content cannot do if too little can refill it.
+    leaky = [asset.name for _, asset, _ in stores(request.case) if asset.standing_loss_per_hour]
+    pinned = [name for name in leaky if name in _opening_levels(request.case) and not request.HasField("state")]
+    try:
+        plan = _plan(request, real, [])
+    except InfeasibleError:
+        if not pinned:
+            raise
+        plan = None
+    if pinned and (plan is None or plan.warnings):
+        lower = _plan(request, real, pinned)
+        if plan is None or (lower.status == STATUS_OPTIMAL and not lower.warnings):
+            lower.warnings.append(
+                f"The long-term plan cannot bring {' or '.join(pinned)} back to the opening level against the "
+                "standing loss, so its curves and values are those of a lower one."
+            )
+            return lower
+    assert plan is not None
+    return plan
+
+
+def _plan(request: PlanLongTermRequest, real: Timeline, may_open_lower: Collection[str]) -> LongTermPlan:
+    """It has a warning only if it falls short."""
+    terms, edges_s, is_first = request.case.operation, _day_edges_s(real), not request.HasField("state")
     starts = (edges_s[:-1] - real.start_s) // real.step_s
     case = resampled(
         request.case, real, lambda values: np.add.reduceat(values, starts) / np.diff([*starts, real.count])
@@ -43,7 +76,7 @@ def plan_long_term(request: PlanLongTermRequest) -> LongTermPlan:
     years = Years([], np.array([0, days.count]), days.step_hours, np.ones(1), np.ones(1), are_scenarios=False)
     horizon = Horizon.chain(days, years, edges_s, None if is_first else state_levels(request.state))
     formulation = Formulation(case, days, (), with_losses=False, horizon=horizon)
-    given = _pin_opening(formulation, edges_s) if is_first else {}
+    given = _pin_opening(formulation, edges_s, may_open_lower) if is_first else {}
     if not is_first:
         _aim_for_closing(formulation, Outlook(request.first_plan, formulation, "first_plan"), horizon)
 
@@ -82,16 +115,22 @@ def _day_edges_s(real: Timeline) -> Ints:
     return np.concatenate([[real.start_s], starts_s[1:], [real.end_s]]).astype(np.int64)
 
 
-def _pin_opening(formulation: Formulation, edges_s: Ints) -> dict[Variable, float]:
+def _opening_levels(case: Case) -> dict[str, float]:
     """Daily means say nothing of where a tank or a battery should stand, so those start half full."""
-    terms, given = formulation.case.operation, {}
+    halves = {asset.name: capacity.fixed / 2 for kind, asset, capacity in stores(case) if kind != "hydro_plants"}
+    return halves | dict(case.operation.initial_levels)
+
+
+def _pin_opening(formulation: Formulation, edges_s: Ints, may_open_lower: Collection[str]) -> dict[Variable, float]:
+    terms, levels, given = formulation.case.operation, _opening_levels(formulation.case), {}
     is_opening = np.arange(len(edges_s) - 1) == (np.abs(edges_s - terms.start.seconds).argmin() - 1) % (
         len(edges_s) - 1
     )
     for store in formulation.ledger.stores:
-        if store.limit and (store.asset in terms.initial_levels or store.limit.quantity != "reservoir_mwh"):
-            given[store] = level = terms.initial_levels.get(store.asset, store.limit.terms.fixed / 2)
-            bounds = np.where(is_opening, level, -np.inf), np.where(is_opening, level, np.inf)
+        if store.limit and store.asset in levels:
+            given[store] = level = levels[store.asset]
+            least = 0 if store.asset in may_open_lower else level
+            bounds = np.where(is_opening, least, -np.inf), np.where(is_opening, level, np.inf)
             formulation.ledger.add_rows(1.0 * store.now, *bounds)
     return given
 

@@ -66,7 +66,7 @@ class WindowModel:
         # One solve must also choose among equally cheap dispatches.
         tie_breaks = TIE_BREAK_COST * (columns.avoided_with != NONE) * years.weights[columns.stretch]
         for variable in formulation.ledger.variables:
-            tie_breaks[variable.columns_now[:known]] -= TIE_BREAK_COST * variable.is_urgent
+            tie_breaks[variable.columns_now[:known]] += TIE_BREAK_COST * (variable.is_put_off - variable.is_urgent)
         self._costs, self._stretches = columns.cost + self.penalty * weights * columns.shortfall_weight, columns.stretch
         self._costs[list(opening_costs)] += list(opening_costs.values())
         self.problem = replace(problem, columns=replace(columns, cost=self._costs + tie_breaks))

@@ -65,8 +65,11 @@ def run(solver: highspy.Highs, effort: Effort) -> None:
     retries = ["off"] if status in DECIDED else ["off", "on"]
     while retries and status not in TRUSTED:
         solver.clearSolver()
-        solver.setOptionValue("presolve", retries.pop(0))
-        if (status := _run_once(solver, effort)) in DECIDED:
+        solver.setOptionValue("presolve", presolve := retries.pop(0))
+        if (found := _run_once(solver, effort)) in DECIDED and presolve == "on":
+            # The run that could have confirmed it has failed.
+            break
+        if (status := found) in DECIDED:
             break
     if status == Status.kTimeLimit:
         raise OutOfTimeError

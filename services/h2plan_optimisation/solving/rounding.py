@@ -29,7 +29,7 @@ def solve_by_rounding(problem: SizingProblem, effort: Effort) -> Solution:
     for may_go_up in (True, False):
         try:
             plan = replace(dive.rounded(may_go_up), lower_bound=bound)
-        except InfeasibleError:
+        except (InfeasibleError, ArithmeticError):
             continue
         except OutOfTimeError:
             break

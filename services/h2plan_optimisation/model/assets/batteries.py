@@ -2,7 +2,7 @@
 
 0 <= charge[t], discharge[t] <= power_mw
 0 <= level[t] <= energy_mwh
-level[t] = level[t-1] + h (charge_efficiency charge[t] - discharge[t] / discharge_efficiency)
+level[t] = (1 - standing_loss)^h level[t-1] + h (charge_efficiency charge[t] - discharge[t] / discharge_efficiency)
 power[t] = discharge[t] - charge[t]
 """
 
@@ -26,10 +26,11 @@ def add(block: Block, battery: Battery) -> None:
     for variable in (charge, discharge):
         block.report(variable.name, variable)
     level = block.store("level_mwh", energy_mwh)
+    left = block.standing_loss(level, "standing_loss_mw") * level.before
     stored = block.timeline.step_hours * battery.charge_efficiency
     taken = block.timeline.step_hours / battery.discharge_efficiency
 
-    block.constrain(level.now - level.before - stored * charge.now + taken * discharge.now, 0, 0)
+    block.constrain(level.now - left - stored * charge.now + taken * discharge.now, 0, 0)
     block.inject_power(ROLE_BOTH, Flow(Term(discharge), Term(charge, -1)))
     block.cost("running", discharge, block.series(battery.variable_cost_per_mwh))
     block.enter(BOOK_POWER_MWH, "discharge", Flow(Term(discharge)))
@@ -45,10 +46,8 @@ def add(block: Block, battery: Battery) -> None:
         block.constrain(charge.now + discharge.now - power_mw.symbol, upper=0, seldom_binds=True)
     # Without these, a battery of no size could carry import to the loads that it may not serve.
     if battery.forbid_simultaneous or passes_import_on:
-        block.constrain(
-            level.before + stored * charge.now - energy_mwh.symbol, upper=0, seldom_binds=not passes_import_on
-        )
-        block.constrain(taken * discharge.now - level.before, upper=0, seldom_binds=not passes_import_on)
+        block.constrain(left + stored * charge.now - energy_mwh.symbol, upper=0, seldom_binds=not passes_import_on)
+        block.constrain(taken * discharge.now - left, upper=0, seldom_binds=not passes_import_on)
 
     def both_at_once(values: Floats, _: Floats) -> str:
         if not (both := np.minimum(values[charge.columns], values[discharge.columns]) > FLOW_TOLERANCE).any():

@@ -17,6 +17,7 @@ from h2plan_api.v1.assets_pb2 import Electrolyser
 from h2plan_api.v1.plan_pb2 import BOOK_POWER_MWH, ROLE_SINK, ROLE_SOURCE
 from h2plan_optimisation.model.block import Block
 from h2plan_optimisation.model.electrolyser_units import add_units
+from h2plan_optimisation.model.ramps import NOT_YET_RUN, has_ramps, limit_ramps
 from h2plan_optimisation.model.terms import Flow, Term
 
 OFF_CURVE_KG_PER_H = 1e-4
@@ -43,6 +44,12 @@ def add(block: Block, electrolyser: Electrolyser) -> None:
         drawn_mw = Flow.total([drawn_mw, add_units(block, electrolyser.units, [term.variable for term in outputs])])
     elif electrolyser.HasField("units"):
         block.warnings.append(f"Sizing leaves out the minimum load and the starts of {block.name}'s units.")
+    if has_ramps(block):
+        load_mw = block.variable("load_mw", power_mw)
+        block.constrain(Flow.total([input_mw, Flow(Term(load_mw, -1))]), 0, 0)
+        block.report(load_mw.name, load_mw)
+        is_idle = electrolyser.HasField("units") and not electrolyser.units.running_at_start
+        limit_ramps(block, load_mw, 0 if is_idle else NOT_YET_RUN)
     block.inject_power(ROLE_SINK, drawn_mw.times(-1))
     block.inject_hydrogen(ROLE_SOURCE, output_kg_per_h)
     block.count_running_hours(input_mw)

@@ -8,11 +8,13 @@ yearly sum of power[t] >= min_output_mwh_per_year
 from h2plan_api.v1.assets_pb2 import Generator
 from h2plan_api.v1.plan_pb2 import ROLE_SOURCE
 from h2plan_optimisation.model.block import Block
+from h2plan_optimisation.model.ramps import limit_ramps
 from h2plan_optimisation.model.terms import Flow, Term
 
 
 def add(block: Block, generator: Generator) -> None:
     output_mw = block.variable("output_mw", block.size("power_mw"))
+    limit_ramps(block, output_mw)
     block.cost("running", output_mw, block.series(generator.variable_cost_per_mwh))
     if generator.HasField("efficiency"):
         block.cost("fuel", output_mw, block.series(generator.fuel_cost_per_mwh) / generator.efficiency)
