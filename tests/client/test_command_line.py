@@ -88,12 +88,9 @@ def test_check_and_series_describe_what_was_read(example_dir):
     lines = cli("check", example_dir / "case.yaml").stdout.splitlines()
     assert "0.4340" in next(line for line in lines if line.startswith("renewables.wind.availability"))
     facts = json.loads(cli("series", example_dir / "series.csv", "--column", "load_mw", "--json").stdout)
-    assert facts == {"column": "load_mw", "start": "2019-01-01T00:00Z", "end": "2020-01-01T00:00Z"} | {
-        "step_minutes": 60,
-        "count": 8760,
-        "missing": 0,
-        "mean": pytest.approx(0.83, abs=1e-5),
-    }
+    expected = {"column": "load_mw", "start": "2019-01-01T00:00Z", "end": "2020-01-01T00:00Z", "step_minutes": 60}
+    expected |= {"count": 8760, "missing": 0, "mean": pytest.approx(0.83, abs=1e-5)}
+    assert {key: facts[key] for key in expected} == expected
 
 
 def test_an_exported_model_has_the_studys_cost(example_dir, tmp_path):

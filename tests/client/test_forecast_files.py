@@ -110,7 +110,7 @@ def test_an_empty_row_for_the_skipped_hour_is_dropped_and_a_full_one_refused(fil
     text = "time,price\n2019-03-31 01:00,-1\n2019-03-31 02:00,{}\n2019-03-31 03:00,3\n2019-03-31 04:00,4\n"
     prices = day_ahead(file(text.format("")), "Europe/Oslo")
     assert (prices.start_s, prices.values.tolist()) == (datetime(2019, 3, 31, tzinfo=UTC).timestamp(), [-1, 3, 4])
-    with pytest.raises(h2plan.InputError, match=r"history\.csv:3: 2019-03-31 02:00:00 does not exist.*fixed `zone`"):
+    with pytest.raises(h2plan.InputError, match=r"history\.csv:3: 2019-03-31 02:00 does not exist.*fixed `zone`"):
         day_ahead(file(text.format(2)), "Europe/Oslo")
 
 

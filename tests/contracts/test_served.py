@@ -80,7 +80,8 @@ def test_only_health_answers_without_the_token(addresses, server):
 def test_an_empty_request_is_an_invalid_argument_or_not_found(addresses, server):
     (service,) = FILES[server].DESCRIPTOR.services_by_name.values()
     with grpc.insecure_channel(addresses[server]) as channel:
-        for method in service.methods:
+        # An empty request for a list asks for its first page.
+        for method in (one for one in service.methods if one.name != "ListStudies"):
             with pytest.raises(grpc.RpcError) as caught:
                 list(channel.unary_stream(f"/{service.full_name}/{method.name}")(b"", metadata=credentials(TOKEN)))
             assert caught.value.code() in (grpc.StatusCode.INVALID_ARGUMENT, grpc.StatusCode.NOT_FOUND)

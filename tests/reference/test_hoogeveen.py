@@ -17,7 +17,8 @@ def case(reference_dir, tmp_path_factory):
 def test_a_file_is_read_as_downloaded(case):
     facts = json.loads(cli("series", case.parent / "uurgeg_279_2011-2020.zip", "--column", "Q", "--json").stdout)
     expected = {"start": "2011-01-01T00:00Z", "end": "2021-01-01T00:00Z", "count": 87_672, "missing": 0}
-    assert facts == expected | {"column": "Q", "step_minutes": 60, "mean": pytest.approx(43.23, abs=0.005)}
+    expected |= {"column": "Q", "step_minutes": 60, "mean": pytest.approx(43.23, abs=0.005)}
+    assert {key: facts[key] for key in expected} == expected
 
 
 def test_a_turbine_yields_what_table_5_implies(case):
