@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs."""
 
+import gc
 import io
 import os
 import signal
@@ -20,6 +21,10 @@ from h2plan._studies import studies_app
 from h2plan._sweeping.commands import sweep, sweep_part
 
 EXIT_FAILED, EXIT_BAD_INPUT, EXIT_NO_PLAN = 1, 2, 3
+# At Python's usual 700, a fifth of the time of importing goes to looking for garbage.
+OBJECTS_BETWEEN_COLLECTIONS = 50_000
+# pandapower loads these where they are installed, which doubles its import. No command draws with them.
+UNUSED_LIBRARIES = ("geopandas", "matplotlib", "seaborn")
 
 app = typer.Typer(
     help="Size a renewable-hydrogen system that the grid can carry, and price its hydrogen.",
@@ -171,6 +176,9 @@ app.command()(serve)
 
 
 def main() -> None:
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    for name in UNUSED_LIBRARIES:
+        sys.modules.setdefault(name, None)  # type: ignore[arg-type]
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     # The arrays here are small, and idle BLAS threads would spin on the core that the solver needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -3,7 +3,10 @@
 import hashlib
 from importlib.metadata import version
 
-from h2plan_api.v1.case_pb2 import Case
+from h2plan_api.branches import branches_of, main_names
+from h2plan_api.cases import assets, is_electrical
+from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_NONE, Case
+from h2plan_api.v1.network_pb2 import FLOW_DC, GridMap
 from h2plan_api.v1.plan_pb2 import STATUS_GRID_INVALID, STATUS_OPTIMAL, Plan
 from h2plan_api.v1.powerflow_pb2 import GridCheck, Violation
 from h2plan_api.v1.study_pb2 import StudyResult
@@ -27,7 +30,23 @@ def result_of(case: Case, plan: Plan) -> StudyResult:
         warnings=plan.warnings,
         versions={"h2plan": version("h2plan"), **plan.versions},
         seed=case.sizing.seed,
+        grid_map=_grid_map(case),
     )
+
+
+def _grid_map(case: Case) -> GridMap | None:
+    network = case.network
+    if network.flow != FLOW_DC and case.sizing.grid_check == GRID_CHECK_MODE_NONE:
+        return None
+    main, grid_map = main_names(network), GridMap()
+    slack_first = sorted(network.buses, key=lambda bus: bus.name != main.get(network.slack_bus))
+    buses = {bus.name: grid_map.buses.add(name=bus.name, voltage_kv=bus.voltage_kv) for bus in slack_first}
+    for _, asset in assets(case):
+        for bus in sorted(getattr(asset, "bus_shares", None) or [asset.bus]) if is_electrical(asset) else []:
+            buses[main[bus]].assets.append(asset.name)
+    for branch in branches_of(network):
+        grid_map.branches.add(name=branch.name, from_bus=branch.from_bus, to_bus=branch.to_bus)
+    return grid_map
 
 
 def checked_result(case: Case, rounds: GridRounds, check: GridCheck, last_plan: Plan) -> StudyResult:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import h2plan_optimisation.quick_pyomo  # noqa: F401
 from h2plan_api.parts import PART_BYTES, split
 from h2plan_api.v1.optimisation_pb2 import (
     CompareDesignsRequest,

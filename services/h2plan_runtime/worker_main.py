@@ -1,5 +1,6 @@
 """The program that a worker process runs."""
 
+import gc
 import importlib
 import os
 import sys
@@ -7,6 +8,9 @@ import threading
 from queue import SimpleQueue
 
 from h2plan_runtime.frames import DONE, FAILED, RESPONSE, Frame, read_frame, write_frame
+
+# At Python's usual 700, a fifth of the time of importing goes to looking for garbage.
+OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def listen(jobs: SimpleQueue[Frame]) -> None:
@@ -19,6 +23,7 @@ def listen(jobs: SimpleQueue[Frame]) -> None:
 
 
 def main() -> None:
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a solver prints must not land among the frames
     jobs: SimpleQueue[Frame] = SimpleQueue()

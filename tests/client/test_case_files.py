@@ -80,6 +80,8 @@ def test_values_are_typed_by_the_contract(write, encoding, line_end):
         ("loads:", "sizing: {grid_check: enforce}\nloads:", "needs a network with buses"),
         ("loads:", "sizing: {method: fast}\nloads:", "must be one of cutting_planes, whole_model"),
         ("[1, 2, 3]", "[1, 2, 3", "case.yaml:6: is not valid YAML"),
+        ("loads:", "sizing:\n\tgap: 0.1\nloads:", "case.yaml:4: is not valid YAML.*indent with spaces"),
+        ("loads:", "name:\xa0depot\nloads:", "is not valid YAML.*no-break space"),
         ("loads:", "extends: case.yaml\nloads:", "goes in a circle"),
         ("[1, 2, 3]", "[" * 40 + "]" * 40, "nested deeper than 32"),
     ],

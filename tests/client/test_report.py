@@ -26,6 +26,8 @@ def test_the_report_draws_every_chart_from_one_file_and_keeps_text_as_text(brows
         figure.locator(".cartesianlayer .trace path").first.wait_for(state="attached")
     legend = figures["Voltage range at each bus, with the limits"].locator(".legendtext")
     assert legend.all_text_contents() == ["before the loop", "after the loop"]
+    assert "sea cable" in figures[next(title for title in figures if "weak spots" in title)].inner_text()
+    assert "limits the plan" in page.inner_text("table:has-text('At worst') tr:has-text('sea cable')")
     assert (faults, requests) == ([], [(tmp_path / "report.html").as_uri()])
 
 

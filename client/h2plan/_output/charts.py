@@ -6,6 +6,7 @@ from itertools import cycle
 import numpy as np
 
 from h2plan._output.digest import LEAST_COST, has_costs_to_share, is_trading
+from h2plan._output.grid_diagram import grid_diagram
 from h2plan._output.plotting import COLOURS, INK, MAX_POINTS, Chart, Json, axes, date_text, packed, plain
 from h2plan._output.tables import dispatch_columns
 from h2plan_api.series import Floats, by_name, floats
@@ -31,6 +32,7 @@ def charts_of(result: StudyResult) -> list[Chart]:
         *_operation(result),
         *_market(result),
         _trade(result),
+        grid_diagram(result),
         *(_grid(result) if result.grid_check.voltages_pu else []),
     ]
     return [chart for chart in charts if chart.data]

@@ -8,6 +8,7 @@ from h2plan_api.rules import fields_of, word_for
 from h2plan_api.timeline import Timeline, format_stamp
 from h2plan_api.v1.economics_pb2 import CashFlow
 from h2plan_api.v1.forecast_pb2 import Forecast
+from h2plan_api.v1.plan_pb2 import AssetPlan
 from h2plan_api.v1.study_pb2 import GridRound, StudyResult
 
 UNITS = {"mw": "MW", "mwh": "MWh", "kg": "kg", "h": "kg/h", "items": "item(s)"}
@@ -152,7 +153,8 @@ def capacity_table(result: StudyResult) -> Table:
     headings = ["Asset", "Size", "", f"{money}/year", f"LCOE, {money}/MWh" if result.currency else "LCOE/MWh"]
     title = "What was operated" if result.HasField("operation") else "What to build"
     table = Table(title, headings, [False, True, False, True, True])
-    for asset in result.plan.assets:
+    # What is to be built comes first, then what was given, and last what does not pay.
+    for asset in sorted(result.plan.assets, key=_rank):
         lcoe = result.economics.lcoe_per_mwh.get(asset.name)
         for one in asset.capacities:
             what, _, unit = one.quantity.rpartition("_")
@@ -162,6 +164,11 @@ def capacity_table(result: StudyResult) -> Table:
             size = [amount(one.size), " ".join([UNITS.get(unit, unit), *note])]
             table.rows.append([asset.name, *size, f"{one.annual_cost:,.0f}", "" if lcoe is None else amount(lcoe, 3)])
     return table
+
+
+def _rank(asset: AssetPlan) -> int:
+    sized = [one.size for one in asset.capacities if one.is_sized]
+    return 0 if any(sized) else 2 if sized else 1
 
 
 def cost_table(result: StudyResult) -> Table:

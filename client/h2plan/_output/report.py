@@ -10,6 +10,7 @@ from h2plan._output import digest, forecast_charts, forecast_digest, ledger_dige
 from h2plan._output.charts import charts_of
 from h2plan._output.forecast_tables import Outlook
 from h2plan._output.plotting import Chart
+from h2plan._output.weak_spots import weak_spot_table
 from h2plan_api.v1.study_pb2 import StudyResult
 
 
@@ -23,6 +24,7 @@ def report_html(result: StudyResult) -> str:
         digest=digest,
         market=market_digest,
         ledger=ledger_digest,
+        weak_spots=weak_spot_table(result),
         **origin,
     )
 

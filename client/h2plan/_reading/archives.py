@@ -4,6 +4,8 @@ import gzip
 import io
 import zipfile
 import zlib
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import IO
 
@@ -18,12 +20,17 @@ def unzipped(path: Path, data: bytes, max_megabytes: int) -> bytes:
         return data
     try:
         with gzip.open(io.BytesIO(data)) if data.startswith(GZIP_SIGNATURE) else _only_member(path, data) as file:
-            content = file.read((max_megabytes << 20) + 1)
+            content = read_past(file, max_megabytes)
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
         raise InputError(f"{path}: cannot be unzipped: {error}") from None
     if len(content) > max_megabytes << 20:
         raise InputError(f"{path}: unzips to more than the limit of {max_megabytes} MB")
     return content
+
+
+def read_past(file: IO[bytes] | gzip.GzipFile, megabytes: int) -> bytes:
+    """All of it, or a little more than that much. One large read would first set aside room for the whole limit."""
+    return b"".join(islice(iter(partial(file.read, 1 << 20), b""), megabytes + 1))
 
 
 def _only_member(path: Path, data: bytes) -> IO[bytes]:

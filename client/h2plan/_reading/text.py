@@ -5,7 +5,7 @@ from pathlib import Path
 
 from h2plan._errors import InputError
 from h2plan._reading import shelf
-from h2plan._reading.archives import unzipped
+from h2plan._reading.archives import read_past, unzipped
 
 MARKED_ENCODINGS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,7 +19,7 @@ MARKED_ENCODINGS = [
 def read_bytes(path: Path, max_megabytes: int) -> bytes:
     try:
         with shelf.opened(path) as file:
-            data = file.read((max_megabytes << 20) + 1)
+            data = read_past(file, max_megabytes)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}") from None
     if len(data) > max_megabytes << 20:

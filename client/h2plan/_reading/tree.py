@@ -53,6 +53,14 @@ def from_python(value: Any, origin: Origin) -> Node:
     return Node(str(value), origin)
 
 
+def _hint(text: str, mark: Any) -> str:
+    """These faults cannot be seen in an editor, and the parser may notice them a line late."""
+    lines = text.split("\n")[max(mark.line - 1, 0) : mark.line + 1] if mark else []
+    if any(line.lstrip(" ").startswith("\t") for line in lines):
+        return "; indent with spaces, not tabs"
+    return "; a no-break space stands where a plain one is needed" * any("\xa0" in line for line in lines)
+
+
 def from_yaml(text: str, origin: Origin, with_lines: bool = True) -> Node:
     builder = _Builder(origin, with_lines)
     try:
@@ -61,7 +69,7 @@ def from_yaml(text: str, origin: Origin, with_lines: bool = True) -> Node:
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         fault = getattr(error, "problem", None) or getattr(error, "reason", error)
-        raise InputError(f"{builder.origin_of(mark)}: is not valid YAML: {fault}") from None
+        raise InputError(f"{builder.origin_of(mark)}: is not valid YAML: {fault}{_hint(text, mark)}") from None
     documents = [node for node in builder.documents if node.value is not None]
     if len(documents) > 1:
         documents[1].fail("", "a case file holds one YAML document")

@@ -12,10 +12,10 @@ import builtins as _builtins
 import sys
 import typing as _typing
 
-if sys.version_info >= (3, 10):
-    from typing import TypeAlias as _TypeAlias
+if sys.version_info >= (3, 11):
+    from typing import TypeAlias as _TypeAlias, Never as _Never
 else:
-    from typing_extensions import TypeAlias as _TypeAlias
+    from typing_extensions import TypeAlias as _TypeAlias, Never as _Never
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
@@ -428,3 +428,95 @@ class Rating(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min) -> _WhichOneofReturnType__min | None: ...
 
 Global___Rating: _TypeAlias = Rating  # noqa: Y015
+
+@_typing.final
+class GridMap(_message.Message):
+    """How a grid hangs together, for drawing it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BUSES_FIELD_NUMBER: _builtins.int
+    BRANCHES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def buses(self) -> _containers.RepeatedCompositeFieldContainer[Global___MappedBus]:
+        """Each bus, the slack bus first."""
+
+    @_builtins.property
+    def branches(self) -> _containers.RepeatedCompositeFieldContainer[Global___MappedBranch]:
+        """Each line and transformer in service."""
+
+    def __init__(
+        self,
+        *,
+        buses: _abc.Iterable[Global___MappedBus] | None = ...,
+        branches: _abc.Iterable[Global___MappedBranch] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["branches", b"branches", "buses", b"buses"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GridMap: _TypeAlias = GridMap  # noqa: Y015
+
+@_typing.final
+class MappedBus(_message.Message):
+    """A bus on a `GridMap`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    VOLTAGE_KV_FIELD_NUMBER: _builtins.int
+    ASSETS_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Its main name."""
+    voltage_kv: _builtins.float
+    """Nominal line-to-line voltage."""
+    @_builtins.property
+    def assets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The enabled assets that connect here."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        voltage_kv: _builtins.float = ...,
+        assets: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assets", b"assets", "name", b"name", "voltage_kv", b"voltage_kv"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MappedBus: _TypeAlias = MappedBus  # noqa: Y015
+
+@_typing.final
+class MappedBranch(_message.Message):
+    """A line or transformer on a `GridMap`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    FROM_BUS_FIELD_NUMBER: _builtins.int
+    TO_BUS_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Its name."""
+    from_bus: _builtins.str
+    """The main name of one end."""
+    to_bus: _builtins.str
+    """That of the other."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        from_bus: _builtins.str = ...,
+        to_bus: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["from_bus", b"from_bus", "name", b"name", "to_bus", b"to_bus"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MappedBranch: _TypeAlias = MappedBranch  # noqa: Y015

@@ -607,6 +607,7 @@ class StudyResult(_message.Message):
     SEED_FIELD_NUMBER: _builtins.int
     VALUE_OF_INFORMATION_FIELD_NUMBER: _builtins.int
     OPERATION_FIELD_NUMBER: _builtins.int
+    GRID_MAP_FIELD_NUMBER: _builtins.int
     status: _plan_pb2.Status.ValueType
     """How it ended."""
     message: _builtins.str
@@ -663,6 +664,10 @@ class StudyResult(_message.Message):
     def operation(self) -> Global___OperationResult:
         """Only in a study of operation."""
 
+    @_builtins.property
+    def grid_map(self) -> _network_pb2.GridMap:
+        """With a DC flow or an AC check."""
+
     def __init__(
         self,
         *,
@@ -683,10 +688,11 @@ class StudyResult(_message.Message):
         seed: _builtins.int = ...,
         value_of_information: _economics_pb2.ValueOfInformation | None = ...,
         operation: Global___OperationResult | None = ...,
+        grid_map: _network_pb2.GridMap | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["economics", b"economics", "first_grid_check", b"first_grid_check", "grid_check", b"grid_check", "limits", b"limits", "operation", b"operation", "plan", b"plan", "time", b"time", "value_of_information", b"value_of_information"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["economics", b"economics", "first_grid_check", b"first_grid_check", "grid_check", b"grid_check", "grid_map", b"grid_map", "limits", b"limits", "operation", b"operation", "plan", b"plan", "time", b"time", "value_of_information", b"value_of_information"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["currency", b"currency", "economics", b"economics", "first_grid_check", b"first_grid_check", "grid_check", b"grid_check", "grid_rounds", b"grid_rounds", "inputs_sha256", b"inputs_sha256", "limits", b"limits", "message", b"message", "name", b"name", "operation", b"operation", "plan", b"plan", "seed", b"seed", "status", b"status", "time", b"time", "value_of_information", b"value_of_information", "versions", b"versions", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["currency", b"currency", "economics", b"economics", "first_grid_check", b"first_grid_check", "grid_check", b"grid_check", "grid_map", b"grid_map", "grid_rounds", b"grid_rounds", "inputs_sha256", b"inputs_sha256", "limits", b"limits", "message", b"message", "name", b"name", "operation", b"operation", "plan", b"plan", "seed", b"seed", "status", b"status", "time", b"time", "value_of_information", b"value_of_information", "versions", b"versions", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -35,6 +35,7 @@ class Dispatch:
         self._active: Ints = np.flatnonzero(~self._is_waiting)
         self._priced = self._active.searchsorted(problem.priced_rows)
         self._on_sizes = np.diff(rows.on_sizes.indptr) > 0
+        self._by_size = sparse.csr_array(rows.on_sizes.T)
         self._solver = highs.load(
             self._cost,
             (columns.lower, columns.upper),
@@ -50,11 +51,13 @@ class Dispatch:
         self._set_prices(prices)
         values, solution = self._run(sizes)
         # A negative reduced cost is what one more unit of that column's upper bound would save.
-        savings = np.array(solution.col_dual)[self._limited].clip(max=0) * self._factor
+        savings = _array(solution.col_dual)[self._limited].clip(max=0) * self._factor
         slope = np.bincount(self._limit, savings, len(sizes)).astype(np.float64)
-        duals = np.array(solution.row_dual if self._on_sizes.any() or self._priced.size else [])
+        duals = _array(solution.row_dual if self._on_sizes.any() or self._priced.size else [])
         if self._on_sizes.any():
-            slope -= duals @ self._problem.rows.on_sizes[self._active]
+            of_all_rows = np.zeros(len(self._on_sizes))
+            of_all_rows[self._active] = duals
+            slope -= self._by_size @ of_all_rows
         return values, float(self._cost @ values), slope, duals[self._priced]
 
     @property
@@ -94,7 +97,7 @@ class Dispatch:
         while True:
             highs.run(self._solver, self._effort)
             solution = self._solver.getSolution()
-            values = np.array(solution.col_value)
+            values = _array(solution.col_value)
             if not self._add_broken_rows(values, shift):
                 return values, solution
 
@@ -146,3 +149,8 @@ class Dispatch:
         self._is_waiting[at] = False
         self._active = np.concatenate([self._active, at])
         return True
+
+
+def _array(values: list[float]) -> Floats:
+    """Quicker than `np.array`, and this is most of the time for which a thread holds the interpreter."""
+    return np.fromiter(values, np.float64, len(values))

@@ -1,6 +1,7 @@
 """Text whose cells are parted by commas, semicolons, tabs or bars."""
 
 import csv
+from itertools import compress
 from pathlib import Path
 
 from h2plan._errors import InputError
@@ -17,13 +18,15 @@ def delimited_sheet(path: Path, text: str) -> Sheet:
     try:
         first, delimiter = _find_data(lines[:MAX_ROWS_BEFORE_DATA])
         # A stray quote in a title must not swallow the rows under it.
-        numbered = [(number, _cells(line, delimiter)) for number, line in enumerate(lines[:first], 1)]
+        rows, numbers = [_cells(line, delimiter) for line in lines[:first]], list(range(1, first + 1))
         reader = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True)
         for row in reader:
-            numbered.append((first + reader.line_num, [cell.strip() for cell in row]))
+            rows.append(list(map(str.strip, row)))
+            numbers.append(first + reader.line_num)
     except csv.Error as error:
         raise InputError(f"{path}: is not a table: {error}") from None
-    rows, numbers = [row for _, row in numbered if any(row)], [number for number, row in numbered if any(row)]
+    is_filled = list(map(any, rows))
+    rows, numbers = list(compress(rows, is_filled)), list(compress(numbers, is_filled))
     return Sheet(f"text with {DELIMITERS[delimiter]}", rows, numbers, delimiter)
 
 

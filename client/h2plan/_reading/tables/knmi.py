@@ -1,6 +1,5 @@
 """KNMI's hourly station files. An hour is numbered 1 to 24 by its end, in UTC."""
 
-import re
 from pathlib import Path
 
 from h2plan._errors import InputError
@@ -27,7 +26,7 @@ def knmi_layout(path: Path, sheet: Sheet) -> Layout | None:
         headings.pop()
     rows, line_numbers, width, station = [], [], len(headings), ""
     for number, row in zip(sheet.line_numbers[start:], sheet.rows[start:], strict=True):
-        if not re.match(r"\d", row[0]):
+        if not row[0][:1].isdecimal():
             continue
         # Blank cells are written out, so a short row is a download that was cut off.
         if (len(row) < width and sheet.delimiter) or any(row[width:]):

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+import h2plan
+from h2plan._output.grid_diagram import MOST_BUSES, grid_diagram
+from h2plan._output.weak_spots import weak_spot_table
+from h2plan_api.v1.study_pb2 import StudyResult
+from tests.builders import period
+
+
+def feeder(**more):
+    """10 MW flow through three lines that can carry 40, 10.5 and 8 MVA."""
+    lines = [
+        {"name": f"to {end}", "from_bus": start, "to_bus": end, "rating_mva": rating}
+        | {"length_km": 1, "r_ohm_per_km": 0.01, "x_ohm_per_km": 0.01}
+        for start, end, rating in zip("abc", "bcd", (40, 10.5, 8), strict=True)
+    ]
+    return {
+        "time": period(2),
+        "network": {"slack_bus": "a", "buses": [{"name": bus, "voltage_kv": 22} for bus in "dcba"], "lines": lines},
+        "grid_connections": [{"name": "grid", "bus": "a", "import_mw": 99, "price_per_mwh": 10}],
+        "generators": [{"name": "gas", "bus": "d", "power_mw": {"annual_cost": 1}, "variable_cost_per_mwh": 99}],
+        "loads": [{"name": "town", "bus": "d", "demand_mw": 10}],
+    } | more
+
+
+def test_a_check_ranks_what_is_overloaded_above_what_nearly_is():
+    result = h2plan.run(feeder(sizing={"grid_check": "report"}))._message
+    assert weak_spot_table(result).rows == [
+        ["to d", "branch", "beyond its limit", "loaded to 125.1%"],
+        ["to c", "branch", "within a tenth of its limit", "loaded to 95.3%"],
+    ]
+    chart = grid_diagram(result)
+    (buses,) = [trace for trace in chart.data if trace["mode"] == "markers+text"]
+    left_to_right = [buses["text"][place] for place in np.argsort(buses["x"])]
+    assert left_to_right == ["<b>a</b><br>grid", "<b>b</b>", "<b>c</b>", "<b>d</b><br>town"]
+    assert [label["text"] for label in chart.layout["annotations"]] == ["to d", "to c"]
+
+
+def test_a_dc_flow_shows_the_line_that_holds_it_back():
+    case = feeder(sizing={"grid_check": "none"})
+    case["network"]["flow"] = "dc"
+    rows = weak_spot_table(h2plan.run(case)._message).rows
+    assert rows == [["to d", "branch", "limits the plan", "full for 8,760 hours a year"]]
+
+
+def test_a_large_grid_is_drawn_round_its_weak_spots():
+    result = StudyResult()
+    for place in range(1000):
+        result.grid_map.buses.add(name=str(place))
+        result.grid_map.branches.add(name=f"line {place}", from_bus=str(place), to_bus=str((place + 1) % 1000))
+    result.plan.market.branches.add(name="line 500", congested_hours_per_year=10)
+    chart = grid_diagram(result)
+    shown = [int(hint.split()[0]) for hint in chart.data[-1]["hovertext"]]
+    assert (len(shown), np.mean(shown)) == (MOST_BUSES, pytest.approx(500, abs=1))
+    assert "Of 1,000 buses" in chart.title
