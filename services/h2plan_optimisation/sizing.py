@@ -9,7 +9,7 @@ import numpy as np
 from h2plan_api.grid_constraints import constraint_problems
 from h2plan_api.problems import raise_any
 from h2plan_api.v1 import plan_pb2
-from h2plan_api.v1.case_pb2 import METHOD_WHOLE_MODEL
+from h2plan_api.v1.case_pb2 import METHOD_AUTOMATIC, METHOD_WHOLE_MODEL
 from h2plan_api.v1.grid_constraints_pb2 import LIMIT_KIND_LOSSES
 from h2plan_api.v1.optimisation_pb2 import SizeRequest
 from h2plan_api.v1.plan_pb2 import Plan, Progress
@@ -31,6 +31,7 @@ from h2plan_optimisation.solving.problem import (
     Start,
     UnboundedError,
 )
+from h2plan_optimisation.solving.whole_model import is_quicker_whole
 from h2plan_optimisation.validation import checked_case
 
 VERSIONS = {name: version(name) for name in ("highspy", "pyomo")}
@@ -54,6 +55,8 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None]) -> Plan:
     with_losses = any(limit.kind == LIMIT_KIND_LOSSES for limit in request.grid_constraints.limits)
     formulation = Formulation(request.case, timeline, request.annual_unit_costs, with_losses)
     problem = with_grid_rows(assemble(formulation), formulation, request.grid_constraints)
+    if settings.method == METHOD_AUTOMATIC:
+        effort.whole_model = is_quicker_whole(problem, timeline.count)
 
     plan = Plan(versions=VERSIONS)
     out_of_time = f"The time limit of {settings.time_limit_seconds:g} s (sizing.time_limit_seconds) ran out"

@@ -19,7 +19,7 @@ def feeder(**more):
         "time": period(2),
         "network": {"slack_bus": "a", "buses": [{"name": bus, "voltage_kv": 22} for bus in "dcba"], "lines": lines},
         "grid_connections": [{"name": "grid", "bus": "a", "import_mw": 99, "price_per_mwh": 10}],
-        "generators": [{"name": "gas", "bus": "d", "power_mw": {"annual_cost": 1}, "variable_cost_per_mwh": 99}],
+        "generators": [{"name": "gas", "bus": "d", "power_mw": {"annual_cost": 1e4}, "variable_cost_per_mwh": 99}],
         "loads": [{"name": "town", "bus": "d", "demand_mw": 10}],
     } | more
 

@@ -30,7 +30,7 @@ def cut_in(count):
         marks = count * windows // (windows[-1] + 1) + formulation.years.of_step
         return np.unique(marks, return_inverse=True)[1]
 
-    return patch.object(assembly, "_stretches", stretches)
+    return patch.object(assembly, "stretches_of", stretches)
 
 
 def with_rules(seed, whole_units=False):

@@ -117,6 +117,8 @@ class _MethodEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Method.ValueTy
     """Search over the capacities, re-solving only the dispatch."""
     METHOD_WHOLE_MODEL: _Method.ValueType  # 2
     """One model with everything in it."""
+    METHOD_AUTOMATIC: _Method.ValueType  # 3
+    """Cutting planes, but the whole model where many capacities are sized over few steps."""
 
 class Method(_Method, metaclass=_MethodEnumTypeWrapper):
     """How the sizing problem is solved."""
@@ -127,6 +129,8 @@ METHOD_CUTTING_PLANES: Method.ValueType  # 1
 """Search over the capacities, re-solving only the dispatch."""
 METHOD_WHOLE_MODEL: Method.ValueType  # 2
 """One model with everything in it."""
+METHOD_AUTOMATIC: Method.ValueType  # 3
+"""Cutting planes, but the whole model where many capacities are sized over few steps."""
 Global___Method: _TypeAlias = Method  # noqa: Y015
 
 @_typing.final

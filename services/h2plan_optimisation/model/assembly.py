@@ -1,28 +1,24 @@
 """Lays a case's numbers over its compiled structure."""
 
-import math
+from collections import Counter
 
 import numpy as np
 
-from h2plan_api import clock
 from h2plan_api.series import Floats, Ints
 from h2plan_api.timeline import HOURS_PER_YEAR
 from h2plan_api.years import Years
+from h2plan_optimisation.model.cuts_in_time import stretches_of
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.solving.problem import NONE, Columns, Move, Risk, RowSet, Sizes, SizingProblem
 
 TYPICAL_MWH_PER_KG = 0.05
 TYPICAL_BATTERY_HOURS = 4
 TYPICAL_TANK_HOURS = 48
-# Simplex steps are several times as quick on a month of hours as on a year, and the search takes hardly more rounds.
-STRETCH_STEPS = 700
-HOURS_PER_MONTH = HOURS_PER_YEAR / 12
-SHORTEST_STRETCH_HOURS = 10 * 24
 
 
 def assemble(formulation: Formulation, coarseness: int = 1) -> SizingProblem:
     """A formulation with steps `coarseness` times as long as its case's is cut where that of the case would be."""
-    ledger, stretches = formulation.ledger, _stretches(formulation, coarseness)
+    ledger, stretches = formulation.ledger, stretches_of(formulation, coarseness)
     matrix = ledger.compiled()
     rows = RowSet(
         matrix=matrix[:, : ledger.column_count],
@@ -45,21 +41,6 @@ def cost_hours(years: Years) -> Floats:
     """What a cost for each hour counts for in each step. Weather years get their weights while solving, as those
     depend on which are worst."""
     return years.hours_per_step * (np.ones_like(years.weights) if years.are_scenarios else years.weights)[years.of_step]
-
-
-def _stretches(formulation: Formulation, coarseness: int) -> Ints:
-    """The stretch of each step. Cuts fall where months start, so that they cross no window of matching."""
-    timeline, years = formulation.timeline, formulation.years
-    if formulation.horizon:
-        return years.of_step
-    edges = years.edges if years.are_scenarios else years.edges[[0, -1]]
-    opens = np.isin(np.arange(timeline.count), edges[1:])
-    if timeline.count * coarseness > 2 * STRETCH_STEPS:
-        months_each = math.ceil(STRETCH_STEPS * timeline.step_hours / coarseness / HOURS_PER_MONTH)
-        cuts = np.flatnonzero(np.diff(clock.months_since_1970(timeline.local_quarters_s[:, 0]) // months_each)) + 1
-        hours_to_edge = np.abs(cuts[:, None] - edges).min(axis=1) * timeline.step_hours
-        opens[cuts[hours_to_edge >= SHORTEST_STRETCH_HOURS]] = True
-    return np.cumsum(opens)
 
 
 def _stretch_of_windows(window_of_step: Ints, stretches: Ints) -> Ints:
@@ -138,10 +119,14 @@ def _typical_sizes(formulation: Formulation) -> Floats:
         "h": hydrogen_kg_per_h,
         "items": 1.0,
     }
-    # A reservoir holds months, not hours.
-    return np.array(
-        [
-            max(by_unit[size.quantity.rpartition("_")[2]], size.terms.fixed * (size.quantity == "reservoir_mwh"))
-            for size in ledger.sizes
-        ]
-    )
+    typical = np.array([by_unit[size.quantity.rpartition("_")[2]] for size in ledger.sizes])
+    owned = [((block.kind, size.quantity), size) for block in formulation.blocks for size in block.sizes.values()]
+    rivals = Counter(key for key, size in owned if not size.terms.HasField("fixed"))
+    for key, size in owned:
+        if size.quantity == "reservoir_mwh":
+            # It holds months, not hours.
+            typical[size.index] = max(typical[size.index], size.terms.fixed)
+        elif not size.terms.HasField("fixed"):
+            # Many of a kind share the demand, though seldom evenly.
+            typical[size.index] /= max(rivals[key] / 2, 1)
+    return typical

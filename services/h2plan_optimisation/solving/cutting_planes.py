@@ -26,16 +26,19 @@ from h2plan_optimisation.solving.problem import (
 )
 from h2plan_optimisation.solving.splitting import Split
 from h2plan_optimisation.solving.stretches import Stretches, Trial
+from h2plan_optimisation.solving.trust_region import (
+    BOUNDLESS_RADIUS,
+    COLD_RADIUS,
+    TAUGHT_RADIUS,
+    WARM_RADIUS,
+    TrustRegion,
+    next_radius,
+)
 
 STAGE = "sizing"
-# Radii are shares of each size's own magnitude.
-COLD_RADIUS = 0.5
-WARM_RADIUS = 0.03
-TAUGHT_RADIUS = 0.06
-MIN_RADIUS = 1e-3
-# A link moves only the dispatch near it, so it may go further, unless it is a reservoir's.
-LINK_REACH = 4
 MAX_ROUNDS = 1000
+# After this many trials, the lower bound is worked out only so often, until the end is near.
+CHEAP_BOUNDS, BOUND_EVERY = 30, 10
 # A share of a typical size that nobody would build.
 DUST = 0.01
 # A price of zero may rise to that at which its budget's turnover is this share of the cost.
@@ -67,6 +70,7 @@ class _Search:
         self._all, self._served = Mixer(split, self._fines), Mixer(split)
         self._prices = np.zeros(len(self._fines))  # the master's
         self._bound = -np.inf
+        self._region = TrustRegion(split)
         self._duals: list[Floats] = []  # of each trial
         self._penalty, self._lessons = penalty, lessons_for(split) if effort.learns else Lessons()
         self._stretches.start_from(self._lessons.bases)
@@ -111,9 +115,11 @@ class _Search:
         tried: set[bytes] = set()
         while (key := np.append(point, prices).tobytes()) not in tried and len(tried) < MAX_ROUNDS:
             tried.add(key)
-            before, trial = self._all.best, self._try(point, prices)
+            before = self._all.best
+            trial = self._try(point, prices, not before or relative_gap(before.cost, promised) <= 10 * self._effort.gap)
             if before:
-                radius = _next_radius(radius, before.cost - self._priced_cost(trial), before.cost - promised)
+                self._region.learn_from(point - before.point)
+                radius = next_radius(radius, before.cost - self._priced_cost(trial), before.cost - promised)
             yield trial if self._centre is not before else None
             if self._centre is not before and self._centre.penalties and self._is_within(self._centre, 0.5):
                 self._try(self._padded(self._centre), self._prices)
@@ -122,7 +128,7 @@ class _Search:
             prices = self._next_prices(point, trial)
             if np.append(point, prices).tobytes() in tried:
                 # With no caution left, the next trial cannot fail to teach something.
-                point = self._master.lowest(*self._box(1e3)).point
+                point = self._master.lowest(*self._box(BOUNDLESS_RADIUS)).point
                 prices = self._proposed_prices(point)
 
     def _first(self, start: Start) -> tuple[Floats, Floats]:
@@ -134,12 +140,13 @@ class _Search:
             self._prices = start.prices.clip(max=self._fines)
         return self._split.allowed(np.append(sizes, links)), self._prices
 
-    def _try(self, point: Floats, prices: Floats) -> Trial:
+    def _try(self, point: Floats, prices: Floats, is_near_end: bool = True) -> Trial:
         trial = self._stretches.solve(point, prices)
         self._effort.rounds += 1
         self._add_cuts(trial)
         self._lessons.add(trial, self._penalty)
-        self._bound = max(self._bound, self._master.lower_bound())
+        if len(self._duals) < CHEAP_BOUNDS or len(self._duals) % BOUND_EVERY == 0 or is_near_end:
+            self._bound = max(self._bound, self._master.lower_bound())
         self._all.add(candidate := self._candidate(trial))
         if not candidate.penalties:
             self._served.add(candidate)
@@ -180,16 +187,12 @@ class _Search:
         open_cost = cost - self._bound if np.isfinite(self._bound) else 1e-6 * abs(cost)
         while True:
             proposal = self._master.lowest(*self._box(radius))
-            if cost - proposal.cost > 1e-3 * open_cost or radius > 1e3:
+            if cost - proposal.cost > 1e-3 * open_cost or radius > BOUNDLESS_RADIUS:
                 return proposal, radius
             radius *= 4
 
     def _box(self, radius: float, around: Floats | None = None) -> tuple[Floats, Floats]:
-        sizes, nearest = self._problem.sizes, self._split.decisions.nearest
-        point = self._centre.point if around is None else around
-        reach = np.maximum(radius * np.maximum(sizes.typical, self._parts(point)[0]), sizes.unit)
-        reach = np.append(reach, np.where(self._split.is_slow, 1, LINK_REACH) * reach[self._split.link_limits])
-        return nearest(point - reach), nearest(point + reach)
+        return self._region.box(self._centre.point if around is None else around, radius)
 
     def _proposed_prices(self, point: Floats) -> Floats:
         proposed = self._all.prices_at(point)
@@ -231,7 +234,7 @@ class _Search:
         if not self._problem.priced_rows.size:
             return None
         try:
-            weights = self._master.lowest(*self._box(1e3)).weights
+            weights = self._master.lowest(*self._box(BOUNDLESS_RADIUS)).weights
         except StalledError:
             return None
         shares = weights / weights.sum(axis=0)
@@ -255,9 +258,3 @@ class _Search:
     def _parts(self, point: Floats) -> tuple[Floats, Floats]:
         count = len(self._problem.sizes.cost)
         return point[:count], point[count:]
-
-
-def _next_radius(radius: float, gained: float, promised: float) -> float:
-    if gained >= 0.5 * promised:
-        return min(2 * radius, 1.0)
-    return max(radius / 2, MIN_RADIUS) if gained < -promised else radius

@@ -97,6 +97,10 @@ class Sizes:
     def look_endless(self, sizes: Floats) -> bool:
         return bool(np.any((sizes > SUSPECT_GROWTH * self.typical) & np.isinf(self.upper)))
 
+    @property
+    def free_count(self) -> int:
+        return int((self.lower < self.upper).sum())
+
     def nearest(self, sizes: Floats) -> Floats:
         """The closest sizes that are allowed."""
         whole = self.unit > 0

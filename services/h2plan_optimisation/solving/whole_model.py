@@ -10,6 +10,11 @@ from h2plan_api.series import Floats, Ints
 from h2plan_optimisation.solving import highs
 from h2plan_optimisation.solving.problem import Effort, InfeasibleError, OutOfTimeError, Risk, SizingProblem, Solution
 
+# From this many free sizes on, the interior-point method is quicker than the simplex method.
+INTERIOR_SIZES = 20
+# Cutting planes take more rounds with each size, and the whole model much longer with each step. They draw level here.
+STEPS_PER_SIZE = 16
+
 
 @dataclass(frozen=True)
 class Choices:
@@ -18,6 +23,12 @@ class Choices:
     first: Ints
     second: Ints
     largest: Floats
+
+
+def is_quicker_whole(problem: SizingProblem, step_count: int) -> bool:
+    """Whole units would make it a large integer programme."""
+    count = problem.sizes.free_count
+    return count >= INTERIOR_SIZES and step_count < STEPS_PER_SIZE * count and not problem.sizes.unit.any()
 
 
 def load_whole(problem: SizingProblem, penalty: float, choices: Choices | None = None) -> highspy.Highs:
@@ -74,6 +85,8 @@ def solve_whole(
 ) -> Solution:
     solver = load_whole(problem, penalty, choices)
     is_integer = choices is not None or bool(problem.sizes.unit.any() or problem.columns.is_whole.any())
+    if not is_integer and problem.sizes.free_count >= INTERIOR_SIZES:
+        solver.setOptionValue("solver", "ipx")
     solver.setOptionValue("mip_rel_gap", effort.gap)
     if effort.absolute_gap:
         solver.setOptionValue("mip_abs_gap", effort.absolute_gap)
