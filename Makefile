@@ -31,16 +31,12 @@ generate: .venv/installed-dev
 	$(BIN)/python -m tools.case_schema
 	$(BIN)/python -m tools.http_schemas
 
-benchmark: .venv/installed-dev
-	$(BIN)/python -m benchmarks.sizing
-	$(BIN)/python -m benchmarks.whole_life
-	$(BIN)/python -m benchmarks.power_flow
-	$(BIN)/python -m benchmarks.forecasting
-	$(BIN)/python -m benchmarks.operation
-	$(BIN)/python -m benchmarks.hub
-	$(BIN)/python -m benchmarks.sweep
-	$(BIN)/python -m benchmarks.reading
-	$(BIN)/python -m benchmarks.interrupt
+benchmark: .venv/installed-dev .venv/hipo
+	$(BIN)/python -m benchmarks $(ONLY)
+
+# PyPSA is also given HiGHS's HiPO method, which needs these two at one version.
+.venv/hipo: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-deps --target $@ highspy==1.16.0 highspy-extras==1.16.0
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "h2plan needs Python 3.11 or later: make PYTHON=...")'

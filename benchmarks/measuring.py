@@ -30,6 +30,9 @@ class Measured:
     def peak_megabytes(self) -> float:
         return max(self.megabytes)
 
+    def against(self, seconds: float = 1) -> str:
+        return f"{'over ' * self.is_stopped}{self.seconds / seconds:,.1f}"
+
     def printed(self, key: str) -> float:
         """From the line of JSON in its output."""
         return float(json.loads(next(line for line in self.output.splitlines() if line.startswith("{")))[key])
@@ -55,10 +58,19 @@ def median_seconds(work: Callable[[], object], runs: int = 5) -> float:
     return statistics.median(seconds)
 
 
-def measure(command: Sequence[str | Path], limit_s: float = math.inf) -> Measured:
+def print_head(*headings: str) -> None:
+    print_row(*headings)
+    print("|---" * len(headings) + "|")
+
+
+def print_row(*cells: object) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def measure(command: Sequence[str | Path], limit_s: float = math.inf, **variables: str) -> Measured:
     with tempfile.TemporaryFile("w+") as output:
         started, megabytes, is_stopped = time.perf_counter(), [0.0], False
-        process = subprocess.Popen(command, stdout=output, stderr=subprocess.STDOUT)
+        process = subprocess.Popen(command, stdout=output, stderr=subprocess.STDOUT, env=os.environ | variables)
         root = psutil.Process(process.pid)
         while process.poll() is None:
             if is_stopped := time.perf_counter() - started > limit_s:

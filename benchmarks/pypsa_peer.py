@@ -10,6 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import highspy
 import numpy as np
 import pandas as pd
 import pypsa
@@ -232,6 +233,9 @@ class Peer:
 
 
 def optimum(network: Any, add_rules: Callable[[Any, Any], None], highs_options: Spec) -> float:
+    # PyPSA would go on with the default method, and say nothing.
+    if "solver" in highs_options and highspy.Highs().setOptionValue("solver", highs_options["solver"]).value:
+        raise RuntimeError(f"this HiGHS has no method {highs_options['solver']}")
     logging.disable(logging.WARNING)
     try:
         _, condition = network.optimize(

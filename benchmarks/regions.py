@@ -3,6 +3,7 @@
 Each network keeps its loads and its plants, which burn gas. A site adds five sized assets and a demand for hydrogen.
 """
 
+import logging
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -86,6 +87,7 @@ def _ieee(count: int) -> tuple[Spec, dict[str, float], dict[str, float]]:
     import pandapower.networks
     from pandapower.pypower import idx_brch, idx_bus
 
+    logging.getLogger("pandapower").setLevel(logging.ERROR)  # it advertises numba
     with warnings.catch_warnings(action="ignore"):
         net = getattr(pandapower.networks, f"case{count}")()
         pandapower.rundcpp(net, numba=False)

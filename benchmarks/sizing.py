@@ -1,41 +1,26 @@
-"""The whole `h2plan run` process against a whole PyPSA process, on the same cases.
+"""The whole `h2plan run` process against whole PyPSA processes, on one-year cases.
 
-Usage: python -m benchmarks.sizing [HIGHS_METHOD_FOR_PYPSA]
+Usage: python -m benchmarks.sizing
 """
 
-import json
-import math
-import statistics
-import sys
-import tempfile
-from pathlib import Path
+from statistics import geometric_mean
 
-from benchmarks.measuring import H2PLAN, measure, reference_case
+from benchmarks.contest import HEADINGS, against_pypsa, run_ours
+from benchmarks.measuring import print_head, print_row, reference_case
 
 CASES = ("leka-grid", "leka-island", "leka-renewable")
 OUR_RUNS = 3
-SAME_COST = 2e-4
 
 
 def main() -> None:
-    paths, ratios = [reference_case(name) for name in CASES], []
-    print("| Case | h2plan, s | PyPSA, s | Ratio | h2plan, MB | PyPSA, MB | Costs differ by |\n" + "|---" * 7 + "|")
+    paths, contests = [reference_case(name) for name in CASES], []
+    print_head("Case", *HEADINGS)
     for path in paths:
-        with tempfile.TemporaryDirectory() as folder:
-            runs = [measure([*H2PLAN, "run", path, "--out", folder]) for _ in range(OUR_RUNS)]
-            cost = json.loads(Path(folder, "summary.json").read_text())["annual_cost"]
-        peer = measure([sys.executable, "-m", "benchmarks.pypsa_peer", path, *sys.argv[1:]])
-        peer_cost = peer.printed("annual_cost")
-        if not math.isclose(cost, peer_cost, rel_tol=SAME_COST):
-            sys.exit(f"{path.stem}: h2plan's cost is {cost} and PyPSA's is {peer_cost}")
-        seconds, megabytes = statistics.median(run.seconds for run in runs), max(run.peak_megabytes for run in runs)
-        ratios.append(peer.seconds / seconds)
-        print(
-            f"| {path.stem} | {seconds:.1f} | {peer.seconds:.1f} | {ratios[-1]:.1f} | {megabytes:.0f} "
-            f"| {peer.peak_megabytes:.0f} | {abs(cost / peer_cost - 1):.0e} |",
-            flush=True,
-        )
-    print(f"\nGeometric mean of the ratios: {statistics.geometric_mean(ratios):.1f}")
+        contests.append(against_pypsa(*run_ours(path, runs=OUR_RUNS), "pypsa_peer", path))
+        print_row(path.stem, *contests[-1].cells)
+    default = geometric_mean(one.default.seconds / one.ours.seconds for one in contests)
+    best = geometric_mean(one.best.seconds / one.ours.seconds for one in contests)
+    print(f"\nGeometric means of the ratios: {default:.1f} against the default, {best:.1f} against the best.")
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+from benchmarks.contest import SAME_COST
 from benchmarks.measuring import H2PLAN, Measured, measure, reference_case
 
 CASE = "leka-renewable"
@@ -21,7 +22,6 @@ VARIED = {FUEL_CELL: "500000:4000000:500000", WIND: "110000:190000:20000"}
 # From the first row to the last, through each cost of wind.
 SAMPLED_ROWS = (0, 8, 16, 22, 31, 39)
 CORES = 2
-SAME_COST = 2e-4
 
 Row = dict[str, str]
 

@@ -1,0 +1,36 @@
+"""Runs the benchmarks, each in a process of its own.
+
+Usage: python -m benchmarks [NAME]...
+"""
+
+import subprocess
+import sys
+
+NAMES = (
+    "sizing",
+    "overhead",
+    "scaling",
+    "methods",
+    "whole_life",
+    "operation",
+    "hub",
+    "power_flow",
+    "sweep",
+    "forecasting",
+    "reading",
+    "interrupt",
+)
+
+
+def main() -> None:
+    if unknown := set(sys.argv[1:]) - set(NAMES):
+        sys.exit(f"There is no benchmark {unknown.pop()}; choose from {', '.join(NAMES)}.")
+    failed = []
+    for name in sys.argv[1:] or NAMES:
+        print(f"\n## {name}\n", flush=True)
+        if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=False).returncode:
+            failed.append(name)
+    sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)
+
+
+main()
