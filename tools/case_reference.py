@@ -50,6 +50,8 @@ def rules_of(field: Any) -> Iterator[str]:
     for label, others in [("needs", rule.needs), ("not with", rule.excludes)]:
         if others:
             yield f"{label} {', '.join(f'`{other}`' for other in others)}"
+    if rule.is_emission_factor:
+        yield "needed under `emissions`"
     if rule.client_only:
         yield "not over gRPC"
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from h2plan_api.asset_checks import asset_problems
 from h2plan_api.branches import branches_of, loops_of
-from h2plan_api.cases import ASSET_KINDS, STORES, assets, is_electrical, recipes
+from h2plan_api.cases import ASSET_KINDS, EMISSION_FACTORS, STORES, assets, is_electrical, recipes
 from h2plan_api.network_checks import bus_names, network_problems, placement_problems, repeated_names
 from h2plan_api.operation_checks import fill_operation, study_problems, term_problems
 from h2plan_api.problems import Problem, raise_any
@@ -137,15 +137,10 @@ def _grid_problems(case: Case) -> Iterator[Problem]:
 
 def _emission_problems(case: Case) -> Iterator[Problem]:
     """A source that was forgotten would pass for a clean one."""
-    factors = {
-        "generators": "co2_tonnes_per_mwh_fuel",
-        "grid_connections": "co2_kg_per_mwh",
-        "hydrogen_imports": "co2_kg_per_kg",
-    }
     for kind, asset in assets(case):
-        supplies = asset.HasField("import_mw") if kind == "grid_connections" else kind in factors
-        if supplies and not asset.HasField(factors[kind]):
-            yield Problem(f"{kind}.{asset.name}.{factors[kind]}", "is missing; `emissions` needs it, even if it is 0")
+        only_exports = kind == "grid_connections" and not asset.HasField("import_mw")
+        if (factor := EMISSION_FACTORS.get(kind)) and not only_exports and not asset.HasField(factor):
+            yield Problem(f"{kind}.{asset.name}.{factor}", "is missing; `emissions` needs it, even if it is 0")
 
 
 def _matching_problems(case: Case, timeline: Timeline) -> Iterator[Problem]:

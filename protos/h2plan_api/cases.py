@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from h2plan_api.rules import children, fields_of
+from h2plan_api.rules import children, fields_of, rule_of
 from h2plan_api.series import Floats, resolve
 from h2plan_api.timeline import Timeline
 from h2plan_api.v1.assets_pb2 import Capacity, GridConnection
@@ -13,7 +13,12 @@ from h2plan_api.v1.plan_pb2 import Plan
 
 # The lists of assets are the fields of `Case` from this number on.
 FIRST_ASSET_FIELD = 20
-ASSET_KINDS = [field.name for field in fields_of(Case()) if field.number >= FIRST_ASSET_FIELD]
+_FIELDS_BY_KIND: dict[str, Any] = {
+    field.name: field.message_type.fields
+    for field in fields_of(Case())
+    if field.number >= FIRST_ASSET_FIELD and field.message_type
+}
+ASSET_KINDS = list(_FIELDS_BY_KIND)
 # Heads the dispatch column of the AC losses, so no asset may have it.
 LOSSES_NAME = "grid_losses"
 # Causes of operating costs: what stores lost over a run, and the ending of those that are penalties.
@@ -22,9 +27,17 @@ STOCK_CHANGE, PENALTY = "stock change", " penalty"
 INCOMES = ("income", "income_with_stock", "income_with_penalties")
 # For each list of assets that can store: the capacity that holds the content, and the name of its level.
 STORES = {
-    "batteries": ("energy_mwh", "level_mwh"),
-    "hydrogen_stores": ("capacity_kg", "level_kg"),
-    "hydro_plants": ("reservoir_mwh", "level_mwh"),
+    kind: (field.name, f"level_{unit}")
+    for kind, fields in _FIELDS_BY_KIND.items()
+    for field in fields
+    if field.message_type is Capacity.DESCRIPTOR and (unit := field.name.rpartition("_")[2]) in ("mwh", "kg")
+}
+# For each list of assets that burn or buy: the field that gives the CO2 of it.
+EMISSION_FACTORS = {
+    kind: field.name
+    for kind, fields in _FIELDS_BY_KIND.items()
+    for field in fields
+    if rule_of(field).is_emission_factor
 }
 # For each model of a `Recipe`, the field of its asset that it stands in for.
 MADE_FIELDS = {

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from h2plan_api.cases import EMISSION_FACTORS
 from h2plan_api.problems import Problem
 from h2plan_api.v1.economics_pb2 import AppraiseRequest, Economics, PricedHydrogen
 from h2plan_api.v1.plan_pb2 import ROLE_SOURCE, AssetPlan
@@ -16,7 +17,6 @@ COST_SHARING = (
     "electrolysers, compressors and stores that it passes. Hydrogen burnt in fuel cells is charged back to the pool. "
     "A fixed cost falls on the demands that it serves. The cost of unserved demand is in neither figure."
 )
-MAY_EMIT = ("generators", "grid_connections", "hydrogen_imports")
 
 
 def appraise(request: AppraiseRequest) -> Economics:
@@ -99,7 +99,8 @@ def _are_emissions_known(plans: Sequence[AssetPlan]) -> bool:
     """Fuel or import with no factor would pass for clean."""
     unknown = [plan for plan in plans if "co2_tonnes" not in plan.annual_totals]
     return len(unknown) < len(plans) and not any(
-        plan.kind in MAY_EMIT and _mean(plan, "output_mwh") + _mean(plan, "output_kg") > NEGLIGIBLE for plan in unknown
+        plan.kind in EMISSION_FACTORS and _mean(plan, "output_mwh") + _mean(plan, "output_kg") > NEGLIGIBLE
+        for plan in unknown
     )
 
 

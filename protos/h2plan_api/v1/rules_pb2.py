@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from google.protobuf import descriptor_pb2 as google_dot_protobuf_dot_descriptor__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19h2plan_api/v1/rules.proto\x12\rh2plan_api.v1\x1a google/protobuf/descriptor.proto\"\x9e\x02\n\x04Rule\x12\x10\n\x08required\x18\x01 \x01(\x08\x12\x12\n\x05\x61\x62ove\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08\x61t_least\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x14\n\x07\x61t_most\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x15\n\rdefault_value\x18\x05 \x01(\t\x12\x0f\n\x07is_name\x18\x06 \x01(\x08\x12\x11\n\trefers_to\x18\x07 \x01(\t\x12\r\n\x05needs\x18\x08 \x03(\t\x12\x10\n\x08\x65xcludes\x18\t \x03(\t\x12\x13\n\x0b\x63lient_only\x18\n \x01(\x08\x12\x17\n\x0fmay_be_infinite\x18\x0b \x01(\x08\x12\x16\n\x0emay_be_missing\x18\x0c \x01(\x08\x42\x08\n\x06_aboveB\x0b\n\t_at_leastB\n\n\x08_at_most:B\n\x04rule\x12\x1d.google.protobuf.FieldOptions\x18\xd1\x86\x03 \x01(\x0b\x32\x13.h2plan_api.v1.Ruleb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19h2plan_api/v1/rules.proto\x12\rh2plan_api.v1\x1a google/protobuf/descriptor.proto\"\xba\x02\n\x04Rule\x12\x10\n\x08required\x18\x01 \x01(\x08\x12\x12\n\x05\x61\x62ove\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x15\n\x08\x61t_least\x18\x03 \x01(\x01H\x01\x88\x01\x01\x12\x14\n\x07\x61t_most\x18\x04 \x01(\x01H\x02\x88\x01\x01\x12\x15\n\rdefault_value\x18\x05 \x01(\t\x12\x0f\n\x07is_name\x18\x06 \x01(\x08\x12\x11\n\trefers_to\x18\x07 \x01(\t\x12\r\n\x05needs\x18\x08 \x03(\t\x12\x10\n\x08\x65xcludes\x18\t \x03(\t\x12\x13\n\x0b\x63lient_only\x18\n \x01(\x08\x12\x17\n\x0fmay_be_infinite\x18\x0b \x01(\x08\x12\x16\n\x0emay_be_missing\x18\x0c \x01(\x08\x12\x1a\n\x12is_emission_factor\x18\r \x01(\x08\x42\x08\n\x06_aboveB\x0b\n\t_at_leastB\n\n\x08_at_most:B\n\x04rule\x12\x1d.google.protobuf.FieldOptions\x18\xd1\x86\x03 \x01(\x0b\x32\x13.h2plan_api.v1.Ruleb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,5 +33,5 @@ _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'h2plan_api.v1.rules_pb2', _
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_RULE']._serialized_start=79
-  _globals['_RULE']._serialized_end=365
+  _globals['_RULE']._serialized_end=393
 # @@protoc_insertion_point(module_scope)

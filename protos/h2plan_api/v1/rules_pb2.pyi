@@ -38,6 +38,7 @@ class Rule(_message.Message):
     CLIENT_ONLY_FIELD_NUMBER: _builtins.int
     MAY_BE_INFINITE_FIELD_NUMBER: _builtins.int
     MAY_BE_MISSING_FIELD_NUMBER: _builtins.int
+    IS_EMISSION_FACTOR_FIELD_NUMBER: _builtins.int
     required: _builtins.bool
     """The field must be given."""
     above: _builtins.float
@@ -60,6 +61,8 @@ class Rule(_message.Message):
     """Positive infinity is allowed, and means no limit."""
     may_be_missing: _builtins.bool
     """NaN is allowed, and means that there is no value."""
+    is_emission_factor: _builtins.bool
+    """The CO2 of what an asset burns or buys. Left out, it is unknown and not zero."""
     @_builtins.property
     def needs(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Sibling fields that must be given when this one is."""
@@ -83,10 +86,11 @@ class Rule(_message.Message):
         client_only: _builtins.bool = ...,
         may_be_infinite: _builtins.bool = ...,
         may_be_missing: _builtins.bool = ...,
+        is_emission_factor: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_above", b"_above", "_at_least", b"_at_least", "_at_most", b"_at_most", "above", b"above", "at_least", b"at_least", "at_most", b"at_most"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_above", b"_above", "_at_least", b"_at_least", "_at_most", b"_at_most", "above", b"above", "at_least", b"at_least", "at_most", b"at_most", "client_only", b"client_only", "default_value", b"default_value", "excludes", b"excludes", "is_name", b"is_name", "may_be_infinite", b"may_be_infinite", "may_be_missing", b"may_be_missing", "needs", b"needs", "refers_to", b"refers_to", "required", b"required"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_above", b"_above", "_at_least", b"_at_least", "_at_most", b"_at_most", "above", b"above", "at_least", b"at_least", "at_most", b"at_most", "client_only", b"client_only", "default_value", b"default_value", "excludes", b"excludes", "is_emission_factor", b"is_emission_factor", "is_name", b"is_name", "may_be_infinite", b"may_be_infinite", "may_be_missing", b"may_be_missing", "needs", b"needs", "refers_to", b"refers_to", "required", b"required"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__above: _TypeAlias = _typing.Literal["above"]  # noqa: Y015
     _WhichOneofArgType__above: _TypeAlias = _typing.Literal["_above", b"_above"]  # noqa: Y015

@@ -16,7 +16,7 @@ import numpy as np
 
 from h2plan_api.series import Floats
 from h2plan_api.v1.case_pb2 import Emissions
-from h2plan_api.v1.plan_pb2 import ROLE_SINK
+from h2plan_api.v1.plan_pb2 import ROLE_SINK, ROLE_SOURCE
 from h2plan_optimisation.model.block import Block
 from h2plan_optimisation.model.terms import Flow, Term
 
@@ -56,7 +56,7 @@ def _exported(blocks: Sequence[Block]) -> list[Flow]:
     sources = [
         block
         for block in blocks
-        if block.kind in ("renewables", "generators", "hydro_plants")
+        if (block.electric_role == ROLE_SOURCE and not block.hydrogen_role)
         or (block.kind == "grid_connections" and block.asset.HasField("import_mw"))
     ]
     if not sources:
