@@ -49,4 +49,5 @@ def test_a_stored_database_gives_its_finished_study_and_resumes_the_other(folder
             assert watch(studies, name).HasField("response")
             summary = h2plan.Result(fetch(studies, name)).summary
             assert summary["annual_cost"] == pytest.approx(stored_summary(folder)["annual_cost"], rel=1e-4)
-            assert summary["economics"]["npc"] == pytest.approx(stored_summary(folder)["economics"]["npc"], rel=1e-4)
+            for key in stored_summary(folder)["economics"].keys() & {"npc", "lcoh_per_kg"}:
+                assert summary["economics"][key] == pytest.approx(stored_summary(folder)["economics"][key], rel=1e-4)

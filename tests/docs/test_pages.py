@@ -1,5 +1,6 @@
 """Runs what the docs show."""
 
+import json
 import os
 import re
 import shlex
@@ -12,14 +13,10 @@ import pytest
 
 import h2plan
 from h2plan._examples.writer import write_example
+from tests.docs.pages import PAGES, TUTORIAL, blocks, commands
 from tests.processes import cli, served
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(language):
-    return [block for page in PAGES for block in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)]
+GATEWAY = "127.0.0.1:50051"
 
 
 @pytest.fixture(autouse=True)
@@ -29,15 +26,13 @@ def beside_the_demo(example_dir, tmp_path, monkeypatch):
     write_example("forecast", Path("forecast"))
 
 
-@pytest.mark.parametrize(
-    "line", [line for block in blocks("sh") for line in block.splitlines() if line.startswith("h2plan")]
-)
+@pytest.mark.parametrize("line", commands())
 def test_commands(line):
     done = cli(*shlex.split(line)[1:])
     assert done.returncode == 0, done.stderr
 
 
-@pytest.mark.parametrize("code", blocks("python"), ids=lambda _: "")
+@pytest.mark.parametrize("code", [code for code in blocks("python") if GATEWAY not in code], ids=lambda _: "")
 def test_python(code):
     names = {}
     if "north-sea" in code:
@@ -64,6 +59,22 @@ def test_commands_that_need_a_server():
         for block in blocks("console"):
             script = re.sub(r"(?m)^\$ ", "", block).replace("127.0.0.1:50050", addresses["http"])
             assert "optimal" in subprocess.check_output(["bash", "-ec", script], env=variables, text=True)
+        (code,) = (code.replace(GATEWAY, addresses["gateway"]) for code in blocks("python") if GATEWAY in code)
+        assert "optimal" in subprocess.check_output([sys.executable, "-c", code], env=variables, text=True)
+
+
+def test_the_tutorial_finds_what_it_says():
+    for text in blocks("yaml", TUTORIAL):
+        Path(text.split()[1]).write_text(text)
+    for line in commands(TUTORIAL):
+        done = cli(*shlex.split(line)[1:])
+        assert done.returncode == 0, done.stderr
+    depot, renewable, connected = (
+        json.loads(Path(name, "summary.json").read_text()) for name in ("depot", "renewable", "connected")
+    )
+    costs_per_kg = [f"{one['economics']['lcoh_per_kg']:.2f}" for one in (depot, renewable, connected)]
+    assert re.findall(r"([\d.]+) EUR per kg", TUTORIAL.read_text()) == costs_per_kg
+    assert connected["grid_check"]["valid"]
 
 
 def test_links_lead_somewhere():
