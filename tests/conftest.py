@@ -10,6 +10,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from tests.postgres import postgres
 
@@ -18,6 +19,8 @@ settings.register_profile(
 )
 settings.register_profile("long", parent=settings.get_profile("seeded"), derandomize=False, max_examples=500)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
+# Hypothesis also draws constants from whichever modules are loaded, so examples would change with the order of tests.
+providers._get_local_constants = providers.Constants
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 

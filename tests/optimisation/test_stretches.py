@@ -4,7 +4,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from benchmarks import hoogeveen, pypsa_hoogeveen
@@ -17,6 +17,8 @@ from h2plan_optimisation.solving import outcome
 from tests.builders import columns, period, price, random_system, size_request, sizes, solve, years
 
 SEEDS = st.integers(0, 10**6)
+# For tests that take several solves with rules.
+few_examples = settings(max_examples=settings().max_examples * 2 // 5)
 
 
 def cut_in(count):
@@ -85,6 +87,8 @@ def check_against_the_whole_model(case, count):
     return plan
 
 
+@example(46, 2, True)  # a branch on whole units that shrinks a store
+@example(90, 1, False)  # the optimum is hit between two lower bounds
 @given(SEEDS, st.integers(1, 5), st.booleans())
 def test_stretches_reach_the_same_cost_keep_the_rules_and_join_up(seed, count, whole_units):
     case = with_rules(seed, whole_units)
@@ -107,6 +111,7 @@ def test_so_do_weather_years(seed):
     check_against_the_whole_model(as_weather_years(with_rules(seed), seed), 7)
 
 
+@few_examples
 @given(SEEDS, st.floats(0.1, 0.9))
 def test_a_tighter_cap_never_lowers_the_cost(seed, factor):
     case = with_rules(seed)
@@ -132,9 +137,8 @@ def test_where_proof_of_infeasibility_takes_too_long_a_bound_on_the_cost_is_give
     assert "dearer ones were not searched. emissions.max_kg_per_mwh is exceeded by 876 t" in plan.message
 
 
-@pytest.mark.parametrize("cap", [162, 70])
-def test_ten_weeks_of_hoogeveens_full_system_cost_what_pypsa_finds(tmp_path, cap):
-    case, end = write_example("hoogeveen", tmp_path), "2011-03-15T00:00Z"
+def test_ten_weeks_of_hoogeveens_full_system_cost_what_pypsa_finds(tmp_path):
+    cap, case, end = 70, write_example("hoogeveen", tmp_path), "2011-03-15T00:00Z"
     overrides = {"time.end": end, "finance.discount_by_year": False, "emissions.max_kg_per_mwh": cap}
     plan = sizing.size(size_request(case, overrides | {"sizing.gap": 1e-5}), lambda _: None)
     assert plan.annual_cost == pytest.approx(

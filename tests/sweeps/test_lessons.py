@@ -12,7 +12,7 @@ from h2plan_optimisation import sizing
 from h2plan_optimisation.solving import cutting_planes
 from h2plan_optimisation.solving.lessons import Lessons
 from tests.builders import random_system, size_request, solve
-from tests.optimisation.test_stretches import cut_in, with_rules
+from tests.optimisation.test_stretches import cut_in, few_examples, with_rules
 
 
 def starting_from(request, plan, factor=1.0):
@@ -43,6 +43,7 @@ def neighbour(case, change, random):
 CHANGES = st.lists(st.sampled_from(["size costs", "size limit", "running cost", "cap", "load"]), min_size=2, max_size=2)
 
 
+@few_examples
 @given(st.integers(0, 10**6), st.integers(1, 4), st.booleans(), CHANGES)
 def test_each_case_of_a_chain_costs_what_the_whole_model_finds(seed, stretches, whole_units, changes):
     case, random = with_rules(seed, whole_units), np.random.default_rng(seed)

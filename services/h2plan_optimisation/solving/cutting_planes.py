@@ -108,7 +108,7 @@ class _Search:
     def _rounds(self, start: Start | None) -> Iterator[Trial | None]:
         """Yields after each trial: the trial, if it was an improvement. Ends when it would repeat one."""
         point, prices = self._first(start or Start(self._problem.sizes.typical))
-        radius, promised = COLD_RADIUS if start is None else WARM_RADIUS, np.nan
+        radius, promised = COLD_RADIUS if start is None else WARM_RADIUS, np.inf
         if self._duals:
             # Earlier cuts already know which way the optimum has moved.
             point = self._master.lowest(*self._box(TAUGHT_RADIUS, point)).point
@@ -116,7 +116,7 @@ class _Search:
         while (key := np.append(point, prices).tobytes()) not in tried and len(tried) < MAX_ROUNDS:
             tried.add(key)
             before = self._all.best
-            trial = self._try(point, prices, not before or relative_gap(before.cost, promised) <= 10 * self._effort.gap)
+            trial = self._try(point, prices, promised)
             if before:
                 self._region.learn_from(point - before.point)
                 radius = next_radius(radius, before.cost - self._priced_cost(trial), before.cost - promised)
@@ -140,14 +140,15 @@ class _Search:
             self._prices = start.prices.clip(max=self._fines)
         return self._split.allowed(np.append(sizes, links)), self._prices
 
-    def _try(self, point: Floats, prices: Floats, is_near_end: bool = True) -> Trial:
+    def _try(self, point: Floats, prices: Floats, promised: float = np.inf) -> Trial:
         trial = self._stretches.solve(point, prices)
         self._effort.rounds += 1
         self._add_cuts(trial)
         self._lessons.add(trial, self._penalty)
+        self._all.add(candidate := self._candidate(trial))
+        is_near_end = relative_gap(self._centre.cost, promised) <= 10 * self._effort.gap
         if len(self._duals) < CHEAP_BOUNDS or len(self._duals) % BOUND_EVERY == 0 or is_near_end:
             self._bound = max(self._bound, self._master.lower_bound())
-        self._all.add(candidate := self._candidate(trial))
         if not candidate.penalties:
             self._served.add(candidate)
         cost = self._served.best.cost if self._served.best else np.inf

@@ -29,7 +29,11 @@ class TrustRegion:
         reach = np.append(reach, np.where(split.is_slow | self._has_many, 1, LINK_REACH) * reach[split.link_limits])
         if radius < BOUNDLESS_RADIUS:
             reach = np.maximum(self._sides * reach, split.decisions.unit)
-        return split.decisions.nearest(centre - reach), split.decisions.nearest(centre + reach)
+        lower, limits = split.decisions.nearest(centre - reach), split.link_limits
+        # The master branches on whole units, and each branch must leave a level that fits in the store.
+        links = lower[len(sizes.cost) :]
+        np.minimum(links, lower[limits], out=links, where=sizes.unit[limits] > 0)
+        return lower, split.decisions.nearest(centre + reach)
 
     def learn_from(self, step: Floats) -> None:
         """Shortens each side along which the search has turned back, and lengthens the others again."""
