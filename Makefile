@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt --editable
+INSTALLER := $(BIN)/python -m pip install --disable-pip-version-check --no-compile
+INSTALL := $(INSTALLER) --quiet --constraint constraints.txt --editable
 # pip would compile on one core, and would leave out our own packages. Without bytecode, imports take several times as long.
 COMPILE := -$(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib protos services gateway client
 
