@@ -44,7 +44,7 @@ def _scenarios() -> None:
     with tempfile.TemporaryDirectory() as folder:
         case, seconds = write_example("finnmark", Path(folder)).with_name("operation.yaml"), []
         for count in SCENARIO_COUNTS:
-            request = first_window(h2plan.load_case(case, {"operation.scenarios": count}).to_proto())
+            request = first_window(h2plan.load_case(case, {"operation.scenarios.count": count}).to_proto())
             (path := Path(folder, "window.binpb")).write_bytes(request.SerializeToString())
             ours, peer = (
                 measure([sys.executable, "-m", "benchmarks.one_window", path, who]) for who in ("h2plan", "default")
