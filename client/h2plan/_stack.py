@@ -9,6 +9,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Generator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -52,7 +53,9 @@ class Stack:
 
         if local := {name: running.local_address for name, running in self.running.items()}:
             settings = replace(settings, addresses=local, authority_pem=b"")
-        self._gateway = Gateway(settings, self.access.token)
+        # DBOS refuses calls from a thread with a running event loop, which a notebook's has.
+        with ThreadPoolExecutor(1) as apart:
+            self._gateway = apart.submit(Gateway, settings, self.access.token).result()
         self.running["gateway"] = serve(self._gateway.service, self.access, port)
 
     def start_health(self, port: int) -> str:

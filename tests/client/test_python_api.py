@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import h2plan
-from tests.builders import random_system, solve
+from tests.builders import random_system, solve, town
 
 
 @pytest.mark.parametrize(
@@ -59,3 +59,9 @@ def test_a_script_needs_no_main_guard_and_ends_quietly(tmp_path):
     done = subprocess.run([sys.executable, "study.py"], cwd=tmp_path, capture_output=True, text=True, check=True)
     assert (done.stdout, done.stderr) == ("optimal\n", "")
     assert [path.name for path in tmp_path.iterdir()] == ["study.py"]
+
+
+def test_the_first_run_may_come_from_an_event_loop_as_in_a_notebook():
+    script = f"import asyncio, h2plan\nasync def cell(): print(h2plan.run({town()!r}).status)\nasyncio.run(cell())"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=120, check=False)
+    assert (done.stdout, done.stderr) == ("optimal\n", "")
