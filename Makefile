@@ -5,7 +5,7 @@ INSTALL := $(INSTALLER) --quiet --constraint constraints.txt --editable
 # pip would compile on one core, and would leave out our own packages. Without bytecode, imports take several times as long.
 COMPILE := -$(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib protos services gateway client
 
-.PHONY: install demo test lint generate benchmark
+.PHONY: install demo test test-slow lint generate benchmark
 
 install: .venv/installed
 
@@ -14,7 +14,10 @@ demo: .venv/installed
 	$(BIN)/h2plan run demo/case.yaml --out demo/results
 
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'not slow'
+
+test-slow: .venv/installed-dev
+	$(BIN)/pytest --numprocesses 2 -m slow
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

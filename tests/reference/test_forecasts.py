@@ -35,6 +35,7 @@ def test_gefcom2014_by_splines(reference_dir):
     assert 0.77 <= coverage <= 0.83
 
 
+@pytest.mark.slow
 def test_gefcom2014_by_default_beats_untuned_trees(reference_dir):
     """A guard against slipping back. The goal of 0.0385 is not met from the weather alone: see docs/forecasting.md."""
     pinball_loss, coverage = gefcom2014(reference_dir, None)
@@ -42,6 +43,7 @@ def test_gefcom2014_by_default_beats_untuned_trees(reference_dir):
     assert 0.77 <= coverage <= 0.83
 
 
+@pytest.mark.slow
 def test_gefcom2012_the_blend_helps_at_first_and_the_copula_beats_independent_draws(reference_dir):
     folder = reference_dir / "data/wind_forecast/gefcom2012"
     wind = h2plan.load_wind(
