@@ -13,8 +13,9 @@ demo: .venv/installed
 	$(BIN)/h2plan example leka demo
 	$(BIN)/h2plan run demo/case.yaml --out demo/results
 
+# A test that hangs fails with its stacks. The long profile needs more time than that.
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'not slow'
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'not slow' $(if $(HYPOTHESIS_PROFILE),,--timeout 180)
 
 test-slow: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 -m slow

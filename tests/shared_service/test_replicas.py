@@ -1,5 +1,6 @@
 """Several real servers on one database: killed, crowded and shut down."""
 
+import subprocess
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
@@ -149,18 +150,28 @@ def test_gateways_see_cancel_and_take_over_each_others_studies(stack, new_store,
         assert "h2plan_studies_queued 1.0" in http.get("/metrics").text
 
 
-def test_a_service_that_is_told_to_stop_finishes_the_solve_that_it_has(stack, new_store, example_dir):
-    (port,) = free_ports(1)
-    optimiser = Server(stack, "optimisation", "--port", port, "--grace-seconds=120", token=TOKEN)
+def test_a_service_that_is_told_to_stop_finishes_the_solve_that_it_has(stack, new_store):
+    optimiser = Server(stack, "optimisation", "--port=0", "--http-port=0", "--grace-seconds=120", token=TOKEN)
     _, flags = services(stack, "economics")
-    (gateway,) = gateways(stack, 1, "--store", new_store("sqlite"), f"--optimisation=127.0.0.1:{port}", *flags)
-    case = h2plan.load_case(example_dir / "island.yaml", {"sizing.grid_check": "none"})
-    name = submit(studies := stub(gateway), case)
-    watch(studies, name, until=lambda progress: progress.stage == "building the model")
-    optimiser.process.terminate()
+    flags.append(f"--optimisation={optimiser.addresses['optimisation']}")
+    (gateway,) = gateways(stack, 1, "--store", new_store("sqlite"), *flags)
+    wait_until(lambda: workers(optimiser.process))
+    (solver,) = workers(optimiser.process)
+    # Held still, so that the solve cannot end before the signal comes.
+    solver.suspend()
+    try:
+        name = submit(studies := stub(gateway), h2plan.load_case(town()))
+        with web(optimiser) as http:
+            wait_until(lambda: "h2plan_solves_running 1.0" in http.get("/metrics").text)
+        optimiser.process.terminate()
+        wait_until(lambda: optimiser.logged("shutting down"))
+        with pytest.raises(subprocess.TimeoutExpired):
+            optimiser.process.wait(1)
+    finally:
+        solver.resume()
     assert watch(studies, name).HasField("response")
+    assert fetch(studies, name).plan.annual_cost == pytest.approx(TOWN_COST_PER_MW)
     assert optimiser.process.wait() == 0
-    assert optimiser.logged("shutting down")[0]["time"] < optimiser.logged("call", code="OK")[0]["time"]
 
 
 def test_a_database_of_a_later_release_is_left_alone(stack, store_url):
