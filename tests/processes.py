@@ -91,6 +91,12 @@ def workers(process):
     return [child for child in psutil.Process(process.pid).children() if is_running(child)]
 
 
+def signal_a_side_thread(process, number):
+    """The system may hand a signal to any thread. Linux prefers the one whose id it is sent to."""
+    ids = {thread.id for thread in psutil.Process(process.pid).threads()} - {process.pid}
+    os.kill(min(ids) if sys.platform == "linux" else process.pid, number)
+
+
 def is_running(process):
     with suppress(psutil.NoSuchProcess):
         return process.status() != psutil.STATUS_ZOMBIE

@@ -2,7 +2,6 @@
 
 import os
 import threading
-import time
 from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Annotated
 import typer
 
 from h2plan._errors import InputError
+from h2plan._waiting import until_interrupted
 
 FIRST_PORT, HTTP_PORT = 50051, 50050
 # Studies also wait for the database and for the other services, so more of them than cores keep the solvers busy.
@@ -97,8 +97,7 @@ def serve(
         print("".join(f"{name} listens on {place}\n" for name, place in places.items()), end="", flush=True)
         for one in services:
             threading.Thread(target=one.warm_up, daemon=True).start()
-        while True:
-            time.sleep(3600)
+        until_interrupted()
     except InvalidInputError as error:
         raise InputError(str(error)) from None
     except KeyboardInterrupt:

@@ -1,5 +1,6 @@
 """Several real servers on one database: killed, crowded and shut down."""
 
+import signal
 import subprocess
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +15,7 @@ from h2plan_api.channels import open_channel
 from h2plan_api.v1.study_pb2_grpc import StudyServiceStub
 from tests.builders import TOWN_COST_PER_MW, fjord, town
 from tests.clients import TOKEN, fetch, query, stored_steps, submit, watch, web
-from tests.processes import Server, cli, free_ports, wait_until, workers
+from tests.processes import Server, cli, free_ports, signal_a_side_thread, wait_until, workers
 
 OPERATE = {"method": "OptimisationService/Operate", "code": "OK"}
 
@@ -163,7 +164,7 @@ def test_a_service_that_is_told_to_stop_finishes_the_solve_that_it_has(stack, ne
         name = submit(studies := stub(gateway), h2plan.load_case(town()))
         with web(optimiser) as http:
             wait_until(lambda: "h2plan_solves_running 1.0" in http.get("/metrics").text)
-        optimiser.process.terminate()
+        signal_a_side_thread(optimiser.process, signal.SIGTERM)
         wait_until(lambda: optimiser.logged("shutting down"))
         with pytest.raises(subprocess.TimeoutExpired):
             optimiser.process.wait(1)

@@ -16,7 +16,7 @@ from h2plan._sweeping.neighbours import Neighbours
 from h2plan._sweeping.sweep import read_yaml
 from tests.builders import TOWN_COST_PER_MW
 from tests.clients import TOKEN, web
-from tests.processes import Server, cli, started, wait_until
+from tests.processes import Server, cli, signal_a_side_thread, started, wait_until
 
 LOAD, RUNNING, CAPACITY = (
     "loads.town.demand_mw",
@@ -145,7 +145,7 @@ def test_an_interrupted_sweep_keeps_what_it_has_and_leaves_the_server_idle(case,
         sweep = stack.enter_context(started("sweep", case, example_dir / "renewable-island.yaml", *flags, token=TOKEN))
         assert "1 of 2  optimal" in sweep.stderr.readline()
         wait_until(lambda: len(server.logged("call", method="EconomicsService/AnnualiseCosts")) == 2)
-        sweep.send_signal(signal.SIGINT)
+        signal_a_side_thread(sweep, signal.SIGINT)
         assert sweep.wait() == 1
         with web(server) as client:
             states = {study["state"] for study in client.get("/v1/studies").json()["studies"]}

@@ -11,6 +11,7 @@ from h2plan._gateway import Gateway, GatewayAwayError
 from h2plan._sweeping.design import Design
 from h2plan._sweeping.neighbours import Neighbours
 from h2plan._sweeping.outcomes import FAILED, INVALID, Outcome, Slot
+from h2plan._waiting import next_from
 from h2plan_api.v1.study_pb2 import SubmitStudyRequest
 
 OnOutcome = Callable[[int, Outcome], None]
@@ -35,7 +36,7 @@ class Lanes:
             threading.Thread(target=self._lane, args=[lane * count // lane_count], daemon=True).start()
         try:
             for _ in range(count):
-                if isinstance(ended := self._ended.get(), BaseException):
+                if isinstance(ended := next_from(self._ended), BaseException):
                     raise ended
                 on_outcome(ended, self._outcomes[ended])
         finally:

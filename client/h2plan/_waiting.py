@@ -1,0 +1,24 @@
+"""Waits that Ctrl-C and SIGTERM can end.
+
+The system may hand a signal to any thread, and Python acts on it only when the main one next wakes.
+"""
+
+import time
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from typing import NoReturn, TypeVar
+
+T = TypeVar("T")
+
+WAKE_EVERY_S = 0.1
+
+
+def until_interrupted() -> NoReturn:
+    while True:
+        time.sleep(WAKE_EVERY_S)
+
+
+def next_from(queue: SimpleQueue[T]) -> T:
+    while True:
+        with suppress(Empty):
+            return queue.get(timeout=WAKE_EVERY_S)
