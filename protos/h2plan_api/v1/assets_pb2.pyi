@@ -200,6 +200,7 @@ class Load(_message.Message):
     DEMAND_MW_FIELD_NUMBER: _builtins.int
     SHED_COST_PER_MWH_FIELD_NUMBER: _builtins.int
     PRICE_PER_MWH_FIELD_NUMBER: _builtins.int
+    SHIFT_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -226,6 +227,10 @@ class Load(_message.Message):
     def price_per_mwh(self) -> _series_pb2.Series:
         """What it pays, for the net present value. The plan does not depend on it."""
 
+    @_builtins.property
+    def shift(self) -> Global___LoadShift:
+        """Lets a part of the demand move in time."""
+
     def __init__(
         self,
         *,
@@ -238,10 +243,11 @@ class Load(_message.Message):
         demand_mw: _series_pb2.Series | None = ...,
         shed_cost_per_mwh: _series_pb2.Series | None = ...,
         price_per_mwh: _series_pb2.Series | None = ...,
+        shift: Global___LoadShift | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_power_factor", b"_power_factor", "demand_mw", b"demand_mw", "enabled", b"enabled", "power_factor", b"power_factor", "price_per_mwh", b"price_per_mwh", "shed_cost_per_mwh", b"shed_cost_per_mwh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_power_factor", b"_power_factor", "demand_mw", b"demand_mw", "enabled", b"enabled", "power_factor", b"power_factor", "price_per_mwh", b"price_per_mwh", "shed_cost_per_mwh", b"shed_cost_per_mwh", "shift", b"shift"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_power_factor", b"_power_factor", "bus", b"bus", "bus_shares", b"bus_shares", "demand_mw", b"demand_mw", "enabled", b"enabled", "name", b"name", "power_factor", b"power_factor", "price_per_mwh", b"price_per_mwh", "reactive", b"reactive", "shed_cost_per_mwh", b"shed_cost_per_mwh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_power_factor", b"_power_factor", "bus", b"bus", "bus_shares", b"bus_shares", "demand_mw", b"demand_mw", "enabled", b"enabled", "name", b"name", "power_factor", b"power_factor", "price_per_mwh", b"price_per_mwh", "reactive", b"reactive", "shed_cost_per_mwh", b"shed_cost_per_mwh", "shift", b"shift"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
     _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
@@ -253,6 +259,51 @@ class Load(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__power_factor) -> _WhichOneofReturnType__power_factor | None: ...
 
 Global___Load: _TypeAlias = Load  # noqa: Y015
+
+@_typing.final
+class LoadShift(_message.Message):
+    """Demand that may be served earlier or later, within one window of the case's clock."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SHARE_FIELD_NUMBER: _builtins.int
+    WINDOW_HOURS_FIELD_NUMBER: _builtins.int
+    MAX_ADDED_MW_FIELD_NUMBER: _builtins.int
+    COST_PER_MWH_FIELD_NUMBER: _builtins.int
+    share: _builtins.float
+    """The share of each step's demand that may move."""
+    window_hours: _builtins.int
+    """A window starts when the local hour is a multiple of this. It must divide 24."""
+    @_builtins.property
+    def max_added_mw(self) -> _series_pb2.Series:
+        """The most that may be added to a step. If left out, as much as may leave it."""
+
+    @_builtins.property
+    def cost_per_mwh(self) -> _series_pb2.Series:
+        """What is paid for each MWh that moves."""
+
+    def __init__(
+        self,
+        *,
+        share: _builtins.float | None = ...,
+        window_hours: _builtins.int | None = ...,
+        max_added_mw: _series_pb2.Series | None = ...,
+        cost_per_mwh: _series_pb2.Series | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_share", b"_share", "_window_hours", b"_window_hours", "cost_per_mwh", b"cost_per_mwh", "max_added_mw", b"max_added_mw", "share", b"share", "window_hours", b"window_hours"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_share", b"_share", "_window_hours", b"_window_hours", "cost_per_mwh", b"cost_per_mwh", "max_added_mw", b"max_added_mw", "share", b"share", "window_hours", b"window_hours"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__share: _TypeAlias = _typing.Literal["share"]  # noqa: Y015
+    _WhichOneofArgType__share: _TypeAlias = _typing.Literal["_share", b"_share"]  # noqa: Y015
+    _WhichOneofReturnType__window_hours: _TypeAlias = _typing.Literal["window_hours"]  # noqa: Y015
+    _WhichOneofArgType__window_hours: _TypeAlias = _typing.Literal["_window_hours", b"_window_hours"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__share) -> _WhichOneofReturnType__share | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__window_hours) -> _WhichOneofReturnType__window_hours | None: ...
+
+Global___LoadShift: _TypeAlias = LoadShift  # noqa: Y015
 
 @_typing.final
 class HydrogenDemand(_message.Message):
@@ -271,6 +322,9 @@ class HydrogenDemand(_message.Message):
     PRICE_PER_KG_FIELD_NUMBER: _builtins.int
     MAX_KG_PER_YEAR_FIELD_NUMBER: _builtins.int
     RFNBO_PRICE_PER_KG_FIELD_NUMBER: _builtins.int
+    MAX_KG_PER_H_FIELD_NUMBER: _builtins.int
+    RAMP_UP_PER_HOUR_FIELD_NUMBER: _builtins.int
+    RAMP_DOWN_PER_HOUR_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -281,6 +335,12 @@ class HydrogenDemand(_message.Message):
     """Least delivery in a year. What `demand_kg_per_h` leaves of it is delivered whenever that is cheapest."""
     max_kg_per_year: _builtins.float
     """Greatest delivery in a year. Without it, a demand with a yearly minimum takes any surplus that pays to make."""
+    max_kg_per_h: _builtins.float
+    """The greatest rate at which it takes delivery."""
+    ramp_up_per_hour: _builtins.float
+    """Greatest rise of its delivery in an hour, as a share of `max_kg_per_h`. No limit if left out."""
+    ramp_down_per_hour: _builtins.float
+    """Greatest fall of its delivery in an hour, as a share of `max_kg_per_h`. No limit if left out."""
     @_builtins.property
     def demand_kg_per_h(self) -> _series_pb2.Series:
         """Hydrogen asked for in each step."""
@@ -319,23 +379,38 @@ class HydrogenDemand(_message.Message):
         price_per_kg: _series_pb2.Series | None = ...,
         max_kg_per_year: _builtins.float | None = ...,
         rfnbo_price_per_kg: _series_pb2.Series | None = ...,
+        max_kg_per_h: _builtins.float | None = ...,
+        ramp_up_per_hour: _builtins.float | None = ...,
+        ramp_down_per_hour: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_max_kg_per_year", b"_max_kg_per_year", "_min_kg_per_year", b"_min_kg_per_year", "demand_kg_per_h", b"demand_kg_per_h", "enabled", b"enabled", "heating", b"heating", "max_kg_per_year", b"max_kg_per_year", "min_kg_per_year", b"min_kg_per_year", "price_per_kg", b"price_per_kg", "refuelling", b"refuelling", "rfnbo_price_per_kg", b"rfnbo_price_per_kg", "shed_cost_per_kg", b"shed_cost_per_kg"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_max_kg_per_h", b"_max_kg_per_h", "_max_kg_per_year", b"_max_kg_per_year", "_min_kg_per_year", b"_min_kg_per_year", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "demand_kg_per_h", b"demand_kg_per_h", "enabled", b"enabled", "heating", b"heating", "max_kg_per_h", b"max_kg_per_h", "max_kg_per_year", b"max_kg_per_year", "min_kg_per_year", b"min_kg_per_year", "price_per_kg", b"price_per_kg", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "refuelling", b"refuelling", "rfnbo_price_per_kg", b"rfnbo_price_per_kg", "shed_cost_per_kg", b"shed_cost_per_kg"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_max_kg_per_year", b"_max_kg_per_year", "_min_kg_per_year", b"_min_kg_per_year", "demand_kg_per_h", b"demand_kg_per_h", "enabled", b"enabled", "heating", b"heating", "hydrogen_node", b"hydrogen_node", "max_kg_per_year", b"max_kg_per_year", "min_kg_per_year", b"min_kg_per_year", "name", b"name", "price_per_kg", b"price_per_kg", "refuelling", b"refuelling", "rfnbo_price_per_kg", b"rfnbo_price_per_kg", "shed_cost_per_kg", b"shed_cost_per_kg"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_max_kg_per_h", b"_max_kg_per_h", "_max_kg_per_year", b"_max_kg_per_year", "_min_kg_per_year", b"_min_kg_per_year", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "demand_kg_per_h", b"demand_kg_per_h", "enabled", b"enabled", "heating", b"heating", "hydrogen_node", b"hydrogen_node", "max_kg_per_h", b"max_kg_per_h", "max_kg_per_year", b"max_kg_per_year", "min_kg_per_year", b"min_kg_per_year", "name", b"name", "price_per_kg", b"price_per_kg", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "refuelling", b"refuelling", "rfnbo_price_per_kg", b"rfnbo_price_per_kg", "shed_cost_per_kg", b"shed_cost_per_kg"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
     _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
+    _WhichOneofReturnType__max_kg_per_h: _TypeAlias = _typing.Literal["max_kg_per_h"]  # noqa: Y015
+    _WhichOneofArgType__max_kg_per_h: _TypeAlias = _typing.Literal["_max_kg_per_h", b"_max_kg_per_h"]  # noqa: Y015
     _WhichOneofReturnType__max_kg_per_year: _TypeAlias = _typing.Literal["max_kg_per_year"]  # noqa: Y015
     _WhichOneofArgType__max_kg_per_year: _TypeAlias = _typing.Literal["_max_kg_per_year", b"_max_kg_per_year"]  # noqa: Y015
     _WhichOneofReturnType__min_kg_per_year: _TypeAlias = _typing.Literal["min_kg_per_year"]  # noqa: Y015
     _WhichOneofArgType__min_kg_per_year: _TypeAlias = _typing.Literal["_min_kg_per_year", b"_min_kg_per_year"]  # noqa: Y015
+    _WhichOneofReturnType__ramp_down_per_hour: _TypeAlias = _typing.Literal["ramp_down_per_hour"]  # noqa: Y015
+    _WhichOneofArgType__ramp_down_per_hour: _TypeAlias = _typing.Literal["_ramp_down_per_hour", b"_ramp_down_per_hour"]  # noqa: Y015
+    _WhichOneofReturnType__ramp_up_per_hour: _TypeAlias = _typing.Literal["ramp_up_per_hour"]  # noqa: Y015
+    _WhichOneofArgType__ramp_up_per_hour: _TypeAlias = _typing.Literal["_ramp_up_per_hour", b"_ramp_up_per_hour"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_kg_per_h) -> _WhichOneofReturnType__max_kg_per_h | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_kg_per_year) -> _WhichOneofReturnType__max_kg_per_year | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_kg_per_year) -> _WhichOneofReturnType__min_kg_per_year | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ramp_down_per_hour) -> _WhichOneofReturnType__ramp_down_per_hour | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__ramp_up_per_hour) -> _WhichOneofReturnType__ramp_up_per_hour | None: ...
 
 Global___HydrogenDemand: _TypeAlias = HydrogenDemand  # noqa: Y015
 
@@ -357,6 +432,10 @@ class GridConnection(_message.Message):
     EXPORT_PRICE_PER_MWH_FIELD_NUMBER: _builtins.int
     CO2_KG_PER_MWH_FIELD_NUMBER: _builtins.int
     MAY_NOT_SERVE_FIELD_NUMBER: _builtins.int
+    IMPORT_FEE_PER_MWH_FIELD_NUMBER: _builtins.int
+    EXPORT_FEE_PER_MWH_FIELD_NUMBER: _builtins.int
+    PEAK_CHARGE_PER_MW_MONTH_FIELD_NUMBER: _builtins.int
+    PEAK_CHARGES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -367,6 +446,8 @@ class GridConnection(_message.Message):
     """Active power over apparent power."""
     reactive: _network_pb2.Reactive.ValueType
     """Direction of its reactive power."""
+    peak_charge_per_mw_month: _builtins.float
+    """Paid on each calendar month's highest step of import, the power of PPAs too."""
     @_builtins.property
     def import_mw(self) -> Global___Capacity:
         """Greatest import. None if left out; `.inf` for no limit."""
@@ -395,6 +476,18 @@ class GridConnection(_message.Message):
     def may_not_serve(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Loads that import may reach only through a store."""
 
+    @_builtins.property
+    def import_fee_per_mwh(self) -> _series_pb2.Series:
+        """Paid on each MWh that comes in through the meter, the power of PPAs too."""
+
+    @_builtins.property
+    def export_fee_per_mwh(self) -> _series_pb2.Series:
+        """Paid on each MWh that goes out through the meter."""
+
+    @_builtins.property
+    def peak_charges(self) -> _containers.RepeatedCompositeFieldContainer[Global___PeakCharge]:
+        """Further peak charges, each on the month's highest step within its own times. They add up."""
+
     def __init__(
         self,
         *,
@@ -410,21 +503,167 @@ class GridConnection(_message.Message):
         export_price_per_mwh: _series_pb2.Series | None = ...,
         co2_kg_per_mwh: _series_pb2.Series | None = ...,
         may_not_serve: _abc.Iterable[_builtins.str] | None = ...,
+        import_fee_per_mwh: _series_pb2.Series | None = ...,
+        export_fee_per_mwh: _series_pb2.Series | None = ...,
+        peak_charge_per_mw_month: _builtins.float | None = ...,
+        peak_charges: _abc.Iterable[Global___PeakCharge] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_power_factor", b"_power_factor", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "export_mw", b"export_mw", "export_price_per_mwh", b"export_price_per_mwh", "import_mw", b"import_mw", "import_price_per_mwh", b"import_price_per_mwh", "power_factor", b"power_factor", "price_per_mwh", b"price_per_mwh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_peak_charge_per_mw_month", b"_peak_charge_per_mw_month", "_power_factor", b"_power_factor", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "export_fee_per_mwh", b"export_fee_per_mwh", "export_mw", b"export_mw", "export_price_per_mwh", b"export_price_per_mwh", "import_fee_per_mwh", b"import_fee_per_mwh", "import_mw", b"import_mw", "import_price_per_mwh", b"import_price_per_mwh", "peak_charge_per_mw_month", b"peak_charge_per_mw_month", "power_factor", b"power_factor", "price_per_mwh", b"price_per_mwh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_power_factor", b"_power_factor", "bus", b"bus", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "export_mw", b"export_mw", "export_price_per_mwh", b"export_price_per_mwh", "import_mw", b"import_mw", "import_price_per_mwh", b"import_price_per_mwh", "may_not_serve", b"may_not_serve", "name", b"name", "power_factor", b"power_factor", "price_per_mwh", b"price_per_mwh", "reactive", b"reactive"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_peak_charge_per_mw_month", b"_peak_charge_per_mw_month", "_power_factor", b"_power_factor", "bus", b"bus", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "export_fee_per_mwh", b"export_fee_per_mwh", "export_mw", b"export_mw", "export_price_per_mwh", b"export_price_per_mwh", "import_fee_per_mwh", b"import_fee_per_mwh", "import_mw", b"import_mw", "import_price_per_mwh", b"import_price_per_mwh", "may_not_serve", b"may_not_serve", "name", b"name", "peak_charge_per_mw_month", b"peak_charge_per_mw_month", "peak_charges", b"peak_charges", "power_factor", b"power_factor", "price_per_mwh", b"price_per_mwh", "reactive", b"reactive"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
     _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
+    _WhichOneofReturnType__peak_charge_per_mw_month: _TypeAlias = _typing.Literal["peak_charge_per_mw_month"]  # noqa: Y015
+    _WhichOneofArgType__peak_charge_per_mw_month: _TypeAlias = _typing.Literal["_peak_charge_per_mw_month", b"_peak_charge_per_mw_month"]  # noqa: Y015
     _WhichOneofReturnType__power_factor: _TypeAlias = _typing.Literal["power_factor"]  # noqa: Y015
     _WhichOneofArgType__power_factor: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__peak_charge_per_mw_month) -> _WhichOneofReturnType__peak_charge_per_mw_month | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__power_factor) -> _WhichOneofReturnType__power_factor | None: ...
 
 Global___GridConnection: _TypeAlias = GridConnection  # noqa: Y015
+
+@_typing.final
+class PeakCharge(_message.Message):
+    """A charge on each calendar month's highest import within recurring times, by the clock of the case's zone."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PER_MW_MONTH_FIELD_NUMBER: _builtins.int
+    FROM_HOUR_FIELD_NUMBER: _builtins.int
+    TO_HOUR_FIELD_NUMBER: _builtins.int
+    WEEKDAYS_FIELD_NUMBER: _builtins.int
+    MONTHS_FIELD_NUMBER: _builtins.int
+    per_mw_month: _builtins.float
+    """The charge."""
+    from_hour: _builtins.float
+    """The hour at which its times start. 7.5 is 07:30."""
+    to_hour: _builtins.float
+    """The hour at which they end. One before `from_hour` runs over midnight."""
+    @_builtins.property
+    def weekdays(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Monday is 1. All days if left out."""
+
+    @_builtins.property
+    def months(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """January is 1. All months if left out."""
+
+    def __init__(
+        self,
+        *,
+        per_mw_month: _builtins.float | None = ...,
+        from_hour: _builtins.float | None = ...,
+        to_hour: _builtins.float | None = ...,
+        weekdays: _abc.Iterable[_builtins.int] | None = ...,
+        months: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_from_hour", b"_from_hour", "_per_mw_month", b"_per_mw_month", "_to_hour", b"_to_hour", "from_hour", b"from_hour", "per_mw_month", b"per_mw_month", "to_hour", b"to_hour"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_from_hour", b"_from_hour", "_per_mw_month", b"_per_mw_month", "_to_hour", b"_to_hour", "from_hour", b"from_hour", "months", b"months", "per_mw_month", b"per_mw_month", "to_hour", b"to_hour", "weekdays", b"weekdays"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__from_hour: _TypeAlias = _typing.Literal["from_hour"]  # noqa: Y015
+    _WhichOneofArgType__from_hour: _TypeAlias = _typing.Literal["_from_hour", b"_from_hour"]  # noqa: Y015
+    _WhichOneofReturnType__per_mw_month: _TypeAlias = _typing.Literal["per_mw_month"]  # noqa: Y015
+    _WhichOneofArgType__per_mw_month: _TypeAlias = _typing.Literal["_per_mw_month", b"_per_mw_month"]  # noqa: Y015
+    _WhichOneofReturnType__to_hour: _TypeAlias = _typing.Literal["to_hour"]  # noqa: Y015
+    _WhichOneofArgType__to_hour: _TypeAlias = _typing.Literal["_to_hour", b"_to_hour"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__from_hour) -> _WhichOneofReturnType__from_hour | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__per_mw_month) -> _WhichOneofReturnType__per_mw_month | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__to_hour) -> _WhichOneofReturnType__to_hour | None: ...
+
+Global___PeakCharge: _TypeAlias = PeakCharge  # noqa: Y015
+
+@_typing.final
+class Ppa(_message.Message):
+    """A power purchase agreement. All of its output is paid for. What the site takes comes in through the connection's
+    meter, and the rest is resold at the connection's export price, or else at its `price_per_mwh`.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    ENABLED_FIELD_NUMBER: _builtins.int
+    CONNECTION_FIELD_NUMBER: _builtins.int
+    POWER_MW_FIELD_NUMBER: _builtins.int
+    PRICE_PER_MWH_FIELD_NUMBER: _builtins.int
+    AVAILABILITY_FIELD_NUMBER: _builtins.int
+    PV_FIELD_NUMBER: _builtins.int
+    WIND_FIELD_NUMBER: _builtins.int
+    BASELOAD_FIELD_NUMBER: _builtins.int
+    RENEWABLE_FIELD_NUMBER: _builtins.int
+    CO2_KG_PER_MWH_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Unique among assets."""
+    enabled: _builtins.bool
+    """False leaves the asset out of the study."""
+    connection: _builtins.str
+    """The grid connection through which it is delivered."""
+    baseload: _builtins.bool
+    """Its output is `power_mw` in every step."""
+    renewable: _builtins.bool
+    """Whether its output counts for `matching`. If left out, a pay-as-produced PPA counts and a baseload one does not."""
+    co2_kg_per_mwh: _builtins.float
+    """Emissions of its power. If left out, none where it is renewable, and otherwise those of its connection."""
+    @_builtins.property
+    def power_mw(self) -> Global___Capacity:
+        """The contracted power. It needs no cost to be sized: `{max: 600}` will do."""
+
+    @_builtins.property
+    def price_per_mwh(self) -> _series_pb2.Series:
+        """What is paid for its output."""
+
+    @_builtins.property
+    def availability(self) -> _series_pb2.Series:
+        """Pay-as-produced: its plant's output, as a share of `power_mw`."""
+
+    @_builtins.property
+    def pv(self) -> _weather_pb2.PvModel:
+        """Makes `availability` from sunshine."""
+
+    @_builtins.property
+    def wind(self) -> _weather_pb2.WindModel:
+        """Makes `availability` from wind."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        enabled: _builtins.bool | None = ...,
+        connection: _builtins.str = ...,
+        power_mw: Global___Capacity | None = ...,
+        price_per_mwh: _series_pb2.Series | None = ...,
+        availability: _series_pb2.Series | None = ...,
+        pv: _weather_pb2.PvModel | None = ...,
+        wind: _weather_pb2.WindModel | None = ...,
+        baseload: _builtins.bool = ...,
+        renewable: _builtins.bool | None = ...,
+        co2_kg_per_mwh: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_renewable", b"_renewable", "availability", b"availability", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "power_mw", b"power_mw", "price_per_mwh", b"price_per_mwh", "pv", b"pv", "renewable", b"renewable", "wind", b"wind"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_renewable", b"_renewable", "availability", b"availability", "baseload", b"baseload", "co2_kg_per_mwh", b"co2_kg_per_mwh", "connection", b"connection", "enabled", b"enabled", "name", b"name", "power_mw", b"power_mw", "price_per_mwh", b"price_per_mwh", "pv", b"pv", "renewable", b"renewable", "wind", b"wind"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__co2_kg_per_mwh: _TypeAlias = _typing.Literal["co2_kg_per_mwh"]  # noqa: Y015
+    _WhichOneofArgType__co2_kg_per_mwh: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh"]  # noqa: Y015
+    _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
+    _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
+    _WhichOneofReturnType__renewable: _TypeAlias = _typing.Literal["renewable"]  # noqa: Y015
+    _WhichOneofArgType__renewable: _TypeAlias = _typing.Literal["_renewable", b"_renewable"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__co2_kg_per_mwh) -> _WhichOneofReturnType__co2_kg_per_mwh | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__renewable) -> _WhichOneofReturnType__renewable | None: ...
+
+Global___Ppa: _TypeAlias = Ppa  # noqa: Y015
 
 @_typing.final
 class Renewable(_message.Message):
@@ -547,6 +786,9 @@ class Generator(_message.Message):
     MIN_OUTPUT_MWH_PER_YEAR_FIELD_NUMBER: _builtins.int
     RAMP_UP_PER_HOUR_FIELD_NUMBER: _builtins.int
     RAMP_DOWN_PER_HOUR_FIELD_NUMBER: _builtins.int
+    AVAILABILITY_FIELD_NUMBER: _builtins.int
+    MIN_LOAD_FIELD_NUMBER: _builtins.int
+    UNITS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -583,6 +825,18 @@ class Generator(_message.Message):
     def co2_price_per_tonne(self) -> _series_pb2.Series:
         """Price of that CO2, in place of `emissions.price_per_tonne`."""
 
+    @_builtins.property
+    def availability(self) -> _series_pb2.Series:
+        """Its greatest output in each step, as a share of `power_mw`. 1 if left out."""
+
+    @_builtins.property
+    def min_load(self) -> _series_pb2.Series:
+        """Its least output in each step, as a share of `power_mw`, so that it never stops. With `units` it can."""
+
+    @_builtins.property
+    def units(self) -> Global___GeneratorUnits:
+        """The identical units that it is made of, each either on or off."""
+
     def __init__(
         self,
         *,
@@ -600,10 +854,13 @@ class Generator(_message.Message):
         min_output_mwh_per_year: _builtins.float | None = ...,
         ramp_up_per_hour: _builtins.float | None = ...,
         ramp_down_per_hour: _builtins.float | None = ...,
+        availability: _series_pb2.Series | None = ...,
+        min_load: _series_pb2.Series | None = ...,
+        units: Global___GeneratorUnits | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_co2_tonnes_per_mwh_fuel", b"_co2_tonnes_per_mwh_fuel", "_efficiency", b"_efficiency", "_enabled", b"_enabled", "_min_output_mwh_per_year", b"_min_output_mwh_per_year", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "co2_price_per_tonne", b"co2_price_per_tonne", "co2_tonnes_per_mwh_fuel", b"co2_tonnes_per_mwh_fuel", "efficiency", b"efficiency", "enabled", b"enabled", "fuel_cost_per_mwh", b"fuel_cost_per_mwh", "min_output_mwh_per_year", b"min_output_mwh_per_year", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_co2_tonnes_per_mwh_fuel", b"_co2_tonnes_per_mwh_fuel", "_efficiency", b"_efficiency", "_enabled", b"_enabled", "_min_output_mwh_per_year", b"_min_output_mwh_per_year", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "availability", b"availability", "co2_price_per_tonne", b"co2_price_per_tonne", "co2_tonnes_per_mwh_fuel", b"co2_tonnes_per_mwh_fuel", "efficiency", b"efficiency", "enabled", b"enabled", "fuel_cost_per_mwh", b"fuel_cost_per_mwh", "min_load", b"min_load", "min_output_mwh_per_year", b"min_output_mwh_per_year", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "units", b"units", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_co2_tonnes_per_mwh_fuel", b"_co2_tonnes_per_mwh_fuel", "_efficiency", b"_efficiency", "_enabled", b"_enabled", "_min_output_mwh_per_year", b"_min_output_mwh_per_year", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "bus", b"bus", "co2_price_per_tonne", b"co2_price_per_tonne", "co2_tonnes_per_mwh_fuel", b"co2_tonnes_per_mwh_fuel", "efficiency", b"efficiency", "enabled", b"enabled", "fuel_cost_per_mwh", b"fuel_cost_per_mwh", "min_output_mwh_per_year", b"min_output_mwh_per_year", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "reactive", b"reactive", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_co2_tonnes_per_mwh_fuel", b"_co2_tonnes_per_mwh_fuel", "_efficiency", b"_efficiency", "_enabled", b"_enabled", "_min_output_mwh_per_year", b"_min_output_mwh_per_year", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "availability", b"availability", "bus", b"bus", "co2_price_per_tonne", b"co2_price_per_tonne", "co2_tonnes_per_mwh_fuel", b"co2_tonnes_per_mwh_fuel", "efficiency", b"efficiency", "enabled", b"enabled", "fuel_cost_per_mwh", b"fuel_cost_per_mwh", "min_load", b"min_load", "min_output_mwh_per_year", b"min_output_mwh_per_year", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "reactive", b"reactive", "units", b"units", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__co2_tonnes_per_mwh_fuel: _TypeAlias = _typing.Literal["co2_tonnes_per_mwh_fuel"]  # noqa: Y015
     _WhichOneofArgType__co2_tonnes_per_mwh_fuel: _TypeAlias = _typing.Literal["_co2_tonnes_per_mwh_fuel", b"_co2_tonnes_per_mwh_fuel"]  # noqa: Y015
@@ -637,8 +894,81 @@ class Generator(_message.Message):
 Global___Generator: _TypeAlias = Generator  # noqa: Y015
 
 @_typing.final
+class GeneratorUnits(_message.Message):
+    """Unit commitment: identical units that share a generator's `power_mw`, and are each on or off."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COUNT_FIELD_NUMBER: _builtins.int
+    MIN_LOAD_FIELD_NUMBER: _builtins.int
+    START_COST_PER_MW_FIELD_NUMBER: _builtins.int
+    MIN_UP_HOURS_FIELD_NUMBER: _builtins.int
+    MIN_DOWN_HOURS_FIELD_NUMBER: _builtins.int
+    STANDBY_COST_PER_MW_H_FIELD_NUMBER: _builtins.int
+    RUNNING_AT_START_FIELD_NUMBER: _builtins.int
+    count: _builtins.int
+    """How many there are. It may be left out where the size has a `unit_size`, which is then one unit."""
+    min_load: _builtins.float
+    """The least output of a running unit, as a share of its rating."""
+    start_cost_per_mw: _builtins.float
+    """Cost of one start of a unit, for each MW of its rating."""
+    min_up_hours: _builtins.float
+    """The least time for which a unit stays on after a start. It is rounded up to whole steps."""
+    min_down_hours: _builtins.float
+    """The least time for which a unit stays off after a stop. It is rounded up to whole steps."""
+    standby_cost_per_mw_h: _builtins.float
+    """Lets a unit stay on with no output, at this cost for each MW of its rating and each hour."""
+    running_at_start: _builtins.int
+    """How many are running when operation starts."""
+    def __init__(
+        self,
+        *,
+        count: _builtins.int | None = ...,
+        min_load: _builtins.float | None = ...,
+        start_cost_per_mw: _builtins.float | None = ...,
+        min_up_hours: _builtins.float | None = ...,
+        min_down_hours: _builtins.float | None = ...,
+        standby_cost_per_mw_h: _builtins.float | None = ...,
+        running_at_start: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_count", b"_count", "_min_down_hours", b"_min_down_hours", "_min_load", b"_min_load", "_min_up_hours", b"_min_up_hours", "_running_at_start", b"_running_at_start", "_standby_cost_per_mw_h", b"_standby_cost_per_mw_h", "_start_cost_per_mw", b"_start_cost_per_mw", "count", b"count", "min_down_hours", b"min_down_hours", "min_load", b"min_load", "min_up_hours", b"min_up_hours", "running_at_start", b"running_at_start", "standby_cost_per_mw_h", b"standby_cost_per_mw_h", "start_cost_per_mw", b"start_cost_per_mw"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_count", b"_count", "_min_down_hours", b"_min_down_hours", "_min_load", b"_min_load", "_min_up_hours", b"_min_up_hours", "_running_at_start", b"_running_at_start", "_standby_cost_per_mw_h", b"_standby_cost_per_mw_h", "_start_cost_per_mw", b"_start_cost_per_mw", "count", b"count", "min_down_hours", b"min_down_hours", "min_load", b"min_load", "min_up_hours", b"min_up_hours", "running_at_start", b"running_at_start", "standby_cost_per_mw_h", b"standby_cost_per_mw_h", "start_cost_per_mw", b"start_cost_per_mw"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__count: _TypeAlias = _typing.Literal["count"]  # noqa: Y015
+    _WhichOneofArgType__count: _TypeAlias = _typing.Literal["_count", b"_count"]  # noqa: Y015
+    _WhichOneofReturnType__min_down_hours: _TypeAlias = _typing.Literal["min_down_hours"]  # noqa: Y015
+    _WhichOneofArgType__min_down_hours: _TypeAlias = _typing.Literal["_min_down_hours", b"_min_down_hours"]  # noqa: Y015
+    _WhichOneofReturnType__min_load: _TypeAlias = _typing.Literal["min_load"]  # noqa: Y015
+    _WhichOneofArgType__min_load: _TypeAlias = _typing.Literal["_min_load", b"_min_load"]  # noqa: Y015
+    _WhichOneofReturnType__min_up_hours: _TypeAlias = _typing.Literal["min_up_hours"]  # noqa: Y015
+    _WhichOneofArgType__min_up_hours: _TypeAlias = _typing.Literal["_min_up_hours", b"_min_up_hours"]  # noqa: Y015
+    _WhichOneofReturnType__running_at_start: _TypeAlias = _typing.Literal["running_at_start"]  # noqa: Y015
+    _WhichOneofArgType__running_at_start: _TypeAlias = _typing.Literal["_running_at_start", b"_running_at_start"]  # noqa: Y015
+    _WhichOneofReturnType__standby_cost_per_mw_h: _TypeAlias = _typing.Literal["standby_cost_per_mw_h"]  # noqa: Y015
+    _WhichOneofArgType__standby_cost_per_mw_h: _TypeAlias = _typing.Literal["_standby_cost_per_mw_h", b"_standby_cost_per_mw_h"]  # noqa: Y015
+    _WhichOneofReturnType__start_cost_per_mw: _TypeAlias = _typing.Literal["start_cost_per_mw"]  # noqa: Y015
+    _WhichOneofArgType__start_cost_per_mw: _TypeAlias = _typing.Literal["_start_cost_per_mw", b"_start_cost_per_mw"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__count) -> _WhichOneofReturnType__count | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_down_hours) -> _WhichOneofReturnType__min_down_hours | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_load) -> _WhichOneofReturnType__min_load | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_up_hours) -> _WhichOneofReturnType__min_up_hours | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__running_at_start) -> _WhichOneofReturnType__running_at_start | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__standby_cost_per_mw_h) -> _WhichOneofReturnType__standby_cost_per_mw_h | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__start_cost_per_mw) -> _WhichOneofReturnType__start_cost_per_mw | None: ...
+
+Global___GeneratorUnits: _TypeAlias = GeneratorUnits  # noqa: Y015
+
+@_typing.final
 class Battery(_message.Message):
-    """A battery. It ends the period as full as it began."""
+    """A battery, or another store of electricity. In sizing it ends the period as full as it began."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -654,6 +984,12 @@ class Battery(_message.Message):
     FORBID_SIMULTANEOUS_FIELD_NUMBER: _builtins.int
     VARIABLE_COST_PER_MWH_FIELD_NUMBER: _builtins.int
     STANDING_LOSS_PER_HOUR_FIELD_NUMBER: _builtins.int
+    CHARGE_MW_FIELD_NUMBER: _builtins.int
+    INFLOW_MW_FIELD_NUMBER: _builtins.int
+    INITIAL_LEVEL_MWH_FIELD_NUMBER: _builtins.int
+    FINAL_LEVEL_MWH_FIELD_NUMBER: _builtins.int
+    MIN_LEVEL_MWH_FIELD_NUMBER: _builtins.int
+    MAX_LEVEL_MWH_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -672,6 +1008,10 @@ class Battery(_message.Message):
     """Forbids charging and discharging in one step. Otherwise that is allowed, and reported where it happens."""
     standing_loss_per_hour: _builtins.float
     """The share of its content that is lost in an hour. 0.001 is 0.1%."""
+    initial_level_mwh: _builtins.float
+    """Its content when the period or operation starts. In sizing it ends there too. The study chooses it if left out."""
+    final_level_mwh: _builtins.float
+    """In sizing: its least content at the end, in place of the initial one. What it draws down is not paid for."""
     @_builtins.property
     def power_mw(self) -> Global___Capacity:
         """Greatest charge and greatest discharge, at the grid side."""
@@ -683,6 +1023,22 @@ class Battery(_message.Message):
     @_builtins.property
     def variable_cost_per_mwh(self) -> _series_pb2.Series:
         """Cost of wear for each MWh delivered."""
+
+    @_builtins.property
+    def charge_mw(self) -> Global___Capacity:
+        """Greatest charge, where that is sized apart. `power_mw` is then the greatest discharge alone."""
+
+    @_builtins.property
+    def inflow_mw(self) -> _series_pb2.Series:
+        """Energy that arrives in the store by itself, as in a pumped hydro plant. What finds no room is spilled."""
+
+    @_builtins.property
+    def min_level_mwh(self) -> _series_pb2.Series:
+        """Its least content at the end of each step."""
+
+    @_builtins.property
+    def max_level_mwh(self) -> _series_pb2.Series:
+        """Its greatest content at the end of each step, within its capacity."""
 
     def __init__(
         self,
@@ -699,10 +1055,16 @@ class Battery(_message.Message):
         forbid_simultaneous: _builtins.bool = ...,
         variable_cost_per_mwh: _series_pb2.Series | None = ...,
         standing_loss_per_hour: _builtins.float | None = ...,
+        charge_mw: Global___Capacity | None = ...,
+        inflow_mw: _series_pb2.Series | None = ...,
+        initial_level_mwh: _builtins.float | None = ...,
+        final_level_mwh: _builtins.float | None = ...,
+        min_level_mwh: _series_pb2.Series | None = ...,
+        max_level_mwh: _series_pb2.Series | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_enabled", b"_enabled", "_power_factor", b"_power_factor", "_standing_loss_per_hour", b"_standing_loss_per_hour", "charge_efficiency", b"charge_efficiency", "discharge_efficiency", b"discharge_efficiency", "enabled", b"enabled", "energy_mwh", b"energy_mwh", "power_factor", b"power_factor", "power_mw", b"power_mw", "standing_loss_per_hour", b"standing_loss_per_hour", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_enabled", b"_enabled", "_final_level_mwh", b"_final_level_mwh", "_initial_level_mwh", b"_initial_level_mwh", "_power_factor", b"_power_factor", "_standing_loss_per_hour", b"_standing_loss_per_hour", "charge_efficiency", b"charge_efficiency", "charge_mw", b"charge_mw", "discharge_efficiency", b"discharge_efficiency", "enabled", b"enabled", "energy_mwh", b"energy_mwh", "final_level_mwh", b"final_level_mwh", "inflow_mw", b"inflow_mw", "initial_level_mwh", b"initial_level_mwh", "max_level_mwh", b"max_level_mwh", "min_level_mwh", b"min_level_mwh", "power_factor", b"power_factor", "power_mw", b"power_mw", "standing_loss_per_hour", b"standing_loss_per_hour", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_enabled", b"_enabled", "_power_factor", b"_power_factor", "_standing_loss_per_hour", b"_standing_loss_per_hour", "bus", b"bus", "charge_efficiency", b"charge_efficiency", "discharge_efficiency", b"discharge_efficiency", "enabled", b"enabled", "energy_mwh", b"energy_mwh", "forbid_simultaneous", b"forbid_simultaneous", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "reactive", b"reactive", "standing_loss_per_hour", b"standing_loss_per_hour", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_enabled", b"_enabled", "_final_level_mwh", b"_final_level_mwh", "_initial_level_mwh", b"_initial_level_mwh", "_power_factor", b"_power_factor", "_standing_loss_per_hour", b"_standing_loss_per_hour", "bus", b"bus", "charge_efficiency", b"charge_efficiency", "charge_mw", b"charge_mw", "discharge_efficiency", b"discharge_efficiency", "enabled", b"enabled", "energy_mwh", b"energy_mwh", "final_level_mwh", b"final_level_mwh", "forbid_simultaneous", b"forbid_simultaneous", "inflow_mw", b"inflow_mw", "initial_level_mwh", b"initial_level_mwh", "max_level_mwh", b"max_level_mwh", "min_level_mwh", b"min_level_mwh", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "reactive", b"reactive", "standing_loss_per_hour", b"standing_loss_per_hour", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__charge_efficiency: _TypeAlias = _typing.Literal["charge_efficiency"]  # noqa: Y015
     _WhichOneofArgType__charge_efficiency: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency"]  # noqa: Y015
@@ -710,6 +1072,10 @@ class Battery(_message.Message):
     _WhichOneofArgType__discharge_efficiency: _TypeAlias = _typing.Literal["_discharge_efficiency", b"_discharge_efficiency"]  # noqa: Y015
     _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
     _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
+    _WhichOneofReturnType__final_level_mwh: _TypeAlias = _typing.Literal["final_level_mwh"]  # noqa: Y015
+    _WhichOneofArgType__final_level_mwh: _TypeAlias = _typing.Literal["_final_level_mwh", b"_final_level_mwh"]  # noqa: Y015
+    _WhichOneofReturnType__initial_level_mwh: _TypeAlias = _typing.Literal["initial_level_mwh"]  # noqa: Y015
+    _WhichOneofArgType__initial_level_mwh: _TypeAlias = _typing.Literal["_initial_level_mwh", b"_initial_level_mwh"]  # noqa: Y015
     _WhichOneofReturnType__power_factor: _TypeAlias = _typing.Literal["power_factor"]  # noqa: Y015
     _WhichOneofArgType__power_factor: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor"]  # noqa: Y015
     _WhichOneofReturnType__standing_loss_per_hour: _TypeAlias = _typing.Literal["standing_loss_per_hour"]  # noqa: Y015
@@ -720,6 +1086,10 @@ class Battery(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__discharge_efficiency) -> _WhichOneofReturnType__discharge_efficiency | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__final_level_mwh) -> _WhichOneofReturnType__final_level_mwh | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__initial_level_mwh) -> _WhichOneofReturnType__initial_level_mwh | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__power_factor) -> _WhichOneofReturnType__power_factor | None: ...
     @_typing.overload
@@ -732,6 +1102,46 @@ class Electrolyser(_message.Message):
     """Makes hydrogen from electricity."""
 
     DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class ByProductsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class InputsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
 
     NAME_FIELD_NUMBER: _builtins.int
     ENABLED_FIELD_NUMBER: _builtins.int
@@ -747,6 +1157,9 @@ class Electrolyser(_message.Message):
     UNITS_FIELD_NUMBER: _builtins.int
     RAMP_UP_PER_HOUR_FIELD_NUMBER: _builtins.int
     RAMP_DOWN_PER_HOUR_FIELD_NUMBER: _builtins.int
+    MIN_LOAD_FIELD_NUMBER: _builtins.int
+    BY_PRODUCTS_FIELD_NUMBER: _builtins.int
+    INPUTS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -781,7 +1194,19 @@ class Electrolyser(_message.Message):
 
     @_builtins.property
     def units(self) -> Global___ElectrolyserUnits:
-        """In operation: the identical units that it is made of, each either running or idle."""
+        """The identical units that it is made of, each either on or off."""
+
+    @_builtins.property
+    def min_load(self) -> _series_pb2.Series:
+        """Its least input in each step, as a share of `power_mw`, so that it never stops. With `units` it can."""
+
+    @_builtins.property
+    def by_products(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """What it gives to other nodes for each kg, such as heat or oxygen, in each node's unit."""
+
+    @_builtins.property
+    def inputs(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """What it takes from other nodes for each kg, such as water, in each node's unit."""
 
     def __init__(
         self,
@@ -800,10 +1225,13 @@ class Electrolyser(_message.Message):
         units: Global___ElectrolyserUnits | None = ...,
         ramp_up_per_hour: _builtins.float | None = ...,
         ramp_down_per_hour: _builtins.float | None = ...,
+        min_load: _series_pb2.Series | None = ...,
+        by_products: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        inputs: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_auxiliary_kwh_per_kg", b"_auxiliary_kwh_per_kg", "_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "auxiliary_kwh_per_kg", b"auxiliary_kwh_per_kg", "enabled", b"enabled", "kwh_per_kg", b"kwh_per_kg", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "units", b"units", "variable_cost_per_kg", b"variable_cost_per_kg"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_auxiliary_kwh_per_kg", b"_auxiliary_kwh_per_kg", "_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "auxiliary_kwh_per_kg", b"auxiliary_kwh_per_kg", "enabled", b"enabled", "kwh_per_kg", b"kwh_per_kg", "min_load", b"min_load", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "units", b"units", "variable_cost_per_kg", b"variable_cost_per_kg"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_auxiliary_kwh_per_kg", b"_auxiliary_kwh_per_kg", "_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "auxiliary_kwh_per_kg", b"auxiliary_kwh_per_kg", "bus", b"bus", "enabled", b"enabled", "hydrogen_node", b"hydrogen_node", "kwh_per_kg", b"kwh_per_kg", "name", b"name", "part_load", b"part_load", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "reactive", b"reactive", "units", b"units", "variable_cost_per_kg", b"variable_cost_per_kg"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_auxiliary_kwh_per_kg", b"_auxiliary_kwh_per_kg", "_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "auxiliary_kwh_per_kg", b"auxiliary_kwh_per_kg", "bus", b"bus", "by_products", b"by_products", "enabled", b"enabled", "hydrogen_node", b"hydrogen_node", "inputs", b"inputs", "kwh_per_kg", b"kwh_per_kg", "min_load", b"min_load", "name", b"name", "part_load", b"part_load", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "reactive", b"reactive", "units", b"units", "variable_cost_per_kg", b"variable_cost_per_kg"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__auxiliary_kwh_per_kg: _TypeAlias = _typing.Literal["auxiliary_kwh_per_kg"]  # noqa: Y015
     _WhichOneofArgType__auxiliary_kwh_per_kg: _TypeAlias = _typing.Literal["_auxiliary_kwh_per_kg", b"_auxiliary_kwh_per_kg"]  # noqa: Y015
@@ -844,8 +1272,12 @@ class ElectrolyserUnits(_message.Message):
     STARTING_CAPACITY_FIELD_NUMBER: _builtins.int
     TRANSITION_MWH_PER_MW_FIELD_NUMBER: _builtins.int
     RUNNING_AT_START_FIELD_NUMBER: _builtins.int
+    START_COST_PER_MW_FIELD_NUMBER: _builtins.int
+    MIN_UP_HOURS_FIELD_NUMBER: _builtins.int
+    MIN_DOWN_HOURS_FIELD_NUMBER: _builtins.int
+    STANDBY_LOAD_FIELD_NUMBER: _builtins.int
     count: _builtins.int
-    """How many there are."""
+    """How many there are. It may be left out where the size has a `unit_size`, which is then one unit."""
     min_load: _builtins.float
     """The least input of a running unit, as a share of its rating."""
     start_minutes: _builtins.float
@@ -856,6 +1288,14 @@ class ElectrolyserUnits(_message.Message):
     """Electricity for each start and each stop of one unit, for each MW of its rating."""
     running_at_start: _builtins.int
     """How many are running when operation starts."""
+    start_cost_per_mw: _builtins.float
+    """Cost of one start of a unit, for each MW of its rating."""
+    min_up_hours: _builtins.float
+    """The least time for which a unit stays on after a start. It is rounded up to whole steps."""
+    min_down_hours: _builtins.float
+    """The least time for which a unit stays off after a stop. It is rounded up to whole steps."""
+    standby_load: _builtins.float
+    """Lets a unit stay on and make nothing, while it draws this share of its rating."""
     def __init__(
         self,
         *,
@@ -865,17 +1305,29 @@ class ElectrolyserUnits(_message.Message):
         starting_capacity: _builtins.float | None = ...,
         transition_mwh_per_mw: _builtins.float | None = ...,
         running_at_start: _builtins.int | None = ...,
+        start_cost_per_mw: _builtins.float | None = ...,
+        min_up_hours: _builtins.float | None = ...,
+        min_down_hours: _builtins.float | None = ...,
+        standby_load: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_count", b"_count", "_min_load", b"_min_load", "_running_at_start", b"_running_at_start", "_start_minutes", b"_start_minutes", "_starting_capacity", b"_starting_capacity", "_transition_mwh_per_mw", b"_transition_mwh_per_mw", "count", b"count", "min_load", b"min_load", "running_at_start", b"running_at_start", "start_minutes", b"start_minutes", "starting_capacity", b"starting_capacity", "transition_mwh_per_mw", b"transition_mwh_per_mw"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_count", b"_count", "_min_down_hours", b"_min_down_hours", "_min_load", b"_min_load", "_min_up_hours", b"_min_up_hours", "_running_at_start", b"_running_at_start", "_standby_load", b"_standby_load", "_start_cost_per_mw", b"_start_cost_per_mw", "_start_minutes", b"_start_minutes", "_starting_capacity", b"_starting_capacity", "_transition_mwh_per_mw", b"_transition_mwh_per_mw", "count", b"count", "min_down_hours", b"min_down_hours", "min_load", b"min_load", "min_up_hours", b"min_up_hours", "running_at_start", b"running_at_start", "standby_load", b"standby_load", "start_cost_per_mw", b"start_cost_per_mw", "start_minutes", b"start_minutes", "starting_capacity", b"starting_capacity", "transition_mwh_per_mw", b"transition_mwh_per_mw"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_count", b"_count", "_min_load", b"_min_load", "_running_at_start", b"_running_at_start", "_start_minutes", b"_start_minutes", "_starting_capacity", b"_starting_capacity", "_transition_mwh_per_mw", b"_transition_mwh_per_mw", "count", b"count", "min_load", b"min_load", "running_at_start", b"running_at_start", "start_minutes", b"start_minutes", "starting_capacity", b"starting_capacity", "transition_mwh_per_mw", b"transition_mwh_per_mw"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_count", b"_count", "_min_down_hours", b"_min_down_hours", "_min_load", b"_min_load", "_min_up_hours", b"_min_up_hours", "_running_at_start", b"_running_at_start", "_standby_load", b"_standby_load", "_start_cost_per_mw", b"_start_cost_per_mw", "_start_minutes", b"_start_minutes", "_starting_capacity", b"_starting_capacity", "_transition_mwh_per_mw", b"_transition_mwh_per_mw", "count", b"count", "min_down_hours", b"min_down_hours", "min_load", b"min_load", "min_up_hours", b"min_up_hours", "running_at_start", b"running_at_start", "standby_load", b"standby_load", "start_cost_per_mw", b"start_cost_per_mw", "start_minutes", b"start_minutes", "starting_capacity", b"starting_capacity", "transition_mwh_per_mw", b"transition_mwh_per_mw"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__count: _TypeAlias = _typing.Literal["count"]  # noqa: Y015
     _WhichOneofArgType__count: _TypeAlias = _typing.Literal["_count", b"_count"]  # noqa: Y015
+    _WhichOneofReturnType__min_down_hours: _TypeAlias = _typing.Literal["min_down_hours"]  # noqa: Y015
+    _WhichOneofArgType__min_down_hours: _TypeAlias = _typing.Literal["_min_down_hours", b"_min_down_hours"]  # noqa: Y015
     _WhichOneofReturnType__min_load: _TypeAlias = _typing.Literal["min_load"]  # noqa: Y015
     _WhichOneofArgType__min_load: _TypeAlias = _typing.Literal["_min_load", b"_min_load"]  # noqa: Y015
+    _WhichOneofReturnType__min_up_hours: _TypeAlias = _typing.Literal["min_up_hours"]  # noqa: Y015
+    _WhichOneofArgType__min_up_hours: _TypeAlias = _typing.Literal["_min_up_hours", b"_min_up_hours"]  # noqa: Y015
     _WhichOneofReturnType__running_at_start: _TypeAlias = _typing.Literal["running_at_start"]  # noqa: Y015
     _WhichOneofArgType__running_at_start: _TypeAlias = _typing.Literal["_running_at_start", b"_running_at_start"]  # noqa: Y015
+    _WhichOneofReturnType__standby_load: _TypeAlias = _typing.Literal["standby_load"]  # noqa: Y015
+    _WhichOneofArgType__standby_load: _TypeAlias = _typing.Literal["_standby_load", b"_standby_load"]  # noqa: Y015
+    _WhichOneofReturnType__start_cost_per_mw: _TypeAlias = _typing.Literal["start_cost_per_mw"]  # noqa: Y015
+    _WhichOneofArgType__start_cost_per_mw: _TypeAlias = _typing.Literal["_start_cost_per_mw", b"_start_cost_per_mw"]  # noqa: Y015
     _WhichOneofReturnType__start_minutes: _TypeAlias = _typing.Literal["start_minutes"]  # noqa: Y015
     _WhichOneofArgType__start_minutes: _TypeAlias = _typing.Literal["_start_minutes", b"_start_minutes"]  # noqa: Y015
     _WhichOneofReturnType__starting_capacity: _TypeAlias = _typing.Literal["starting_capacity"]  # noqa: Y015
@@ -885,9 +1337,17 @@ class ElectrolyserUnits(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__count) -> _WhichOneofReturnType__count | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_down_hours) -> _WhichOneofReturnType__min_down_hours | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_load) -> _WhichOneofReturnType__min_load | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__min_up_hours) -> _WhichOneofReturnType__min_up_hours | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__running_at_start) -> _WhichOneofReturnType__running_at_start | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__standby_load) -> _WhichOneofReturnType__standby_load | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__start_cost_per_mw) -> _WhichOneofReturnType__start_cost_per_mw | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__start_minutes) -> _WhichOneofReturnType__start_minutes | None: ...
     @_typing.overload
@@ -1017,7 +1477,7 @@ Global___FuelCell: _TypeAlias = FuelCell  # noqa: Y015
 
 @_typing.final
 class HydrogenStore(_message.Message):
-    """A hydrogen tank or cavern. It ends the period as full as it began."""
+    """A hydrogen tank or cavern. In sizing it ends the period as full as it began."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -1030,6 +1490,17 @@ class HydrogenStore(_message.Message):
     TEMPERATURE_C_FIELD_NUMBER: _builtins.int
     COMPRESSIBILITY_FIELD_NUMBER: _builtins.int
     STANDING_LOSS_PER_HOUR_FIELD_NUMBER: _builtins.int
+    CHARGE_KG_PER_H_FIELD_NUMBER: _builtins.int
+    DISCHARGE_KG_PER_H_FIELD_NUMBER: _builtins.int
+    CHARGE_KWH_PER_KG_FIELD_NUMBER: _builtins.int
+    DISCHARGE_KWH_PER_KG_FIELD_NUMBER: _builtins.int
+    BUS_FIELD_NUMBER: _builtins.int
+    POWER_FACTOR_FIELD_NUMBER: _builtins.int
+    REACTIVE_FIELD_NUMBER: _builtins.int
+    INITIAL_LEVEL_KG_FIELD_NUMBER: _builtins.int
+    FINAL_LEVEL_KG_FIELD_NUMBER: _builtins.int
+    MIN_LEVEL_KG_FIELD_NUMBER: _builtins.int
+    MAX_LEVEL_KG_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -1046,9 +1517,39 @@ class HydrogenStore(_message.Message):
     """The real gas law's Z. From hydrogen's equation of state if left out."""
     standing_loss_per_hour: _builtins.float
     """The share of its usable content that is lost in an hour. 0.001 is 0.1%."""
+    charge_kwh_per_kg: _builtins.float
+    """Electricity used for each kg that goes in."""
+    discharge_kwh_per_kg: _builtins.float
+    """Electricity used for each kg that comes out."""
+    bus: _builtins.str
+    """Where it connects. Needed when the case has a network and it uses electricity."""
+    power_factor: _builtins.float
+    """Active power over apparent power. 1 if left out."""
+    reactive: _network_pb2.Reactive.ValueType
+    """Direction of its reactive power. `absorb` if left out."""
+    initial_level_kg: _builtins.float
+    """Its content when the period or operation starts. In sizing it ends there too. The study chooses it if left out."""
+    final_level_kg: _builtins.float
+    """In sizing: its least content at the end, in place of the initial one. What it draws down is not paid for."""
     @_builtins.property
     def capacity_kg(self) -> Global___Capacity:
         """Usable content."""
+
+    @_builtins.property
+    def charge_kg_per_h(self) -> Global___Capacity:
+        """Greatest flow in. No limit if left out."""
+
+    @_builtins.property
+    def discharge_kg_per_h(self) -> Global___Capacity:
+        """Greatest flow out. No limit if left out."""
+
+    @_builtins.property
+    def min_level_kg(self) -> _series_pb2.Series:
+        """Its least content at the end of each step."""
+
+    @_builtins.property
+    def max_level_kg(self) -> _series_pb2.Series:
+        """Its greatest content at the end of each step, within its capacity."""
 
     def __init__(
         self,
@@ -1062,17 +1563,38 @@ class HydrogenStore(_message.Message):
         temperature_c: _builtins.float | None = ...,
         compressibility: _builtins.float | None = ...,
         standing_loss_per_hour: _builtins.float | None = ...,
+        charge_kg_per_h: Global___Capacity | None = ...,
+        discharge_kg_per_h: Global___Capacity | None = ...,
+        charge_kwh_per_kg: _builtins.float | None = ...,
+        discharge_kwh_per_kg: _builtins.float | None = ...,
+        bus: _builtins.str = ...,
+        power_factor: _builtins.float | None = ...,
+        reactive: _network_pb2.Reactive.ValueType = ...,
+        initial_level_kg: _builtins.float | None = ...,
+        final_level_kg: _builtins.float | None = ...,
+        min_level_kg: _series_pb2.Series | None = ...,
+        max_level_kg: _series_pb2.Series | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_compressibility", b"_compressibility", "_enabled", b"_enabled", "_min_pressure_bar", b"_min_pressure_bar", "_pressure_bar", b"_pressure_bar", "_standing_loss_per_hour", b"_standing_loss_per_hour", "_temperature_c", b"_temperature_c", "capacity_kg", b"capacity_kg", "compressibility", b"compressibility", "enabled", b"enabled", "min_pressure_bar", b"min_pressure_bar", "pressure_bar", b"pressure_bar", "standing_loss_per_hour", b"standing_loss_per_hour", "temperature_c", b"temperature_c"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_charge_kwh_per_kg", b"_charge_kwh_per_kg", "_compressibility", b"_compressibility", "_discharge_kwh_per_kg", b"_discharge_kwh_per_kg", "_enabled", b"_enabled", "_final_level_kg", b"_final_level_kg", "_initial_level_kg", b"_initial_level_kg", "_min_pressure_bar", b"_min_pressure_bar", "_power_factor", b"_power_factor", "_pressure_bar", b"_pressure_bar", "_standing_loss_per_hour", b"_standing_loss_per_hour", "_temperature_c", b"_temperature_c", "capacity_kg", b"capacity_kg", "charge_kg_per_h", b"charge_kg_per_h", "charge_kwh_per_kg", b"charge_kwh_per_kg", "compressibility", b"compressibility", "discharge_kg_per_h", b"discharge_kg_per_h", "discharge_kwh_per_kg", b"discharge_kwh_per_kg", "enabled", b"enabled", "final_level_kg", b"final_level_kg", "initial_level_kg", b"initial_level_kg", "max_level_kg", b"max_level_kg", "min_level_kg", b"min_level_kg", "min_pressure_bar", b"min_pressure_bar", "power_factor", b"power_factor", "pressure_bar", b"pressure_bar", "standing_loss_per_hour", b"standing_loss_per_hour", "temperature_c", b"temperature_c"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_compressibility", b"_compressibility", "_enabled", b"_enabled", "_min_pressure_bar", b"_min_pressure_bar", "_pressure_bar", b"_pressure_bar", "_standing_loss_per_hour", b"_standing_loss_per_hour", "_temperature_c", b"_temperature_c", "capacity_kg", b"capacity_kg", "compressibility", b"compressibility", "enabled", b"enabled", "hydrogen_node", b"hydrogen_node", "min_pressure_bar", b"min_pressure_bar", "name", b"name", "pressure_bar", b"pressure_bar", "standing_loss_per_hour", b"standing_loss_per_hour", "temperature_c", b"temperature_c"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge_kwh_per_kg", b"_charge_kwh_per_kg", "_compressibility", b"_compressibility", "_discharge_kwh_per_kg", b"_discharge_kwh_per_kg", "_enabled", b"_enabled", "_final_level_kg", b"_final_level_kg", "_initial_level_kg", b"_initial_level_kg", "_min_pressure_bar", b"_min_pressure_bar", "_power_factor", b"_power_factor", "_pressure_bar", b"_pressure_bar", "_standing_loss_per_hour", b"_standing_loss_per_hour", "_temperature_c", b"_temperature_c", "bus", b"bus", "capacity_kg", b"capacity_kg", "charge_kg_per_h", b"charge_kg_per_h", "charge_kwh_per_kg", b"charge_kwh_per_kg", "compressibility", b"compressibility", "discharge_kg_per_h", b"discharge_kg_per_h", "discharge_kwh_per_kg", b"discharge_kwh_per_kg", "enabled", b"enabled", "final_level_kg", b"final_level_kg", "hydrogen_node", b"hydrogen_node", "initial_level_kg", b"initial_level_kg", "max_level_kg", b"max_level_kg", "min_level_kg", b"min_level_kg", "min_pressure_bar", b"min_pressure_bar", "name", b"name", "power_factor", b"power_factor", "pressure_bar", b"pressure_bar", "reactive", b"reactive", "standing_loss_per_hour", b"standing_loss_per_hour", "temperature_c", b"temperature_c"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__charge_kwh_per_kg: _TypeAlias = _typing.Literal["charge_kwh_per_kg"]  # noqa: Y015
+    _WhichOneofArgType__charge_kwh_per_kg: _TypeAlias = _typing.Literal["_charge_kwh_per_kg", b"_charge_kwh_per_kg"]  # noqa: Y015
     _WhichOneofReturnType__compressibility: _TypeAlias = _typing.Literal["compressibility"]  # noqa: Y015
     _WhichOneofArgType__compressibility: _TypeAlias = _typing.Literal["_compressibility", b"_compressibility"]  # noqa: Y015
+    _WhichOneofReturnType__discharge_kwh_per_kg: _TypeAlias = _typing.Literal["discharge_kwh_per_kg"]  # noqa: Y015
+    _WhichOneofArgType__discharge_kwh_per_kg: _TypeAlias = _typing.Literal["_discharge_kwh_per_kg", b"_discharge_kwh_per_kg"]  # noqa: Y015
     _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
     _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
+    _WhichOneofReturnType__final_level_kg: _TypeAlias = _typing.Literal["final_level_kg"]  # noqa: Y015
+    _WhichOneofArgType__final_level_kg: _TypeAlias = _typing.Literal["_final_level_kg", b"_final_level_kg"]  # noqa: Y015
+    _WhichOneofReturnType__initial_level_kg: _TypeAlias = _typing.Literal["initial_level_kg"]  # noqa: Y015
+    _WhichOneofArgType__initial_level_kg: _TypeAlias = _typing.Literal["_initial_level_kg", b"_initial_level_kg"]  # noqa: Y015
     _WhichOneofReturnType__min_pressure_bar: _TypeAlias = _typing.Literal["min_pressure_bar"]  # noqa: Y015
     _WhichOneofArgType__min_pressure_bar: _TypeAlias = _typing.Literal["_min_pressure_bar", b"_min_pressure_bar"]  # noqa: Y015
+    _WhichOneofReturnType__power_factor: _TypeAlias = _typing.Literal["power_factor"]  # noqa: Y015
+    _WhichOneofArgType__power_factor: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor"]  # noqa: Y015
     _WhichOneofReturnType__pressure_bar: _TypeAlias = _typing.Literal["pressure_bar"]  # noqa: Y015
     _WhichOneofArgType__pressure_bar: _TypeAlias = _typing.Literal["_pressure_bar", b"_pressure_bar"]  # noqa: Y015
     _WhichOneofReturnType__standing_loss_per_hour: _TypeAlias = _typing.Literal["standing_loss_per_hour"]  # noqa: Y015
@@ -1080,11 +1602,21 @@ class HydrogenStore(_message.Message):
     _WhichOneofReturnType__temperature_c: _TypeAlias = _typing.Literal["temperature_c"]  # noqa: Y015
     _WhichOneofArgType__temperature_c: _TypeAlias = _typing.Literal["_temperature_c", b"_temperature_c"]  # noqa: Y015
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__charge_kwh_per_kg) -> _WhichOneofReturnType__charge_kwh_per_kg | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__compressibility) -> _WhichOneofReturnType__compressibility | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__discharge_kwh_per_kg) -> _WhichOneofReturnType__discharge_kwh_per_kg | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__final_level_kg) -> _WhichOneofReturnType__final_level_kg | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__initial_level_kg) -> _WhichOneofReturnType__initial_level_kg | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_pressure_bar) -> _WhichOneofReturnType__min_pressure_bar | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__power_factor) -> _WhichOneofReturnType__power_factor | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__pressure_bar) -> _WhichOneofReturnType__pressure_bar | None: ...
     @_typing.overload
@@ -1234,6 +1766,10 @@ class HydroPlant(_message.Message):
     RAMP_UP_PER_HOUR_FIELD_NUMBER: _builtins.int
     RAMP_DOWN_PER_HOUR_FIELD_NUMBER: _builtins.int
     STANDING_LOSS_PER_HOUR_FIELD_NUMBER: _builtins.int
+    INITIAL_LEVEL_MWH_FIELD_NUMBER: _builtins.int
+    FINAL_LEVEL_MWH_FIELD_NUMBER: _builtins.int
+    MIN_LEVEL_MWH_FIELD_NUMBER: _builtins.int
+    MAX_LEVEL_MWH_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -1252,6 +1788,10 @@ class HydroPlant(_message.Message):
     """Greatest fall of its output in an hour, as a share of `power_mw`. No limit if left out."""
     standing_loss_per_hour: _builtins.float
     """The share of its reservoir's content that is lost in an hour. 0.001 is 0.1%."""
+    initial_level_mwh: _builtins.float
+    """Its reservoir's content when the period or operation starts. In sizing it ends there too. The study chooses it if left out."""
+    final_level_mwh: _builtins.float
+    """In sizing: its least content at the end, in place of the initial one. What it draws down is not paid for."""
     @_builtins.property
     def power_mw(self) -> Global___Capacity:
         """Rated output."""
@@ -1276,6 +1816,14 @@ class HydroPlant(_message.Message):
     def water_value_per_mwh(self) -> _series_pb2.Series:
         """In operation: what stored water is worth at each time, in place of a guiding curve or a computed value."""
 
+    @_builtins.property
+    def min_level_mwh(self) -> _series_pb2.Series:
+        """Its least content at the end of each step."""
+
+    @_builtins.property
+    def max_level_mwh(self) -> _series_pb2.Series:
+        """Its greatest content at the end of each step, within its capacity."""
+
     def __init__(
         self,
         *,
@@ -1294,15 +1842,23 @@ class HydroPlant(_message.Message):
         ramp_up_per_hour: _builtins.float | None = ...,
         ramp_down_per_hour: _builtins.float | None = ...,
         standing_loss_per_hour: _builtins.float | None = ...,
+        initial_level_mwh: _builtins.float | None = ...,
+        final_level_mwh: _builtins.float | None = ...,
+        min_level_mwh: _series_pb2.Series | None = ...,
+        max_level_mwh: _series_pb2.Series | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "_standing_loss_per_hour", b"_standing_loss_per_hour", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "inflow_mw", b"inflow_mw", "min_output_mw", b"min_output_mw", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "reservoir_mwh", b"reservoir_mwh", "standing_loss_per_hour", b"standing_loss_per_hour", "variable_cost_per_mwh", b"variable_cost_per_mwh", "water_value_per_mwh", b"water_value_per_mwh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_final_level_mwh", b"_final_level_mwh", "_initial_level_mwh", b"_initial_level_mwh", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "_standing_loss_per_hour", b"_standing_loss_per_hour", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "final_level_mwh", b"final_level_mwh", "inflow_mw", b"inflow_mw", "initial_level_mwh", b"initial_level_mwh", "max_level_mwh", b"max_level_mwh", "min_level_mwh", b"min_level_mwh", "min_output_mw", b"min_output_mw", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "reservoir_mwh", b"reservoir_mwh", "standing_loss_per_hour", b"standing_loss_per_hour", "variable_cost_per_mwh", b"variable_cost_per_mwh", "water_value_per_mwh", b"water_value_per_mwh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "_standing_loss_per_hour", b"_standing_loss_per_hour", "bus", b"bus", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "inflow_mw", b"inflow_mw", "min_output_mw", b"min_output_mw", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "reactive", b"reactive", "reservoir_mwh", b"reservoir_mwh", "standing_loss_per_hour", b"standing_loss_per_hour", "variable_cost_per_mwh", b"variable_cost_per_mwh", "water_value_per_mwh", b"water_value_per_mwh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_final_level_mwh", b"_final_level_mwh", "_initial_level_mwh", b"_initial_level_mwh", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "_standing_loss_per_hour", b"_standing_loss_per_hour", "bus", b"bus", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "final_level_mwh", b"final_level_mwh", "inflow_mw", b"inflow_mw", "initial_level_mwh", b"initial_level_mwh", "max_level_mwh", b"max_level_mwh", "min_level_mwh", b"min_level_mwh", "min_output_mw", b"min_output_mw", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "reactive", b"reactive", "reservoir_mwh", b"reservoir_mwh", "standing_loss_per_hour", b"standing_loss_per_hour", "variable_cost_per_mwh", b"variable_cost_per_mwh", "water_value_per_mwh", b"water_value_per_mwh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__co2_kg_per_mwh: _TypeAlias = _typing.Literal["co2_kg_per_mwh"]  # noqa: Y015
     _WhichOneofArgType__co2_kg_per_mwh: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh"]  # noqa: Y015
     _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
     _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
+    _WhichOneofReturnType__final_level_mwh: _TypeAlias = _typing.Literal["final_level_mwh"]  # noqa: Y015
+    _WhichOneofArgType__final_level_mwh: _TypeAlias = _typing.Literal["_final_level_mwh", b"_final_level_mwh"]  # noqa: Y015
+    _WhichOneofReturnType__initial_level_mwh: _TypeAlias = _typing.Literal["initial_level_mwh"]  # noqa: Y015
+    _WhichOneofArgType__initial_level_mwh: _TypeAlias = _typing.Literal["_initial_level_mwh", b"_initial_level_mwh"]  # noqa: Y015
     _WhichOneofReturnType__power_factor: _TypeAlias = _typing.Literal["power_factor"]  # noqa: Y015
     _WhichOneofArgType__power_factor: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor"]  # noqa: Y015
     _WhichOneofReturnType__ramp_down_per_hour: _TypeAlias = _typing.Literal["ramp_down_per_hour"]  # noqa: Y015
@@ -1315,6 +1871,10 @@ class HydroPlant(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__co2_kg_per_mwh) -> _WhichOneofReturnType__co2_kg_per_mwh | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__final_level_mwh) -> _WhichOneofReturnType__final_level_mwh | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__initial_level_mwh) -> _WhichOneofReturnType__initial_level_mwh | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__power_factor) -> _WhichOneofReturnType__power_factor | None: ...
     @_typing.overload
@@ -1468,3 +2028,70 @@ class LineReinforcement(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
 
 Global___LineReinforcement: _TypeAlias = LineReinforcement  # noqa: Y015
+
+@_typing.final
+class Link(_message.Message):
+    """A controllable link between two buses, such as an HVDC cable. Needs `network.flow: dc`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    ENABLED_FIELD_NUMBER: _builtins.int
+    FROM_BUS_FIELD_NUMBER: _builtins.int
+    TO_BUS_FIELD_NUMBER: _builtins.int
+    POWER_MW_FIELD_NUMBER: _builtins.int
+    EFFICIENCY_FIELD_NUMBER: _builtins.int
+    ONE_WAY_FIELD_NUMBER: _builtins.int
+    AVAILABILITY_FIELD_NUMBER: _builtins.int
+    VARIABLE_COST_PER_MWH_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Unique among assets."""
+    enabled: _builtins.bool
+    """False leaves the asset out of the study."""
+    from_bus: _builtins.str
+    """One end."""
+    to_bus: _builtins.str
+    """The other end."""
+    efficiency: _builtins.float
+    """Power that arrives over power that is sent."""
+    one_way: _builtins.bool
+    """Power flows only towards `to_bus`."""
+    @_builtins.property
+    def power_mw(self) -> Global___Capacity:
+        """The most that it takes in, at either end."""
+
+    @_builtins.property
+    def availability(self) -> _series_pb2.Series:
+        """The share of `power_mw` that can be used in each step. 1 if left out."""
+
+    @_builtins.property
+    def variable_cost_per_mwh(self) -> _series_pb2.Series:
+        """Cost of each MWh that is sent."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        enabled: _builtins.bool | None = ...,
+        from_bus: _builtins.str = ...,
+        to_bus: _builtins.str = ...,
+        power_mw: Global___Capacity | None = ...,
+        efficiency: _builtins.float | None = ...,
+        one_way: _builtins.bool = ...,
+        availability: _series_pb2.Series | None = ...,
+        variable_cost_per_mwh: _series_pb2.Series | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_efficiency", b"_efficiency", "_enabled", b"_enabled", "availability", b"availability", "efficiency", b"efficiency", "enabled", b"enabled", "power_mw", b"power_mw", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_efficiency", b"_efficiency", "_enabled", b"_enabled", "availability", b"availability", "efficiency", b"efficiency", "enabled", b"enabled", "from_bus", b"from_bus", "name", b"name", "one_way", b"one_way", "power_mw", b"power_mw", "to_bus", b"to_bus", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__efficiency: _TypeAlias = _typing.Literal["efficiency"]  # noqa: Y015
+    _WhichOneofArgType__efficiency: _TypeAlias = _typing.Literal["_efficiency", b"_efficiency"]  # noqa: Y015
+    _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
+    _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__efficiency) -> _WhichOneofReturnType__efficiency | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
+
+Global___Link: _TypeAlias = Link  # noqa: Y015

@@ -9,7 +9,9 @@ from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from h2plan_api.v1 import assets_pb2 as _assets_pb2
+from h2plan_api.v1 import carriers_pb2 as _carriers_pb2
 from h2plan_api.v1 import clean_hydrogen_pb2 as _clean_hydrogen_pb2
+from h2plan_api.v1 import limits_pb2 as _limits_pb2
 from h2plan_api.v1 import markets_pb2 as _markets_pb2
 from h2plan_api.v1 import network_pb2 as _network_pb2
 from h2plan_api.v1 import operation_settings_pb2 as _operation_settings_pb2
@@ -159,6 +161,9 @@ class Case(_message.Message):
     OPERATION_FIELD_NUMBER: _builtins.int
     RFNBO_FIELD_NUMBER: _builtins.int
     US_45V_FIELD_NUMBER: _builtins.int
+    NODES_FIELD_NUMBER: _builtins.int
+    RATIOS_FIELD_NUMBER: _builtins.int
+    LIMITS_FIELD_NUMBER: _builtins.int
     LOADS_FIELD_NUMBER: _builtins.int
     HYDROGEN_DEMANDS_FIELD_NUMBER: _builtins.int
     GRID_CONNECTIONS_FIELD_NUMBER: _builtins.int
@@ -176,6 +181,13 @@ class Case(_message.Message):
     LINE_REINFORCEMENTS_FIELD_NUMBER: _builtins.int
     POWER_MARKETS_FIELD_NUMBER: _builtins.int
     HYDROGEN_SALES_FIELD_NUMBER: _builtins.int
+    PPAS_FIELD_NUMBER: _builtins.int
+    LINKS_FIELD_NUMBER: _builtins.int
+    CONVERTERS_FIELD_NUMBER: _builtins.int
+    STORES_FIELD_NUMBER: _builtins.int
+    DEMANDS_FIELD_NUMBER: _builtins.int
+    PURCHASES_FIELD_NUMBER: _builtins.int
+    SALES_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     """Version of the case format."""
     name: _builtins.str
@@ -229,6 +241,18 @@ class Case(_message.Message):
     @_builtins.property
     def us_45v(self) -> _clean_hydrogen_pb2.Us45v:
         """The hydrogen credit of the United States. A case with `matching` is reported under its defaults."""
+
+    @_builtins.property
+    def nodes(self) -> _containers.RepeatedCompositeFieldContainer[_carriers_pb2.Node]:
+        """Places at which other carriers balance."""
+
+    @_builtins.property
+    def ratios(self) -> _containers.RepeatedCompositeFieldContainer[_limits_pb2.SizeRatio]:
+        """Ratios between sizes."""
+
+    @_builtins.property
+    def limits(self) -> _containers.RepeatedCompositeFieldContainer[_limits_pb2.CustomLimit]:
+        """The case's own limits on sizes and yearly totals."""
 
     @_builtins.property
     def loads(self) -> _containers.RepeatedCompositeFieldContainer[_assets_pb2.Load]:
@@ -298,6 +322,34 @@ class Case(_message.Message):
     def hydrogen_sales(self) -> _containers.RepeatedCompositeFieldContainer[_markets_pb2.HydrogenSale]:
         """Buyers of hydrogen."""
 
+    @_builtins.property
+    def ppas(self) -> _containers.RepeatedCompositeFieldContainer[_assets_pb2.Ppa]:
+        """Power purchase agreements."""
+
+    @_builtins.property
+    def links(self) -> _containers.RepeatedCompositeFieldContainer[_assets_pb2.Link]:
+        """Controllable links between buses."""
+
+    @_builtins.property
+    def converters(self) -> _containers.RepeatedCompositeFieldContainer[_carriers_pb2.Converter]:
+        """Plants that turn carriers into others."""
+
+    @_builtins.property
+    def stores(self) -> _containers.RepeatedCompositeFieldContainer[_carriers_pb2.Store]:
+        """Stores of other carriers."""
+
+    @_builtins.property
+    def demands(self) -> _containers.RepeatedCompositeFieldContainer[_carriers_pb2.Demand]:
+        """Demand for other carriers."""
+
+    @_builtins.property
+    def purchases(self) -> _containers.RepeatedCompositeFieldContainer[_carriers_pb2.Purchase]:
+        """Other carriers bought from outside."""
+
+    @_builtins.property
+    def sales(self) -> _containers.RepeatedCompositeFieldContainer[_carriers_pb2.Sale]:
+        """Buyers of other carriers."""
+
     def __init__(
         self,
         *,
@@ -316,6 +368,9 @@ class Case(_message.Message):
         operation: _operation_settings_pb2.OperationSettings | None = ...,
         rfnbo: _clean_hydrogen_pb2.Rfnbo | None = ...,
         us_45v: _clean_hydrogen_pb2.Us45v | None = ...,
+        nodes: _abc.Iterable[_carriers_pb2.Node] | None = ...,
+        ratios: _abc.Iterable[_limits_pb2.SizeRatio] | None = ...,
+        limits: _abc.Iterable[_limits_pb2.CustomLimit] | None = ...,
         loads: _abc.Iterable[_assets_pb2.Load] | None = ...,
         hydrogen_demands: _abc.Iterable[_assets_pb2.HydrogenDemand] | None = ...,
         grid_connections: _abc.Iterable[_assets_pb2.GridConnection] | None = ...,
@@ -333,10 +388,17 @@ class Case(_message.Message):
         line_reinforcements: _abc.Iterable[_assets_pb2.LineReinforcement] | None = ...,
         power_markets: _abc.Iterable[_markets_pb2.PowerMarket] | None = ...,
         hydrogen_sales: _abc.Iterable[_markets_pb2.HydrogenSale] | None = ...,
+        ppas: _abc.Iterable[_assets_pb2.Ppa] | None = ...,
+        links: _abc.Iterable[_assets_pb2.Link] | None = ...,
+        converters: _abc.Iterable[_carriers_pb2.Converter] | None = ...,
+        stores: _abc.Iterable[_carriers_pb2.Store] | None = ...,
+        demands: _abc.Iterable[_carriers_pb2.Demand] | None = ...,
+        purchases: _abc.Iterable[_carriers_pb2.Purchase] | None = ...,
+        sales: _abc.Iterable[_carriers_pb2.Sale] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_version", b"_version", "emissions", b"emissions", "finance", b"finance", "matching", b"matching", "network", b"network", "operation", b"operation", "rfnbo", b"rfnbo", "sizing", b"sizing", "time", b"time", "us_45v", b"us_45v", "version", b"version", "weather_years", b"weather_years"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_version", b"_version", "batteries", b"batteries", "compressors", b"compressors", "currency", b"currency", "electrolysers", b"electrolysers", "emissions", b"emissions", "finance", b"finance", "fixed_costs", b"fixed_costs", "fuel_cells", b"fuel_cells", "generators", b"generators", "grid_connections", b"grid_connections", "hydro_plants", b"hydro_plants", "hydrogen_demands", b"hydrogen_demands", "hydrogen_imports", b"hydrogen_imports", "hydrogen_nodes", b"hydrogen_nodes", "hydrogen_sales", b"hydrogen_sales", "hydrogen_stores", b"hydrogen_stores", "line_reinforcements", b"line_reinforcements", "loads", b"loads", "matching", b"matching", "name", b"name", "network", b"network", "operation", b"operation", "pipelines", b"pipelines", "power_markets", b"power_markets", "renewables", b"renewables", "rfnbo", b"rfnbo", "sizing", b"sizing", "time", b"time", "us_45v", b"us_45v", "version", b"version", "weather", b"weather", "weather_years", b"weather_years"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_version", b"_version", "batteries", b"batteries", "compressors", b"compressors", "converters", b"converters", "currency", b"currency", "demands", b"demands", "electrolysers", b"electrolysers", "emissions", b"emissions", "finance", b"finance", "fixed_costs", b"fixed_costs", "fuel_cells", b"fuel_cells", "generators", b"generators", "grid_connections", b"grid_connections", "hydro_plants", b"hydro_plants", "hydrogen_demands", b"hydrogen_demands", "hydrogen_imports", b"hydrogen_imports", "hydrogen_nodes", b"hydrogen_nodes", "hydrogen_sales", b"hydrogen_sales", "hydrogen_stores", b"hydrogen_stores", "limits", b"limits", "line_reinforcements", b"line_reinforcements", "links", b"links", "loads", b"loads", "matching", b"matching", "name", b"name", "network", b"network", "nodes", b"nodes", "operation", b"operation", "pipelines", b"pipelines", "power_markets", b"power_markets", "ppas", b"ppas", "purchases", b"purchases", "ratios", b"ratios", "renewables", b"renewables", "rfnbo", b"rfnbo", "sales", b"sales", "sizing", b"sizing", "stores", b"stores", "time", b"time", "us_45v", b"us_45v", "version", b"version", "weather", b"weather", "weather_years", b"weather_years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__version: _TypeAlias = _typing.Literal["version"]  # noqa: Y015
     _WhichOneofArgType__version: _TypeAlias = _typing.Literal["_version", b"_version"]  # noqa: Y015
@@ -467,7 +529,7 @@ class Matching(_message.Message):
     """Timing is waived while the market price is this or less. 20 if left out, which needs a case in euros."""
     @_builtins.property
     def renewables(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """The renewables and hydro plants that count. All if left out."""
+        """The renewables, hydro plants and renewable PPAs that count. All if left out."""
 
     @_builtins.property
     def market_price_per_mwh(self) -> _series_pb2.Series:

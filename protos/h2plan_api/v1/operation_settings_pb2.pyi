@@ -186,7 +186,9 @@ class OperationSettings(_message.Message):
 
     @_builtins.property
     def initial_levels(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
-        """Each store's content at the start, in MWh or kg. If left out: a reservoir's planned level, or else half full."""
+        """Each store's content at the start, in its own unit. If left out: its own initial level, a reservoir's planned
+        level, or else half full.
+        """
 
     @_builtins.property
     def store_ends(self) -> _containers.RepeatedCompositeFieldContainer[Global___StoreEnd]:
@@ -263,7 +265,7 @@ Global___OperationSettings: _TypeAlias = OperationSettings  # noqa: Y015
 
 @_typing.final
 class StoreEnd(_message.Message):
-    """One store at the look-ahead's end. Amounts are in MWh or kg."""
+    """One store at the look-ahead's end. Amounts are in its own unit."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -323,7 +325,7 @@ class WindSite(_message.Message):
     """Unique among sites."""
     @_builtins.property
     def plants(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
-        """Its renewables. The one with the site's name if left out."""
+        """Its renewables and PPAs. The one with the site's name if left out."""
 
     @_builtins.property
     def forecast_speed_m_per_s(self) -> _series_pb2.Series:

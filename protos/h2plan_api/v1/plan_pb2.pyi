@@ -724,6 +724,7 @@ class SizedCapacity(_message.Message):
     ANNUAL_COST_FIELD_NUMBER: _builtins.int
     IS_SIZED_FIELD_NUMBER: _builtins.int
     UNITS_FIELD_NUMBER: _builtins.int
+    UNIT_FIELD_NUMBER: _builtins.int
     quantity: _builtins.str
     """The field of the asset, which names the unit, such as `power_mw`."""
     size: _builtins.float
@@ -734,6 +735,8 @@ class SizedCapacity(_message.Message):
     """True if the study chose it."""
     units: _builtins.int
     """How many units that is, where it has a `unit_size`."""
+    unit: _builtins.str
+    """The unit of the size, where `quantity` does not name it, such as `t/h`."""
     def __init__(
         self,
         *,
@@ -742,10 +745,11 @@ class SizedCapacity(_message.Message):
         annual_cost: _builtins.float = ...,
         is_sized: _builtins.bool = ...,
         units: _builtins.int | None = ...,
+        unit: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_units", b"_units", "units", b"units"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_units", b"_units", "annual_cost", b"annual_cost", "is_sized", b"is_sized", "quantity", b"quantity", "size", b"size", "units", b"units"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_units", b"_units", "annual_cost", b"annual_cost", "is_sized", b"is_sized", "quantity", b"quantity", "size", b"size", "unit", b"unit", "units", b"units"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__units: _TypeAlias = _typing.Literal["units"]  # noqa: Y015
     _WhichOneofArgType__units: _TypeAlias = _typing.Literal["_units", b"_units"]  # noqa: Y015

@@ -52,8 +52,9 @@ class Rule(_message.Message):
     is_name: _builtins.bool
     """The value is a name: letters, digits, spaces and `_-/()+`, starting with a letter or digit."""
     refers_to: _builtins.str
-    """The value (or each key of a map) names a `bus`, `line`, `hydrogen_node`, `weather`, `asset`, `load`, `demand`,
-    `renewable`, `renewable_or_hydro_plant`, `electrolyser` or `store` of the same case.
+    """The value (or each key of a map) names a `bus`, `line`, `node`, `hydrogen_node`, `node_or_hydrogen_node`,
+    `weather`, `asset`, `load`, `demand`, `grid_connection`, `renewable`, `renewable_or_hydro_plant`, `electrolyser` or
+    `store` of the same case. A PPA counts as a renewable.
     """
     client_only: _builtins.bool
     """Only the client reads this field; a server refuses it."""
