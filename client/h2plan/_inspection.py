@@ -2,16 +2,20 @@
 
 import json
 import sys
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from h2plan._terminal import print_table, print_warnings
 from h2plan_api.cases import assets, capacities, recipes
+from h2plan_api.field_rules import is_enabled
 from h2plan_api.time.timeline import Timeline, format_stamp
+from h2plan_api.v1.case_pb2 import Case
 from h2plan_files.reading.alignment import Stamped
 from h2plan_files.reading.case_loading import series_by_path
 from h2plan_files.reading.case_series import LoadedCase
+from h2plan_files.reading.field_units import node_units
 from h2plan_files.reading.unit_warnings import series_unit_warning
 from h2plan_files.reporting.sections import Table, amount
 from h2plan_files.reporting.text import printable
@@ -36,13 +40,15 @@ def print_case(loaded: LoadedCase) -> None:
             f"Operated from {format_stamp(terms.start.seconds)} to {format_stamp(terms.end.seconds)}, in windows of "
             f"{terms.window_hours} hours that look {terms.look_ahead_hours} ahead."
         )
+    for line in _carrier_lines(case):
+        print(line)
     table = Table("Series", ["Field", "Least", "Mean", "Greatest"], [False, True, True, True])
     for path, values in series_by_path(case, with_history=True).items():
         figures = (amount(float(figure)) for figure in (values.min(), values.mean(), values.max()))
         table.rows.append([path, *figures])
     print_table(table)
     if loaded.sources:
-        print("\nRead from files, before any `scale` or `mean`:")
+        print("\nRead from files, before any `scale`, `mean` or `offset`:")
     for path, (names, series) in loaded.sources.items():
         facts = _facts(series)
         unit = f" in {facts['unit']}" * bool(facts["unit"])
@@ -55,6 +61,31 @@ def print_case(loaded: LoadedCase) -> None:
     if made := [path for path, _, _ in recipes(case)]:
         print(f"\nMade when the study runs: {', '.join(made)}.")
     print_warnings(loaded.warnings)
+
+
+def _carrier_lines(case: Case) -> Iterator[str]:
+    """Yields the nodes with their units, what each converter takes and gives, and the ratios and limits that hold."""
+    units = node_units(case)
+    if case.nodes:
+        yield f"Nodes: {', '.join(f'{node.name} in {node.unit}' for node in case.nodes)}."
+    for converter in filter(is_enabled, case.converters):
+        taken, given = (
+            [f"{flows[node]:g} {units[node].text} of {node}" for node in sorted(flows)]
+            for flows in (converter.inputs, converter.outputs)
+        )
+        if mwh := converter.electricity_mwh:
+            (taken if mwh > 0 else given).append(f"{abs(mwh):g} MWh of electricity")
+        yield f"{converter.name} turns {' and '.join(taken) or 'nothing'} into {' and '.join(given) or 'nothing'}."
+    for ratio in filter(is_enabled, case.ratios):
+        yield printable(f"Ratio {ratio.name}: {ratio.size} / {ratio.per} is {_bounds(ratio)}.")
+    for limit in filter(is_enabled, case.limits):
+        total = " + ".join(f"{limit.terms[term]:g} x {term}" for term in sorted(limit.terms))
+        yield printable(f"Limit {limit.name}: {total} is {_bounds(limit)}.")
+
+
+def _bounds(rule: Any) -> str:
+    given = [key for key in ("at_least", "at_most", "equal_to") if rule.HasField(key)]
+    return " and ".join(f"{key.replace('_', ' ')} {getattr(rule, key):,.12g}" for key in given)
 
 
 def print_series(series: Stamped, as_json: bool) -> None:

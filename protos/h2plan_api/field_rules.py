@@ -11,7 +11,7 @@ from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
 
 from h2plan_api.problems import Problem, join, suggest
-from h2plan_api.time.series import Floats, floats, resolve
+from h2plan_api.time.series import Floats, floats, resolve, sum_fault, with_terms
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1 import rules_pb2
 from h2plan_api.v1.operation_settings_pb2 import WindHistory
@@ -22,6 +22,8 @@ NAME = re.compile(r"[^\W_][\w \-/()+]{0,63}")
 # Solvers read larger numbers as infinite, or lose all precision beside them.
 MAX_MAGNITUDE = 1e15
 MAX_HISTORY_DAYS = 7300
+# The keys from which a series can take its values.
+SERIES_SOURCES = frozenset({"constant", "values", "daily", "file", "sum"})
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ def descendants(message: Message, path: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def all_series(message: Message, timeline: Timeline, path: str = "") -> Iterator[tuple[str, Series, Timeline]]:
-    """Yields the path, the value and the timeline of each series inside a message, at any depth."""
+    """Yields the path, the value and the timeline of each series inside a message, but not of a sum's terms."""
     for here, _, child in children(message, path):
         if isinstance(child, Series):
             yield here, child, timeline
@@ -182,9 +184,13 @@ def _value_faults(descriptor: FieldDescriptor, value: Any, scope: Scope) -> Iter
 
 
 def _series_faults(series: Series, rule: rules_pb2.Rule, timeline: Timeline | None) -> Iterator[str]:
-    if not _given(series) & {"constant", "values", "daily", "file"}:
-        yield "needs a number, a list, `daily` or `file`"
-    elif timeline is not None and not series.file:
+    if fault := sum_fault(series):
+        yield fault
+        return
+    terms = {path: term for path, term, _ in with_terms(series)}
+    if empty := [path for path, term in terms.items() if not _given(term) & SERIES_SOURCES]:
+        yield f"{empty[0]} needs a number, a list, `daily`, `file` or `sum`".lstrip()
+    elif timeline is not None and not any(term.file for term in terms.values()):
         try:
             values = resolve(series, timeline)
         except ValueError as error:

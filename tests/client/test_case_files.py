@@ -55,7 +55,7 @@ def test_values_are_typed_by_the_contract(write, encoding, line_end):
         ("[1, 2, 3]", ".inf", "demand_mw.constant: must be a number no larger|demand_mw: must be a number no larger"),
         ("[1, 2, 3]", "{daily: [1, 2]}", "`daily` has 2 values; it needs 24"),
         ("[1, 2, 3]", "{constant: 0, mean: 2}", "its mean over the period is 0"),
-        ("[1, 2, 3]", "{mean: 2}", "needs a number, a list, `daily` or `file`"),
+        ("[1, 2, 3]", "{mean: 2}", "needs a number, a list, `daily`, `file` or `sum`"),
         ("[1, 2, 3]", "{file: nothing.csv}", "case.yaml:5: loads.NO.demand_mw: .*nothing.csv: cannot be read"),
         ("1e6", "1,000,000", "unknown key '000'|already set"),
         ("1e6", "-5", "power_mw.capex: must be at least 0, not -5"),

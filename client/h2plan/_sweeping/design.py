@@ -111,7 +111,7 @@ def _refuse_overlaps(parameters: Sequence[Parameter], vary: Node) -> None:
     paths = [{path for level in one.levels for path, _ in level.overrides} for one in parameters]
     for first, second in itertools.combinations(range(len(parameters)), 2):
         for earlier, later in itertools.product(paths[first], paths[second]):
-            if f"{earlier}.".startswith(f"{later}."):
+            if f"{earlier}.".startswith((f"{later}.", f"{later}[")):
                 vary.fail("vary", f"{parameters[second].name} would undo what {parameters[first].name} sets")
 
 

@@ -1,10 +1,11 @@
 """Turns a `Series` message into one number for each step."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from h2plan_api.problems import join
 from h2plan_api.time import clock
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1.series_pb2 import NamedSeries, Series, TimeOfUse
@@ -12,6 +13,9 @@ from h2plan_api.v1.series_pb2 import NamedSeries, Series, TimeOfUse
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+
+MAX_SUM_TERMS, MAX_SUM_DEPTH = 32, 4
+SUM_DECIMALS = 12
 
 
 def floats(values: Sequence[float]) -> Floats:
@@ -30,11 +34,44 @@ def by_name(series: Iterable[NamedSeries]) -> dict[str, Floats]:
 
 
 def resolve(series: Series, timeline: Timeline) -> Floats:
-    """Returns the value of a series in each step, with its time-of-use periods and scaling applied.
+    """Returns the value of a series in each step, with its terms added up, and its periods, scaling and offset applied.
 
     A series that was left out gives zeros. Raises ValueError if the series does not fit the period.
     """
-    if series.values:
+    values = _adjusted(series, timeline.means(_unadjusted(series, timeline)))
+    if series.sum or series.offset:
+        # Otherwise 0.3 - 0.1 - 0.2 would break a lower bound of zero.
+        return values.round(SUM_DECIMALS)
+    return values
+
+
+def with_terms(series: Series, path: str = "") -> Iterator[tuple[str, Series, tuple[Series, ...]]]:
+    """Yields a series and each term of its `sum`, at any depth: the path, the series, and the sums that hold it."""
+    waiting: list[tuple[str, Series, tuple[Series, ...]]] = [(path, series, ())]
+    while waiting:
+        here, one, holders = waiting.pop()
+        yield here, one, holders
+        terms = [(join(here, f"sum[{index}]"), term, (*holders, one)) for index, term in enumerate(one.sum)]
+        waiting.extend(reversed(terms))
+
+
+def sum_fault(series: Series) -> str:
+    """Returns what is wrong with a series whose sums are too long or too deep, or else ""."""
+    count = 0
+    for _, one, holders in with_terms(series):
+        count += len(one.sum)
+        if count > MAX_SUM_TERMS:
+            return f"its `sum` has more than {MAX_SUM_TERMS} terms"
+        if len(holders) > MAX_SUM_DEPTH:
+            return f"its `sum` is nested deeper than {MAX_SUM_DEPTH} levels"
+    return ""
+
+
+def _unadjusted(series: Series, timeline: Timeline) -> Floats:
+    """Returns a series before its scaling and offset: a value for each step, or a row with one for each quarter."""
+    if series.sum:
+        values = _total(series.sum, timeline)
+    elif series.values:
         if len(series.values) != timeline.count:
             raise ValueError(f"has {len(series.values):,} values, but the period has {timeline.count:,} steps")
         values = floats(series.values)
@@ -46,15 +83,32 @@ def resolve(series: Series, timeline: Timeline) -> Floats:
         values = np.full(timeline.count, series.constant)
     for period in series.periods:
         values = np.where(_is_within(period, timeline), period.value, values.reshape(timeline.count, -1))
-    values = timeline.means(values)
+    return values
+
+
+def _total(terms: Iterable[Series], timeline: Timeline) -> Floats:
+    total = np.zeros((timeline.count, 1))
+    for index, term in enumerate(terms):
+        try:
+            values = _adjusted(term, _unadjusted(term, timeline))
+        except ValueError as error:
+            raise ValueError(f"sum[{index}]: {error}") from None
+        # Infinite terms may give NaN, which the field's rule refuses.
+        with np.errstate(invalid="ignore"):
+            total = total + values.reshape(timeline.count, -1)
+    return total
+
+
+def _adjusted(series: Series, values: Floats) -> Floats:
+    """Returns values with a series' `scale` or `mean` applied, and then its `offset`."""
     if series.HasField("scale"):
-        return values * series.scale
-    if series.HasField("mean") and np.isfinite(values).all():
+        values = values * series.scale
+    elif series.HasField("mean") and np.isfinite(values).all():
         mean = float(values.mean())
         if mean == 0 or mean * series.mean < 0:
             raise ValueError(f"its mean over the period is {mean:g}, which cannot be scaled to {series.mean:g}")
-        return values * (series.mean / mean)
-    return values
+        values = values * (series.mean / mean)
+    return values + series.offset if series.offset else values
 
 
 def _is_within(period: TimeOfUse, timeline: Timeline) -> Flags:

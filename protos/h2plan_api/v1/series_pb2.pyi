@@ -241,6 +241,8 @@ class Series(_message.Message):
     DECIMAL_FIELD_NUMBER: _builtins.int
     STAMPS_FIELD_NUMBER: _builtins.int
     DUPLICATES_FIELD_NUMBER: _builtins.int
+    OFFSET_FIELD_NUMBER: _builtins.int
+    SUM_FIELD_NUMBER: _builtins.int
     constant: _builtins.float
     """The same value in every step."""
     column: _builtins.str
@@ -269,6 +271,8 @@ class Series(_message.Message):
     """What the file's stamps mark. By default the start of a step, unless the file shows otherwise."""
     duplicates: Global___Duplicates.ValueType
     """What to take where rows have the same time. Without it, that is an error."""
+    offset: _builtins.float
+    """Is added to every value, after `scale` or `mean`."""
     @_builtins.property
     def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """One value for each step."""
@@ -288,6 +292,10 @@ class Series(_message.Message):
     @_builtins.property
     def where(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Keeps only the rows with a label, such as one price area: `DK2` or `PriceArea=DK2`."""
+
+    @_builtins.property
+    def sum(self) -> _containers.RepeatedCompositeFieldContainer[Global___Series]:
+        """Series that are added up, step by step. A field's bounds hold for the total. Up to 32 terms, in sums 4 deep."""
 
     def __init__(
         self,
@@ -311,10 +319,12 @@ class Series(_message.Message):
         decimal: Global___DecimalMark.ValueType = ...,
         stamps: Global___StampMark.ValueType = ...,
         duplicates: Global___Duplicates.ValueType = ...,
+        offset: _builtins.float | None = ...,
+        sum: _abc.Iterable[Global___Series] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_constant", b"_constant", "_max_gap_hours", b"_max_gap_hours", "_mean", b"_mean", "_scale", b"_scale", "constant", b"constant", "max_gap_hours", b"max_gap_hours", "mean", b"mean", "scale", b"scale"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_constant", b"_constant", "_max_gap_hours", b"_max_gap_hours", "_mean", b"_mean", "_offset", b"_offset", "_scale", b"_scale", "constant", b"constant", "max_gap_hours", b"max_gap_hours", "mean", b"mean", "offset", b"offset", "scale", b"scale"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_constant", b"_constant", "_max_gap_hours", b"_max_gap_hours", "_mean", b"_mean", "_scale", b"_scale", "column", b"column", "constant", b"constant", "daily", b"daily", "date_order", b"date_order", "decimal", b"decimal", "duplicates", b"duplicates", "file", b"file", "fill", b"fill", "max_gap_hours", b"max_gap_hours", "mean", b"mean", "periods", b"periods", "repeat", b"repeat", "scale", b"scale", "sheet", b"sheet", "stamps", b"stamps", "time_column", b"time_column", "values", b"values", "where", b"where", "zone", b"zone"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_constant", b"_constant", "_max_gap_hours", b"_max_gap_hours", "_mean", b"_mean", "_offset", b"_offset", "_scale", b"_scale", "column", b"column", "constant", b"constant", "daily", b"daily", "date_order", b"date_order", "decimal", b"decimal", "duplicates", b"duplicates", "file", b"file", "fill", b"fill", "max_gap_hours", b"max_gap_hours", "mean", b"mean", "offset", b"offset", "periods", b"periods", "repeat", b"repeat", "scale", b"scale", "sheet", b"sheet", "stamps", b"stamps", "sum", b"sum", "time_column", b"time_column", "values", b"values", "where", b"where", "zone", b"zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__constant: _TypeAlias = _typing.Literal["constant"]  # noqa: Y015
     _WhichOneofArgType__constant: _TypeAlias = _typing.Literal["_constant", b"_constant"]  # noqa: Y015
@@ -322,6 +332,8 @@ class Series(_message.Message):
     _WhichOneofArgType__max_gap_hours: _TypeAlias = _typing.Literal["_max_gap_hours", b"_max_gap_hours"]  # noqa: Y015
     _WhichOneofReturnType__mean: _TypeAlias = _typing.Literal["mean"]  # noqa: Y015
     _WhichOneofArgType__mean: _TypeAlias = _typing.Literal["_mean", b"_mean"]  # noqa: Y015
+    _WhichOneofReturnType__offset: _TypeAlias = _typing.Literal["offset"]  # noqa: Y015
+    _WhichOneofArgType__offset: _TypeAlias = _typing.Literal["_offset", b"_offset"]  # noqa: Y015
     _WhichOneofReturnType__scale: _TypeAlias = _typing.Literal["scale"]  # noqa: Y015
     _WhichOneofArgType__scale: _TypeAlias = _typing.Literal["_scale", b"_scale"]  # noqa: Y015
     @_typing.overload
@@ -330,6 +342,8 @@ class Series(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_gap_hours) -> _WhichOneofReturnType__max_gap_hours | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__mean) -> _WhichOneofReturnType__mean | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__offset) -> _WhichOneofReturnType__offset | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__scale) -> _WhichOneofReturnType__scale | None: ...
 

@@ -12,13 +12,14 @@ import numpy as np
 from h2plan_api.cases import recipes
 from h2plan_api.field_rules import Scope, all_series, fields_of, rule_of, rule_problems
 from h2plan_api.problems import Problem, raise_any
-from h2plan_api.time.series import Floats
+from h2plan_api.time.series import Floats, sum_fault, with_terms
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.series_pb2 import REPEAT_BY_WEEKDAY, Series
 from h2plan_api.validation.weather import NEEDED_WEATHER, model_of, weather_of
 from h2plan_files.errors import InputError
 from h2plan_files.reading.alignment import About, Stamped
+from h2plan_files.reading.field_units import FieldUnit, field_unit, node_field_units
 from h2plan_files.reading.gaps import filled
 from h2plan_files.reading.mapping import Mapper
 from h2plan_files.reading.repetition import check_one_year, stand_ins
@@ -28,7 +29,7 @@ from h2plan_files.reading.tables.reading import Reading
 from h2plan_files.reading.tables.table import Table, read_table
 from h2plan_files.reading.tables.units import Unit
 from h2plan_files.reading.tree import Node
-from h2plan_files.reading.unit_checks import check_unit
+from h2plan_files.reading.unit_checks import Conversion, check_same_unit, check_unit
 
 REMEMBERED_TABLES, REMEMBERED_COLUMNS = 64, 256
 
@@ -61,27 +62,44 @@ class SeriesReader:
         self._loaded, self._mapper, self._files = loaded, mapper, files
         # The first price that is used in the currency of its file.
         self._first_money: tuple[str, Unit] | None = None
+        # The files of the series being read, by the `scale` or `mean` that converts them together.
+        self._converted_alike: dict[str, list[Stamped]] = {}
 
     def read_all(self, timeline: Timeline) -> None:
         """Replaces each series' file or pandas data by a value for each step, in the case's message."""
         self._spread_weather_files()
+        at_nodes = node_field_units(self._loaded.message)
         for path, series, steps in all_series(self._loaded.message, timeline):
-            here = Node(None, self._mapper.origin_of(f"{path}.file"))
-            is_stamped = path in self._mapper.stamped
-            if series.file and (series.HasField("constant") or series.values or series.daily or is_stamped):
-                here.fail(path, "has both a `file` and values; set the one that you do not want to null")
-            raise_any(_own_problems(series, path))
-            if not (series.file or is_stamped):
-                continue
-            files = [here.origin.folder / name for name in series.file]
-            try:
-                stamped = self._from_files(path, series, files) if files else _from_pandas(self._mapper.stamped[path])
-                series.values.extend(self._aligned(path, series, stamped, steps).tolist())
-            except InputError as error:
-                here.fail(path, str(error))
-            except ValueError as error:
-                here.fail(path, f"{' and '.join(map(str, files)) or 'the pandas series'}: {error}")
-            _clear_spent(series)
+            if fault := sum_fault(series):
+                raise_any([Problem(path, fault)])
+            wanted = at_nodes.get(path) or field_unit(path.rpartition(".")[2])
+            self._converted_alike.clear()
+            for here, term, holders in with_terms(series, path):
+                self._read(here, term, steps, wanted, Conversion.of(here, term, holders))
+
+    def _read(
+        self, path: str, series: Series, steps: Timeline, wanted: FieldUnit | None, conversion: Conversion
+    ) -> None:
+        """Reads one series, or one term of a sum, if it comes from a file or from pandas."""
+        here = Node(None, self._mapper.origin_of(f"{path}.file"))
+        is_stamped = path in self._mapper.stamped
+        if series.file and (series.HasField("constant") or series.values or series.daily or series.sum or is_stamped):
+            here.fail(path, "has both a `file` and values; set the one that you do not want to null")
+        raise_any(_own_problems(series, path))
+        if not (series.file or is_stamped):
+            return
+        files = [here.origin.folder / name for name in series.file]
+        try:
+            if files:
+                stamped = self._from_files(path, series, files, wanted, conversion)
+            else:
+                stamped = _from_pandas(self._mapper.stamped[path])
+            series.values.extend(self._aligned(path, series, stamped, steps).tolist())
+        except InputError as error:
+            here.fail(path, str(error))
+        except ValueError as error:
+            here.fail(path, f"{' and '.join(map(str, files)) or 'the pandas series'}: {error}")
+        _clear_spent(series)
 
     def _spread_weather_files(self) -> None:
         """Turns a weather's `file` into a `file` for each of its series that some asset needs."""
@@ -99,15 +117,21 @@ class SeriesReader:
             raise_any(_own_problems(weather, f"weather.{weather.name}"))
             _clear_spent(weather)
 
-    def _from_files(self, path: str, series: Series, files: list[Path]) -> Stamped:
+    def _from_files(
+        self, path: str, series: Series, files: list[Path], wanted: FieldUnit | None, conversion: Conversion
+    ) -> Stamped:
         case, reading = self._loaded.message, Reading.of(series)
         parts = [self._files.column(one, series.column, reading, case.time.zone == "UTC") for one in files]
-        is_converted = series.HasField("scale") or series.HasField("mean")
+        is_converted = conversion.scale is not None or conversion.has_mean
         for converted, (raw, _) in self._files.table(files[0], reading.sheet).publisher.converted.items():
             if parts[0].name == raw and not is_converted:
                 raise ValueError(f"{raw} is in KNMI's own unit; read the column {converted}, or give a `scale`")
-        if warning := check_unit(path.rpartition(".")[2], series, parts, case.currency):
-            self._loaded.warnings.append(f"{path}: {warning}")
+        if wanted:
+            if warning := check_unit(wanted, conversion, parts, case.currency):
+                self._loaded.warnings.append(f"{path}: {warning}")
+            alike = self._converted_alike.setdefault(conversion.path, [])
+            alike += parts
+            check_same_unit(wanted, alike)
         if (unit := parts[0].about.unit) and unit.currencies and not is_converted:
             first_path, first = self._first_money = self._first_money or (path, unit)
             if not unit.currencies & first.currencies:

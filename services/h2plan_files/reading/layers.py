@@ -1,12 +1,14 @@
 """Lays one case tree over another, for `extends` and for overrides."""
 
+import re
 from pathlib import Path
 from typing import Any
 
 from google.protobuf.descriptor import Descriptor
 
-from h2plan_api.field_rules import is_map
+from h2plan_api.field_rules import SERIES_SOURCES, is_map
 from h2plan_api.problems import suggest
+from h2plan_api.v1.series_pb2 import Series
 from h2plan_files.reading import file_source
 from h2plan_files.reading.mapping import expand_shorthand, unknown_key
 from h2plan_files.reading.text import read_text
@@ -14,6 +16,10 @@ from h2plan_files.reading.tree import Node, Origin, from_yaml
 
 MAX_CASE_MEGABYTES = 32
 MAX_EXTENDS = 32
+# The keys that change a series' values, and give none of their own.
+SERIES_ADJUSTMENTS = frozenset({"scale", "mean", "offset"})
+# An item of a list by its place, as in sum[0].
+PLACED_ITEM = re.compile(r"(\w+)\[([0-9]{1,9})\]")
 
 
 def read_case_tree(path: Path, chain: tuple[Path, ...] = ()) -> Node:
@@ -48,9 +54,14 @@ def with_base(tree: Node, chain: tuple[Path, ...] = ()) -> Node:
 def overlay(base: Node, top: Node) -> Node:
     """Returns `top` laid over `base`.
 
-    Maps merge by key and lists of named items by name. Anything else is replaced, and null removes.
+    Maps merge by key and lists of named items by name. Anything else is replaced, and null removes. A series that
+    becomes a sum, or stops being one, is replaced whole.
     """
+    if _only_adjusts(top) and isinstance(base.value, str | list):
+        base = expand_shorthand(base, Series.DESCRIPTOR, "")
     if isinstance(base.value, dict) and isinstance(top.value, dict):
+        if _is_sum(base) != _is_sum(top) and any(top.get(key) is not None for key in SERIES_SOURCES):
+            return top
         merged = dict(base.value)
         for key, node in top.value.items():
             merged[key] = overlay(merged[key], node) if key in merged else node
@@ -68,29 +79,31 @@ def overlay(base: Node, top: Node) -> Node:
     return top
 
 
-def override(tree: Node, descriptor: Descriptor | None, keys: list[str], value: Node) -> Node:
+def override(tree: Node, descriptor: Descriptor, keys: list[str], value: Node) -> Node:
     """Returns a tree with the value at a path of keys replaced. The given tree is kept, as aliases share nodes."""
     if not keys:
         return value
     key, *rest = keys
     content: dict[str, Node] = {}
     if tree.value is not None:
-        content |= (expand_shorthand(tree, descriptor, "") if descriptor else tree).value
+        content |= expand_shorthand(tree, descriptor, "").value
+    if placed := PLACED_ITEM.fullmatch(key):
+        key = placed[1]
     child = content.get(key, Node(None, value.origin))
-    if descriptor is None:
-        if rest:
-            value.fail("", f"`{key}` has no keys under it")
-        return Node(content | {key: value}, tree.origin)
-
     field: Any = descriptor.fields_by_name.get(key)
     if field is None:
         value.fail("", unknown_key(key, descriptor))
-    if not rest:
+    if placed:
+        child = _override_place(child, field, int(placed[2]), rest, value)
+    elif not rest:
         child = value
     elif is_map(field) and isinstance(child.value, dict | None):
-        child = override(child, None, rest, value)
+        # A map holds only numbers, so the rest of the path is one key, such as wind.power_mw.
+        child = Node((child.value or {}) | {".".join(rest): value}, child.origin)
     elif field.message_type is None or is_map(field):
         value.fail("", f"`{key}` has no keys under it")
+    elif field.is_repeated and "name" not in field.message_type.fields_by_name:
+        value.fail("", f"the items of `{key}` have no names; address the first as {key}[0]")
     elif field.is_repeated:
         child = _override_item(child, field.message_type, rest, value)
     else:
@@ -111,6 +124,24 @@ def _override_item(listed: Node, descriptor: Descriptor, keys: list[str], value:
     else:
         items[names.index(name)] = override(items[names.index(name)], descriptor, rest, value)
     return Node(items, listed.origin)
+
+
+def _override_place(listed: Node, field: Any, place: int, keys: list[str], value: Node) -> Node:
+    items = list(listed.value) if isinstance(listed.value, list) else []
+    if place >= len(items):
+        value.fail("", f"`{field.name}` lists {len(items)} item(s), counted from 0, so there is no [{place}]")
+    if keys and field.message_type is None:
+        value.fail("", f"`{field.name}[{place}]` has no keys under it")
+    items[place] = override(items[place], field.message_type, keys, value)
+    return Node(items, listed.origin)
+
+
+def _only_adjusts(node: Node) -> bool:
+    return isinstance(node.value, dict) and bool(node.value) and node.value.keys() <= SERIES_ADJUSTMENTS
+
+
+def _is_sum(node: Node) -> bool:
+    return isinstance(node.get("sum"), list)
 
 
 def _is_named_list(node: Node) -> bool:

@@ -54,7 +54,8 @@ class Mapper:
         if is_map(descriptor):
             if not isinstance(node.value, dict):
                 node.fail(path, "must be a map, such as {a: 0.4, b: 0.6}")
-            target.update({key: number_of(one, join(path, key)) for key, one in node.value.items() if one.value})
+            given = {key: one for key, one in node.value.items() if one.value is not None}
+            target.update({key: number_of(one, join(path, key)) for key, one in given.items()})
         elif descriptor.is_repeated:
             self._extend(target, descriptor, node, path)
         elif isinstance(target, Timestamp):
@@ -79,7 +80,7 @@ class Mapper:
                 here = item_path(path, index, name)
                 self.fill(target.add(), item, here)
                 # Otherwise a misspelt name would leave the intended item switched on.
-                if set(item.value) == {"name", "enabled"}:
+                if isinstance(item.value, dict) and set(item.value) == {"name", "enabled"}:
                     others = [other for other in names if other != name]
                     item.fail(here, f"no item of this name is there to switch on or off; {suggest(name, others)}")
 

@@ -48,12 +48,14 @@ class Node:
         return self.value[key].value if isinstance(self.value, dict) and key in self.value else None
 
 
-def from_python(value: Any, origin: Origin) -> Node:
+def from_python(value: Any, origin: Origin, depth: int = 0) -> Node:
     """Returns Python data as a tree. Scalars become text, and arrays and pandas series stay as they are."""
+    if depth > MAX_DEPTH:
+        raise InputError(f"{origin}: is nested deeper than {MAX_DEPTH} levels")
     if isinstance(value, Mapping):
-        return Node({str(key): from_python(item, origin) for key, item in value.items()}, origin)
+        return Node({str(key): from_python(item, origin, depth + 1) for key, item in value.items()}, origin)
     if isinstance(value, list | tuple):
-        return Node([from_python(item, origin) for item in value], origin)
+        return Node([from_python(item, origin, depth + 1) for item in value], origin)
     if value is None or np.ndim(value) > 0:
         return Node(value, origin)
     return Node(str(value), origin)

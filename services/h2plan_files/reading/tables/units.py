@@ -7,13 +7,18 @@ import numpy as np
 
 # Powers of energy, mass, length, time and temperature.
 ENERGY, MASS, LENGTH, TIME, HEAT = np.eye(5, dtype=int)
-POWER, PURE = ENERGY - TIME, 0 * ENERGY
+POWER, VOLUME, PURE = ENERGY - TIME, 3 * LENGTH, 0 * ENERGY
 # In MWh, kg, metres and hours.
 WORDS = {
     **{f"{prefix}w": (POWER, size) for prefix, size in {"": 1e-6, "k": 1e-3, "m": 1, "g": 1e3}.items()},
     **{f"{prefix}wh": (ENERGY, size) for prefix, size in {"": 1e-6, "k": 1e-3, "m": 1, "g": 1e3, "t": 1e6}.items()},
     **{f"{prefix}j": (ENERGY, size / 3.6e9) for prefix, size in {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}.items()},
-    **dict.fromkeys(["t", "ton", "tonne", "tonnes", "tco2"], (MASS, 1e3)),
+    "mmbtu": (ENERGY, 0.29307107),
+    "therm": (ENERGY, 0.029307107),
+    **dict.fromkeys(["t", "ton", "tonne", "tonnes", "tco2", "tnh3"], (MASS, 1e3)),
+    # The state at which a gas is measured is not told apart.
+    **dict.fromkeys(["m3", "nm3", "sm3"], (VOLUME, 1)),
+    **dict.fromkeys(["l", "litre", "litres", "liter", "liters"], (VOLUME, 1e-3)),
     **dict.fromkeys(["g", "gco2", "gco2eq"], (MASS, 1e-3)),
     **dict.fromkeys(["kg", "kgco2"], (MASS, 1)),
     **dict.fromkeys(["h", "hr", "hour"], (TIME, 1)),
@@ -47,6 +52,7 @@ MONEY: dict[str, tuple[set[str], float]] = {
 }
 # Alone, these are as likely to be a label: P(t), NO_S, wind_100_m.
 TOO_SHORT = {"t", "g", "j", "h", "hr", "hour", "d", "day", "s", "m", "km", "kn", "m2", "c", "p", "ct", "ton", "ron"}
+TOO_SHORT |= {"m3", "l"}
 TOKEN = re.compile(r"[/%€£$]|°?[^\W_]+")
 BRACKETED = re.compile(r"[\[(]([^\[\]()]*)[\])]")
 
@@ -66,17 +72,26 @@ class Unit:
 
     @property
     def is_amount(self) -> bool:
-        """Returns whether it is an energy or a mass, such as kWh: a sum that depends on the step's length."""
-        return not self.currencies and self.powers[3] == 0 and self.powers[0] + self.powers[1] == 1
+        """Returns whether it is an energy, mass or volume, such as kWh: a sum that depends on the step's length."""
+        is_energy_or_mass = self.powers[3] == 0 and self.powers[0] + self.powers[1] == 1
+        return not self.currencies and (is_energy_or_mass or self.powers == tuple(VOLUME))
 
     def per_hour(self) -> "Unit":
         """Returns this unit divided by an hour."""
         return Unit(f"{self.text}/h", tuple((self.powers - TIME).tolist()), self.size)
 
 
+def unit_named(word: str) -> Unit | None:
+    """Returns the unit of one word that is known to be a unit, however short, or None if there is no such unit."""
+    if word.casefold() not in WORDS:
+        return None
+    powers, size = WORDS[word.casefold()]
+    return Unit(word, tuple(powers.tolist()), size)
+
+
 def parse_unit(text: str) -> Unit | None:
     """Returns the unit that a text spells, or None unless all of the text is a unit."""
-    words = [word.casefold() for word in TOKEN.findall(text[:100].replace("²", "2").replace("^", ""))]
+    words = [word.casefold() for word in TOKEN.findall(text[:100].replace("²", "2").replace("³", "3").replace("^", ""))]
     if not words or words[-1] in ("/", "per") or (len(words) == 1 and words[0] in TOO_SHORT):
         return None
     currencies, size = MONEY.get(words[0], (set(), 1))
