@@ -42,7 +42,8 @@ def branches_of(network: Network) -> list[Branch]:
     for line in filter(is_enabled, network.lines):
         ends = main[line.from_bus], main[line.to_bus]
         line_pu = line.x_ohm_per_km * line.length_km / voltages_kv[ends[0]] ** 2
-        branches.append(Branch(line.name, *ends, line_pu, usable * line.rating_mva or math.inf))
+        limit_mw = usable * line.rating_mva if line.HasField("rating_mva") else math.inf
+        branches.append(Branch(line.name, *ends, line_pu, limit_mw))
     for one in filter(is_enabled, network.transformers):
         base_mva, ends = one.base_mva or one.rating_mva.fixed, (main[one.from_bus], main[one.to_bus])
         reactance_pu = one.x_pu * one.tap_ratio / base_mva if base_mva else None

@@ -10,7 +10,7 @@ from h2plan_api.field_rules import is_enabled
 from h2plan_api.time.series import Floats, Ints
 from h2plan_api.v1.network_pb2 import Bus, Line, Network, Transformer
 
-# A transformer that follows plants which are not built still needs a finite impedance.
+# Stands in for a rating of zero, at which neither a loading nor a transformer's impedance would be finite.
 LEAST_RATING_MVA = 1e-3
 
 
@@ -128,7 +128,7 @@ def _line(line: Line, index: Mapping[str, int], buses: list[Bus]) -> Branch:
         index[line.from_bus],
         index[line.to_bus],
         impedance_pu=complex(line.r_ohm_per_km, line.x_ohm_per_km) * line.length_km / base_ohm,
-        rating_mva=line.rating_mva or np.nan,
+        rating_mva=max(line.rating_mva, LEAST_RATING_MVA) if line.HasField("rating_mva") else np.nan,
         susceptance_pu=line.b_us_per_km * 1e-6 * line.length_km * base_ohm,
     )
 

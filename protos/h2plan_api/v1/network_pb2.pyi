@@ -262,7 +262,7 @@ class Line(_message.Message):
     b_us_per_km: _builtins.float
     """Charging susceptance, in microsiemens."""
     rating_mva: _builtins.float
-    """Thermal rating at nominal voltage. A line without one is never overloaded."""
+    """Thermal rating at nominal voltage. A line without one is never overloaded. Zero needs a reinforcement."""
     def __init__(
         self,
         *,

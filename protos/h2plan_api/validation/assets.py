@@ -146,7 +146,7 @@ def _reinforcement_problems(case: Case, reinforcement: kinds.LineReinforcement, 
     line = next(line for line in case.network.lines if line.name == reinforcement.line)
     if case.network.flow != FLOW_DC:
         yield Problem(path, "needs `network.flow: dc`")
-    if not (is_enabled(line) and line.rating_mva):
+    if not (is_enabled(line) and line.HasField("rating_mva")):
         yield Problem(f"{path}.line", f"{line.name} must be enabled and have a `rating_mva`")
     if case.sizing.grid_check == GRID_CHECK_MODE_ENFORCE and not reinforcement.rating_mw.HasField("fixed"):
         yield Problem(

@@ -13,7 +13,13 @@ from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_NONE, GRID_CHECK_MODE_REPORT,
 from h2plan_api.v1.network_pb2 import FLOW_DC
 from h2plan_api.v1.series_pb2 import TimeAxis
 from h2plan_api.validation.assets import asset_problems
-from h2plan_api.validation.network import bus_names, network_problems, placement_problems, repeated_names
+from h2plan_api.validation.network import (
+    bus_names,
+    network_problems,
+    placement_problems,
+    repeated_names,
+    zero_rating_problems,
+)
 from h2plan_api.validation.operation import fill_operation, study_problems, term_problems
 from h2plan_api.validation.weather import recipe_problems
 
@@ -106,6 +112,7 @@ def _case_problems(case: Case, timeline: Timeline) -> Iterator[Problem]:
         yield Problem("", "the case has no enabled assets")
     if case.sizing.grid_check != GRID_CHECK_MODE_NONE or case.network.flow == FLOW_DC:
         yield from _grid_problems(case)
+    yield from zero_rating_problems(case.network, {one.line for one in case.line_reinforcements})
     if case.sizing.charge_losses and case.sizing.grid_check == GRID_CHECK_MODE_NONE:
         yield Problem("sizing.charge_losses", "needs a network, and `grid_check` set to report or enforce")
     for kind, asset in assets(case):

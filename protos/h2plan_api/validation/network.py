@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 from h2plan_api.field_rules import is_enabled
@@ -31,6 +31,14 @@ def placement_problems(asset: Any, path: str) -> Iterator[Problem]:
         yield Problem(f"{path}.bus", "is missing; the network needs to know where this connects")
     elif shares and not math.isclose(total := sum(shares.values()), 1, abs_tol=1e-6):
         yield Problem(f"{path}.bus_shares", f"must sum to 1, not {total:.7g}")
+
+
+def zero_rating_problems(network: Network, reinforced: Collection[str]) -> Iterator[Problem]:
+    """Yields a problem for each line that has a rating of zero and is not among the reinforced ones."""
+    for line in filter(is_enabled, network.lines):
+        if line.HasField("rating_mva") and not line.rating_mva and line.name not in reinforced:
+            fault = "may be 0 only with a reinforcement; leave it out for a line with no limit"
+            yield Problem(f"network.lines.{line.name}.rating_mva", fault)
 
 
 def network_problems(network: Network, path: str) -> Iterator[Problem]:
