@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from h2plan_api.cases import unsized
+from h2plan_api.commitment import has_units, rated_quantity
 from h2plan_api.field_rules import all_series
 from h2plan_api.time.series import Floats, resolve
 from h2plan_api.time.timeline import Timeline
@@ -46,6 +47,9 @@ def built(case: Case, sizes: Sizes) -> Case:
     for _, asset, quantity in list(unsized(copy)):
         capacity = getattr(asset, quantity)
         capacity.fixed = sizes[asset.name][quantity]
+        if has_units(asset) and quantity == rated_quantity(asset) and not asset.units.count:
+            asset.units.count = max(round(capacity.fixed / capacity.unit_size), 1)
+            asset.units.running_at_start = min(asset.units.running_at_start, asset.units.count)
         for name in ("min", "max", "unit_size"):
             capacity.ClearField(name)
     return copy

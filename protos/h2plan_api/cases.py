@@ -7,7 +7,8 @@ from typing import Any
 from h2plan_api.field_rules import children, fields_of, rule_of
 from h2plan_api.time.series import Floats, resolve
 from h2plan_api.time.timeline import Timeline
-from h2plan_api.v1.assets_pb2 import Capacity, GridConnection
+from h2plan_api.v1.assets_pb2 import Capacity, GridConnection, Link, Ppa
+from h2plan_api.v1.carriers_pb2 import Converter
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.forecasting_pb2 import Recipe
 from h2plan_api.v1.plan_pb2 import Plan
@@ -34,7 +35,15 @@ STORES = {
     for kind, fields in _FIELDS_BY_KIND.items()
     for field in fields
     if field.message_type is Capacity.DESCRIPTOR and (unit := field.name.rpartition("_")[2]) in ("mwh", "kg")
-}
+} | {"stores": ("capacity", "level")}
+# An asset that has any of these fields connects to a bus only where one of them is above or below zero.
+_OPTIONAL_POWER = (
+    "electricity_mwh",
+    "charge_kwh_per_kg",
+    "discharge_kwh_per_kg",
+    "charge_mwh_per_unit",
+    "discharge_mwh_per_unit",
+)
 # For each list of assets that burn or buy something: the field that gives its emission factor.
 EMISSION_FACTORS = {
     kind: field.name
@@ -69,7 +78,7 @@ def largest_size(capacity: Capacity) -> float:
 
 
 def stores(case: Case) -> Iterator[tuple[str, Any, Capacity]]:
-    """Yields the kind, the asset and the storage capacity of each enabled asset that stores energy or hydrogen."""
+    """Yields the kind, the asset and the storage capacity of each enabled asset that stores anything."""
     for kind, asset in assets(case):
         if kind in STORES and asset.HasField(STORES[kind][0]):
             yield kind, asset, getattr(asset, STORES[kind][0])
@@ -92,12 +101,29 @@ def recipes(case: Case) -> Iterator[tuple[str, Any, Recipe]]:
 
 
 def is_electrical(asset: Any) -> bool:
-    """Returns whether this kind of asset connects to a bus."""
+    """Returns whether an asset connects to a bus. A converter or a tank does only if it uses or makes power."""
+    if amounts := [getattr(asset, name) for name in _OPTIONAL_POWER if hasattr(asset, name)]:
+        return any(amounts) or bool(isinstance(asset, Converter) and asset.units.standby_mw_per_size)
     return hasattr(asset, "bus")
 
 
+def weather_plants(case: Case) -> list[Any]:
+    """Returns the renewables and the pay-as-produced PPAs, enabled or not: all whose output follows the weather."""
+    return [*case.renewables, *(ppa for ppa in case.ppas if not ppa.baseload)]
+
+
+def is_renewable(ppa: Ppa) -> bool:
+    """Returns whether a PPA's output counts for temporal correlation."""
+    return ppa.renewable if ppa.HasField("renewable") else not ppa.baseload
+
+
+def link_ends(link: Link) -> list[tuple[str, str, str]]:
+    """Returns, for each end of a link, its name in a grid check, its bus, and its injection's name in the dispatch."""
+    return [(f"{link.name} (from)", link.from_bus, "from_bus_mw"), (f"{link.name} (to)", link.to_bus, "to_bus_mw")]
+
+
 def connection_prices(connection: GridConnection, timeline: Timeline) -> tuple[Floats, Floats]:
-    """Returns a grid connection's import and export prices in each step, per MWh."""
+    """Returns a grid connection's import and export prices in each step, per MWh and without fees."""
     import_price, export_price = (
         resolve(getattr(connection, own) if connection.HasField(own) else connection.price_per_mwh, timeline)
         for own in ("import_price_per_mwh", "export_price_per_mwh")

@@ -5,7 +5,7 @@ from datetime import datetime
 from itertools import pairwise
 from typing import Any
 
-from h2plan_api.cases import assets, largest_size
+from h2plan_api.cases import assets, is_renewable, largest_size
 from h2plan_api.field_rules import fill_defaults, is_enabled
 from h2plan_api.hydrogen import offtakers, reach_kg_per_h
 from h2plan_api.problems import Problem
@@ -83,6 +83,9 @@ def _matching_problems(case: Case, timeline: Timeline) -> Iterator[Problem]:
     matching = case.matching
     if not matching.HasField("exempt_price_per_mwh"):
         yield Problem("matching.exempt_price_per_mwh", f"is missing; give {EXEMPT_EUR_PER_MWH} EUR in {case.currency}")
+    for ppa in filter(is_enabled, case.ppas):
+        if ppa.name in matching.renewables and not is_renewable(ppa):
+            yield Problem("matching.renewables", f"{ppa.name} counts only with `renewable: true`")
     is_hourly = matching.period == MATCHING_PERIOD_HOURLY
     if not matching.period:
         is_hourly = reaches_year(timeline, rfnbo_terms(case).hourly_from_year)

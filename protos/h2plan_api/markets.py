@@ -1,4 +1,4 @@
-"""Finds the gate closures of a power market, and checks markets and the unit commitment of electrolysers."""
+"""Finds the gate closures of a power market, and checks markets."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,7 +9,6 @@ from h2plan_api.field_rules import is_enabled
 from h2plan_api.problems import Problem
 from h2plan_api.time import clock
 from h2plan_api.time.timeline import Timeline, find_zone
-from h2plan_api.v1.assets_pb2 import ElectrolyserUnits
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.markets_pb2 import PowerMarket
 
@@ -67,18 +66,3 @@ def market_problems(case: Case, market: PowerMarket, timeline: Timeline, path: s
             yield Problem("time.start", f"must fall on a whole step of the clock in {market.zone}")
         elif (start_s - timeline.local_quarters_s[0, 0]) % (60 * case.operation.window_minutes):
             yield Problem(f"{path}.zone", "its hours would start within a window; give `time` the same zone")
-
-
-def unit_problems(units: ElectrolyserUnits, timeline: Timeline, path: str) -> Iterator[Problem]:
-    """Yields the problems of an electrolyser's unit commitment: its initial state, start-up time and minimum load."""
-    if units.running_at_start > units.count:
-        yield Problem(f"{path}.running_at_start", f"is above the count, {units.count}")
-    if 60 * units.start_minutes > timeline.step_s:
-        yield Problem(f"{path}.start_minutes", f"is longer than a step, {timeline.step_s // 60} minutes")
-    elif units.min_load > 1 - starting_loss(units, timeline):
-        yield Problem(f"{path}.min_load", "is more than a unit can take while it starts, so none could")
-
-
-def starting_loss(units: ElectrolyserUnits, timeline: Timeline) -> float:
-    """Returns the share of its rating that a unit cannot use in the step in which it starts."""
-    return (1 - units.starting_capacity) * 60 * units.start_minutes / timeline.step_s

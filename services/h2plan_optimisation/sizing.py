@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from importlib.metadata import version
 
 import numpy as np
@@ -141,6 +142,7 @@ def _plan(request: SizeRequest, formulation: Formulation, effort: Effort, caps: 
     except OutOfTimeError:
         plan.status, plan.message = plan_pb2.STATUS_TIME_LIMIT, f"{out_of_time} before any plan was found."
     else:
+        solution = replace(solution, values=formulation.settled(solution.values))
         plan.MergeFrom(Plan(status=plan_pb2.STATUS_OPTIMAL, gap=_finite(solution.gap)))
         results.add_assets(plan, formulation, solution)
         prices = None if solution.duals is None else prices_of(formulation, solution.duals)

@@ -6,29 +6,44 @@ from typing import Any
 
 import numpy as np
 
-from h2plan_api.cases import LOSSES_NAME, capacities, connection_prices, largest_size, node_pressure_bar
+from h2plan_api.cases import LOSSES_NAME, STORES, capacities, largest_size, node_pressure_bar
+from h2plan_api.commitment import has_units
 from h2plan_api.field_rules import is_enabled
-from h2plan_api.markets import market_problems, unit_problems
+from h2plan_api.markets import market_problems
 from h2plan_api.problems import Problem
 from h2plan_api.time.series import resolve
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1 import assets_pb2 as kinds
 from h2plan_api.v1.assets_pb2 import Capacity, GridConnection
+from h2plan_api.v1.carriers_pb2 import Converter, Demand, Purchase, Sale
 from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_ENFORCE, Case
-from h2plan_api.v1.markets_pb2 import HydrogenSale, PowerMarket
+from h2plan_api.v1.markets_pb2 import PowerMarket
 from h2plan_api.v1.network_pb2 import FLOW_DC
+from h2plan_api.validation import flexibility
+from h2plan_api.validation.carriers import converter_problems, exchange_problems
+from h2plan_api.validation.connections import connection_problems, link_problems, ppa_problems
 
 # Each of these kinds needs one of these fields.
 ONE_NEEDED = {
     kinds.Renewable: ("availability", "pv", "wind"),
     kinds.HydrogenDemand: ("demand_kg_per_h", "min_kg_per_year", "heating", "refuelling"),
+    Demand: ("demand_per_h", "min_per_year"),
 }
 COUNT_RUNNING_HOURS = (kinds.Electrolyser, kinds.FuelCell, kinds.Generator)
-MAY_BE_UNLIMITED = (GridConnection, kinds.Compressor, kinds.HydrogenImport, kinds.Pipeline, HydrogenSale)
+# The capacities that may be `.inf`.
+MAY_BE_UNLIMITED = (
+    "flow_kg_per_h",
+    "flow_per_h",
+    "charge_kg_per_h",
+    "discharge_kg_per_h",
+    "charge_per_h",
+    "discharge_per_h",
+)
 
 
-def asset_problems(case: Case, asset: Any, timeline: Timeline, path: str) -> Iterator[Problem]:
+def asset_problems(case: Case, kind: str, asset: Any, timeline: Timeline) -> Iterator[Problem]:
     """Yields the problems of an asset and its capacities. Each single field must already be valid."""
+    path = f"{kind}.{asset.name}"
     if asset.name == LOSSES_NAME:
         yield Problem(f"{path}.name", "this name is kept for the AC losses")
     if case.hydrogen_nodes and getattr(asset, "hydrogen_node", None) == "":
@@ -36,19 +51,40 @@ def asset_problems(case: Case, asset: Any, timeline: Timeline, path: str) -> Ite
     if (needed := ONE_NEEDED.get(type(asset))) and not any(map(asset.HasField, needed)):
         yield Problem(path, f"needs {' or '.join(f'`{name}`' for name in needed)}")
     for quantity, capacity in capacities(asset):
-        yield from _capacity_problems(case, asset, capacity, f"{path}.{quantity}")
+        yield from _capacity_problems(case, asset, quantity, f"{path}.{quantity}")
         yield from _life_problems(case, asset, capacity, f"{path}.{quantity}")
+    if has_units(asset):
+        yield from flexibility.unit_problems(asset, timeline, path)
+    if hasattr(asset, "min_load"):
+        yield from flexibility.least_load_problems(asset, timeline, path)
+    if kind in STORES and hasattr(asset, f"initial_{STORES[kind][1]}"):
+        yield from flexibility.level_problems(kind, asset, timeline, path)
+    yield from _own_problems(case, asset, timeline, path)
+
+
+def _own_problems(case: Case, asset: Any, timeline: Timeline, path: str) -> Iterator[Problem]:
+    """Yields the problems that only this kind of asset can have."""
     match asset:
         case GridConnection():
-            yield from _connection_problems(asset, timeline, path)
+            yield from connection_problems(case, asset, timeline, path)
+        case kinds.Ppa():
+            yield from ppa_problems(case, asset, path)
+        case kinds.Link():
+            yield from link_problems(case, asset, path)
+        case kinds.Load() if asset.HasField("shift"):
+            yield from flexibility.shift_problems(asset, timeline, path)
         case kinds.HydrogenDemand():
-            yield from _demand_problems(asset, path)
+            yield from _hydrogen_demand_problems(asset, timeline, path)
+        case Demand():
+            yield from flexibility.demand_problems(asset, "", timeline, path)
+        case Converter():
+            yield from converter_problems(asset, path)
+        case Purchase() | Sale() if asset.HasField("availability") and asset.flow_per_h.fixed == np.inf:
+            yield Problem(f"{path}.availability", "needs a finite `flow_per_h`")
         case kinds.Electrolyser():
             repeats = [load for load, count in Counter(point.load for point in asset.part_load).items() if count > 1]
             yield from (Problem(f"{path}.part_load", f"has two points at a load of {load:g}") for load in repeats)
-            if asset.HasField("units"):
-                yield from unit_problems(asset.units, timeline, f"{path}.units")
-                yield from _unit_ramp_problems(asset, timeline, path)
+            yield from exchange_problems(asset, "by_products", path)
         case PowerMarket():
             yield from market_problems(case, asset, timeline, path)
         case kinds.HydrogenStore() if asset.min_pressure_bar:
@@ -64,15 +100,17 @@ def asset_problems(case: Case, asset: Any, timeline: Timeline, path: str) -> Ite
             yield from _reinforcement_problems(case, asset, path)
 
 
-def _capacity_problems(case: Case, asset: Any, capacity: Capacity, path: str) -> Iterator[Problem]:
+def _capacity_problems(case: Case, asset: Any, quantity: str, path: str) -> Iterator[Problem]:
+    capacity: Capacity = getattr(asset, quantity)
     has_cost = capacity.HasField("annual_cost") or capacity.HasField("capex") or capacity.HasField("fixed_om")
     largest = capacity.max if capacity.HasField("max") else np.inf
-    if not has_cost and not capacity.HasField("fixed"):
+    # A PPA is paid by the MWh.
+    if not has_cost and not capacity.HasField("fixed") and not isinstance(asset, kinds.Ppa):
         yield Problem(path, "needs a size, or a cost (`annual_cost` or `capex`) so that the study can size it")
-    if capacity.fixed == np.inf and (has_cost or not isinstance(asset, MAY_BE_UNLIMITED)):
-        yield Problem(
-            path, "only a grid connection, compressor, pipeline, import or sale with no capacity cost is unlimited"
-        )
+    if capacity.fixed == np.inf and (
+        has_cost or not (isinstance(asset, GridConnection) or quantity in MAY_BE_UNLIMITED)
+    ):
+        yield Problem(path, "only a grid connection or a flow with no capacity cost is unlimited")
     if capacity.HasField("capex") and not case.finance.HasField("discount_rate"):
         yield Problem(f"{path}.capex", "needs `finance.discount_rate`")
     if capacity.min > largest:
@@ -98,23 +136,11 @@ def _life_problems(case: Case, asset: Any, capacity: Capacity, path: str) -> Ite
         yield Problem(f"{path}.replacement.running_hours", "is for electrolysers, fuel cells and generators")
 
 
-def _demand_problems(demand: kinds.HydrogenDemand, path: str) -> Iterator[Problem]:
+def _hydrogen_demand_problems(demand: kinds.HydrogenDemand, timeline: Timeline, path: str) -> Iterator[Problem]:
     has_series = demand.HasField("demand_kg_per_h") or demand.HasField("heating") or demand.HasField("refuelling")
     if demand.HasField("shed_cost_per_kg") and not has_series:
         yield Problem(f"{path}.shed_cost_per_kg", "needs a demand for each step beside it")
-    if demand.HasField("max_kg_per_year") and demand.max_kg_per_year < demand.min_kg_per_year:
-        yield Problem(f"{path}.max_kg_per_year", f"is below min_kg_per_year, {demand.min_kg_per_year:g}")
-
-
-def _unit_ramp_problems(electrolyser: kinds.Electrolyser, timeline: Timeline, path: str) -> Iterator[Problem]:
-    """Yields a problem for each ramp limit that is too tight for one unit to start or stop at its minimum load."""
-    least = electrolyser.units.min_load / electrolyser.units.count / timeline.step_hours
-    for name, change in [
-        ("ramp_up_per_hour", "first unit could never start"),
-        ("ramp_down_per_hour", "last unit could never stop"),
-    ]:
-        if 0 < getattr(electrolyser, name) < least - 1e-9:
-            yield Problem(f"{path}.{name}", f"must be at least {least:g} with `units.min_load`, or the {change}")
+    yield from flexibility.demand_problems(demand, "_kg", timeline, path)
 
 
 def _compressor_problems(case: Case, compressor: kinds.Compressor, path: str) -> Iterator[Problem]:
@@ -153,25 +179,3 @@ def _reinforcement_problems(case: Case, reinforcement: kinds.LineReinforcement, 
             f"{path}.rating_mw",
             "cannot be sized with `grid_check: enforce`, which takes ratings as given; use `report`, or fix it",
         )
-
-
-def _connection_problems(connection: GridConnection, timeline: Timeline, path: str) -> Iterator[Problem]:
-    given = {field.name for field, _ in connection.ListFields()}
-    if not given & {"import_mw", "export_mw"}:
-        yield Problem(path, "needs `import_mw` or `export_mw`")
-    is_open = {
-        way: f"{way}_mw" in given and getattr(connection, f"{way}_mw") != Capacity(fixed=0)
-        for way in ("import", "export")
-    }
-    unpriced = [way for way in is_open if is_open[way] and not given & {"price_per_mwh", f"{way}_price_per_mwh"}]
-    yield from (Problem(path, f"needs `price_per_mwh` or `{way}_price_per_mwh`") for way in unpriced)
-    if all(is_open.values()) and not unpriced:
-        import_price, export_price = connection_prices(connection, timeline)
-        if (dearer := np.flatnonzero(export_price > import_price + 1e-9)).size:
-            step = int(dearer[0])
-            yield Problem(
-                path,
-                f"export earns {export_price[step]:g} at {timeline.stamp(step)}, above the import price of "
-                f"{import_price[step]:g}, so the plan would sell what it buys; give a plant's support as a negative "
-                "`variable_cost_per_mwh`",
-            )

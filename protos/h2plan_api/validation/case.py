@@ -6,6 +6,7 @@ from h2plan_api.branches import branches_of, loops_of
 from h2plan_api.cases import ASSET_KINDS, EMISSION_FACTORS, STORES, assets, is_electrical, recipes
 from h2plan_api.clean_hydrogen import clean_hydrogen_problems, fill_matching
 from h2plan_api.field_rules import Scope, fill_defaults, is_enabled, rule_problems
+from h2plan_api.nodes import hydrogen_node_names
 from h2plan_api.problems import Problem, raise_any
 from h2plan_api.time.timeline import Timeline, time_problems
 from h2plan_api.time.years import year_problems
@@ -13,6 +14,8 @@ from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_NONE, GRID_CHECK_MODE_REPORT,
 from h2plan_api.v1.network_pb2 import FLOW_DC
 from h2plan_api.v1.series_pb2 import TimeAxis
 from h2plan_api.validation.assets import asset_problems
+from h2plan_api.validation.carriers import loop_problems, node_problems
+from h2plan_api.validation.custom_limits import custom_limit_problems
 from h2plan_api.validation.network import (
     bus_names,
     network_problems,
@@ -27,11 +30,13 @@ from h2plan_api.validation.weather import recipe_problems
 NAMED_IN = {
     "asset": ASSET_KINDS,
     "hydrogen_node": ["hydrogen_nodes"],
+    "node": ["nodes"],
     "weather": ["weather"],
+    "grid_connection": ["grid_connections"],
     "load": ["loads"],
-    "demand": ["loads", "hydrogen_demands"],
-    "renewable": ["renewables"],
-    "renewable_or_hydro_plant": ["renewables", "hydro_plants"],
+    "demand": ["loads", "hydrogen_demands", "demands"],
+    "renewable": ["renewables", "ppas"],
+    "renewable_or_hydro_plant": ["renewables", "hydro_plants", "ppas"],
     "electrolyser": ["electrolysers"],
     "store": list(STORES),
 }
@@ -66,8 +71,11 @@ def complete_case(case: Case, is_part: bool = False) -> Timeline:
     if case.network.buses or case.network.lines or case.network.transformers:
         names["bus"] = bus_names(case.network)
     names["line"] = [line.name for line in case.network.lines]
+    names["node_or_hydrogen_node"] = names["node"] + hydrogen_node_names(case)
+    raise_any(node_problems(case))
     raise_any(rule_problems(case, Scope(timeline, names)))
     raise_any(_case_problems(case, timeline))
+    raise_any(loop_problems(case))
     if case.HasField("operation"):
         raise_any([*term_problems(case, timeline), *([] if is_part else study_problems(case, timeline))])
     return timeline
@@ -106,8 +114,8 @@ def _names(case: Case, lists: list[str]) -> list[tuple[str, str]]:
 
 
 def _case_problems(case: Case, timeline: Timeline) -> Iterator[Problem]:
-    for word in ("asset", "hydrogen_node", "weather"):
-        yield from repeated_names(_names(case, NAMED_IN[word]))
+    for lists in (ASSET_KINDS, ["hydrogen_nodes", "nodes"], ["weather"]):
+        yield from repeated_names(_names(case, lists))
     if all(kind == "fixed_costs" for kind, _ in assets(case)):
         yield Problem("", "the case has no enabled assets")
     if case.sizing.grid_check != GRID_CHECK_MODE_NONE or case.network.flow == FLOW_DC:
@@ -116,9 +124,10 @@ def _case_problems(case: Case, timeline: Timeline) -> Iterator[Problem]:
     if case.sizing.charge_losses and case.sizing.grid_check == GRID_CHECK_MODE_NONE:
         yield Problem("sizing.charge_losses", "needs a network, and `grid_check` set to report or enforce")
     for kind, asset in assets(case):
-        yield from asset_problems(case, asset, timeline, f"{kind}.{asset.name}")
+        yield from asset_problems(case, kind, asset, timeline)
     for path, _, recipe in recipes(case):
         yield from recipe_problems(recipe, case.weather, path)
+    yield from custom_limit_problems(case)
     yield from year_problems(case, timeline)
     if case.emissions.ListFields():
         yield from _emission_problems(case)
@@ -134,7 +143,7 @@ def _grid_problems(case: Case) -> Iterator[Problem]:
     for kind, asset in assets(case):
         if is_electrical(asset):
             yield from placement_problems(asset, f"{kind}.{asset.name}")
-    unrated = {asset.name for _, asset in assets(case) if not hasattr(asset, "power_mw")}
+    unrated = {asset.name for _, asset in assets(case) if not (hasattr(asset, "power_mw") and is_electrical(asset))}
     for transformer in filter(is_enabled, case.network.transformers):
         for name in sorted(unrated.intersection(transformer.rating_mva.follows)):
             yield Problem(f"network.transformers.{transformer.name}.rating_mva.follows", f"{name} has no `power_mw`")

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from h2plan_api.cases import assets, stores
+from h2plan_api.cases import STORES, assets, stores, weather_plants
+from h2plan_api.custom_limits import limit_weights
 from h2plan_api.field_rules import is_enabled
 from h2plan_api.markets import LEAST_PRICE_DAYS, enabled_markets
 from h2plan_api.problems import Problem, suggest
@@ -36,6 +37,10 @@ def fill_operation(case: Case) -> None:
             getattr(terms, edge).CopyFrom(getattr(case.time, edge))
     if not terms.scenarios.HasField("count"):
         terms.scenarios.count = DEFAULT_SCENARIOS
+    for kind, asset, _ in stores(case):
+        key = f"initial_{STORES[kind][1]}"
+        if hasattr(asset, key) and asset.HasField(key) and asset.name not in terms.initial_levels:
+            terms.initial_levels[asset.name] = getattr(asset, key)
     # A market that is switched off counts too, so that the island is run in the same way.
     if not terms.long_term.steering:
         terms.long_term.steering = STEERING_FIXED_VALUES if case.power_markets else STEERING_GUIDING_CURVES
@@ -94,6 +99,8 @@ def _store_problems(case: Case) -> Iterator[Problem]:
     minimums = [
         field.name for _, asset in assets(case) for field, _ in asset.ListFields() if field.name.endswith("_per_year")
     ]
+    enabled = {asset.name: asset for _, asset in assets(case)}
+    caps += [f"limits.{one.name}" for one in filter(is_enabled, case.limits) if limit_weights(one, enabled)[1]]
     if is_fixed and caps + minimums:
         yield Problem(
             "operation.long_term.steering", f"cannot be fixed_values with `{(caps + minimums)[0]}`, which needs a pace"
@@ -109,6 +116,11 @@ def _store_problems(case: Case) -> Iterator[Problem]:
     for plant in case.hydro_plants:
         if is_fixed and plant.name in holding.keys() - valued and not plant.HasField("water_value_per_mwh"):
             yield Problem(f"hydro_plants.{plant.name}.water_value_per_mwh", "is missing; `fixed_values` needs it")
+    for store in case.stores:
+        if is_fixed and store.name in holding.keys() - valued:
+            yield Problem(
+                "operation.store_ends", f"needs a `value` for {store.name}, as `fixed_values` has none for it"
+            )
     for name, level in terms.initial_levels.items():
         if name not in holding:
             yield Problem("operation.initial_levels", f"{name} is not enabled, or has no reservoir")
@@ -153,7 +165,10 @@ def study_problems(case: Case, timeline: Timeline) -> Iterator[Problem]:
 
 
 def _site_problems(case: Case, site: WindSite, timeline: Timeline, path: str) -> Iterator[Problem]:
-    plants = {plant.name: plant for plant in case.renewables}
+    plants = {plant.name: plant for plant in weather_plants(case)}
+    if baseload := [ppa.name for ppa in case.ppas if ppa.baseload and ppa.name in plants_of(site)]:
+        yield Problem(path, f"{baseload[0]} is a baseload PPA, which has no wind to forecast")
+        return
     if not site.plants and site.name not in plants:
         yield Problem(path, f"needs `plants`, as no renewable has this name; {suggest(site.name, plants)}")
         return

@@ -59,15 +59,17 @@ def _sizes(formulation: Formulation, chosen: Floats, slopes: Floats) -> Iterator
                     name=f"{block.kind}.{block.name}.{quantity}.{key}",
                     limit=getattr(size.terms, key),
                     shadow_price=abs(slope),
-                    unit=UNITS[quantity.rpartition("_")[2]],
+                    unit=size.unit or UNITS[quantity.rpartition("_")[2]],
                 )
 
 
 def _rules(formulation: Formulation, savings: Floats) -> Iterator[BindingLimit]:
     """Yields each named limit of the case's rules, with its saving as the shadow price."""
-    for (name, value, unit), saving in zip(formulation.builder.named_limits, savings, strict=True):
+    for (name, value, unit, scale), saving in zip(formulation.builder.named_limits, savings, strict=True):
         limit = value if np.isfinite(value) else None
-        yield BindingLimit(kind=plan_pb2.BINDING_KIND_RULE, name=name, limit=limit, shadow_price=saving, unit=unit)
+        yield BindingLimit(
+            kind=plan_pb2.BINDING_KIND_RULE, name=name, limit=limit, shadow_price=saving / scale, unit=unit
+        )
 
 
 def _ac_limits(limits: Sequence[LinearLimit], savings: Floats) -> Iterator[BindingLimit]:

@@ -27,7 +27,7 @@ def us_45v_account(formulation: Formulation, values: Floats) -> Us45vAccount | N
     if is_hourly.any() and formulation.timeline.step_hours > 1:
         return None
     sums = PeriodSums(formulation, values, periods_of(blocks[0], is_hourly, is_annual=True))
-    renewable_mw = roles.power_of(renewable_plants(blocks, formulation.case.matching.renewables))
+    renewable_mw = roles.output_of(renewable_plants(blocks, formulation.case.matching.renewables))
     supply_mwh = sums.renewable_supply_mwh(renewable_mw, roles.batteries(blocks), sums.used_mwh)
     other_kg_per_mwh, _ = sums.other_power(other_power_factors(blocks, None))
     kg_per_kg = sums.co2_kg_per_kg(np.minimum(sums.used_mwh, supply_mwh), other_kg_per_mwh) + terms.other_co2_kg_per_kg

@@ -6,10 +6,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from h2plan_api.cases import link_ends
 from h2plan_api.problems import Problem, raise_any, suggest
 from h2plan_api.time.series import Floats, Ints, floats
 from h2plan_api.v1.grid_constraints_pb2 import LIMIT_KIND_LOSSES, GridConstraints, LinearLimit
+from h2plan_optimisation.model import roles
+from h2plan_optimisation.model.asset_roles import AssetRole
+from h2plan_optimisation.model.carriers import ELECTRICITY
 from h2plan_optimisation.model.formulation import Formulation
+from h2plan_optimisation.model.terms import Flow
 from h2plan_optimisation.solver.problem import Columns, RowSet, SizingProblem
 
 # Lighter than any demand's shortfall: a plan breaks a grid limit before it leaves demand unserved, so that the
@@ -30,8 +35,7 @@ def with_grid_rows(problem: SizingProblem, formulation: Formulation, constraints
     first_excess = len(problem.columns.cost)
     excess = Columns.free(formulation.timeline.count)
     excess.shortfall_weight[:] = EXCESS_WEIGHT
-    # Every step has a column of the first variable.
-    steps = formulation.builder.variables[0].columns
+    steps = next(one.columns for one in formulation.builder.variables if len(one.columns) == len(excess.cost))
     excess.scenario[:], excess.subperiod[:] = problem.columns.scenario[steps], problem.columns.subperiod[steps]
     problem = problem.with_columns(excess)
     # Each limit's label follows those of the case's own.
@@ -45,6 +49,7 @@ def _rows(
 ) -> RowSet:
     """Returns one limit's rows, on the assets' injections and capacities. The slacks start at `first_excess`."""
     blocks = {block.name: block for block in formulation.blocks}
+    flows = _injections_mw(formulation)
     steps = np.array(limit.steps, dtype=np.int64)
     rows = np.arange(len(steps))
     minus_one = np.full(len(steps), -1.0)
@@ -53,9 +58,8 @@ def _rows(
     if limit.kind == LIMIT_KIND_LOSSES and formulation.losses_mw:
         on_columns.append((rows, formulation.losses_mw.columns[steps], minus_one))
     for injection in limit.injections:
-        flow = blocks[injection.asset].balances.power_mw
+        flow = flows[injection.asset]
         values = floats(injection.values)
-        assert flow is not None
         upper -= values * np.broadcast_to(flow.constant, formulation.timeline.count)[steps]
         on_columns += [(rows, term.columns[steps], term.factor * values) for term in flow.terms]
     on_sizes: Entries = [
@@ -73,6 +77,14 @@ def _rows(
     )
 
 
+def _injections_mw(formulation: Formulation) -> dict[str, Flow]:
+    """Returns each injection that the AC flow sees, by its name there. A link has one at each end."""
+    flows = {block.name: block.balances.power_mw for block in formulation.blocks if block.balances.power_mw}
+    for link in roles.having(formulation.blocks, AssetRole.POWER_LINK):
+        flows |= {name: link.balances.injections[ELECTRICITY][bus] for name, bus, _ in link_ends(link.asset)}
+    return flows
+
+
 def _matrix(entries: Entries, shape: tuple[int, int]) -> sparse.csr_array:
     """Returns a sparse matrix from groups of rows, columns and values. Entries in one place add up."""
     if not entries:
@@ -85,7 +97,7 @@ def _matrix(entries: Entries, shape: tuple[int, int]) -> sparse.csr_array:
 
 def _problems(formulation: Formulation, constraints: GridConstraints) -> Iterator[Problem]:
     """Yields a problem for each asset that a limit names and that lacks the power or the rating it asks for."""
-    electrical = [block.name for block in formulation.blocks if block.balances.power_mw]
+    electrical = list(_injections_mw(formulation))
     rated = [block.name for block in formulation.blocks if "power_mw" in block.variables.sizes]
     for index, limit in enumerate(constraints.limits):
         for group, known in [(limit.injections, electrical), (limit.capacities, rated)]:

@@ -1,20 +1,15 @@
 """Turns a formulation into the arrays of the problem that the solver takes."""
 
-from collections import Counter
-
 import numpy as np
 
 from h2plan_api.time.series import Floats, Ints
-from h2plan_api.time.timeline import HOURS_PER_YEAR
 from h2plan_api.time.years import Years
-from h2plan_optimisation.model.carriers import ELECTRICITY, HYDROGEN
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.subperiods import subperiods_of
+from h2plan_optimisation.model.terms import Rows
+from h2plan_optimisation.model.typical_sizes import typical_sizes
 from h2plan_optimisation.solver.problem import NONE, Columns, Move, Risk, RowSet, Sizes, SizingProblem
 
-TYPICAL_MWH_PER_KG = 0.05
-TYPICAL_BATTERY_HOURS = 4
-TYPICAL_TANK_HOURS = 48
 # A slack weighs a little less the later it falls, so the first one used is the first that cannot be avoided.
 LAST_STEP_SHARE = 0.99
 
@@ -34,7 +29,7 @@ def assemble(formulation: Formulation, coarseness: int = 1) -> SizingProblem:
         lower=np.concatenate([rows.lower for rows in builder.rows]),
         upper=np.concatenate([rows.upper for rows in builder.rows]),
         lazy_group=np.concatenate([np.where(rows.is_lazy, np.arange(len(rows.lower)), NONE) for rows in builder.rows]),
-        subperiod=np.concatenate([_subperiod_of_windows(rows.window_of_step, subperiods) for rows in builder.rows]),
+        subperiod=np.concatenate([_subperiod_of_rows(rows, subperiods) for rows in builder.rows]),
         label=np.concatenate(labels),
     )
     years = formulation.years
@@ -55,11 +50,9 @@ def cost_hours(years: Years) -> Floats:
     return years.hours_per_step * (np.ones_like(years.weights) if years.are_scenarios else years.weights)[years.of_step]
 
 
-def _subperiod_of_windows(window_of_step: Ints, subperiods: Ints) -> Ints:
-    """Returns the subperiod of each window of steps, or NONE for a window that spans several."""
-    windows = np.arange(window_of_step[-1] + 1)
-    first = subperiods[window_of_step.searchsorted(windows)]
-    last = subperiods[window_of_step.searchsorted(windows + 1) - 1]
+def _subperiod_of_rows(rows: Rows, subperiods: Ints) -> Ints:
+    """Returns the subperiod of each row, or NONE for one that spans several."""
+    first, last = subperiods[rows.first_steps], subperiods[rows.last_steps]
     return np.where(first == last, first, NONE)
 
 
@@ -91,12 +84,15 @@ def _columns(formulation: Formulation, subperiods: Ints) -> Columns:
             columns.subperiod[variable.columns_now[columns.subperiod[variable.columns_now] != subperiods]] = 0
         columns.rounding_turn[at] = variable.rounding_turn
         columns.scenario[variable.columns_now] = years.of_step * years.are_scenarios
+        if (steps := variable.own_steps) is not None:
+            columns.subperiod[at], columns.scenario[at] = subperiods[steps], years.of_step[steps] * years.are_scenarios
         columns.shortfall_weight[at] = variable.shortfall_weight * np.linspace(1, LAST_STEP_SHARE, len(at))
         if variable.avoided_with:
             columns.avoided_with[at] = variable.avoided_with.columns
         if variable.limit:
             columns.limit[at] = variable.limit.index
             columns.limit_factor[at] = variable.limit_factor
+            columns.is_pinned[at] = variable.is_pinned
     for block in [*formulation.blocks, *formulation.rule_blocks]:
         for cost in block.costs.terms:
             np.add.at(columns.cost, cost.variable.columns_now, cost.price * hours)
@@ -112,44 +108,5 @@ def _sizes(formulation: Formulation) -> Sizes:
         lower=bounds[:, 0],
         upper=bounds[:, 1],
         unit=np.array([size.terms.unit_size for size in sizes]),
-        typical=_typical_sizes(formulation),
+        typical=typical_sizes(formulation),
     )
-
-
-def _typical_sizes(formulation: Formulation) -> Floats:
-    """Returns a rough magnitude for each capacity, from the mean demand.
-
-    They set the search's first iterate and its step, never the answer.
-    """
-    builder = formulation.builder
-    yearly = {"MWh": 0.0, "kg": 0.0}
-    for block in formulation.blocks:
-        for slack in block.constraints.slacks:
-            yearly[slack.unit] += slack.yearly_amount
-    hydrogen_kg_per_h = formulation.balances[HYDROGEN].demand.mean() + yearly["kg"] / HOURS_PER_YEAR
-    power_mw = formulation.balances[ELECTRICITY].demand.mean() + hydrogen_kg_per_h * TYPICAL_MWH_PER_KG
-    power_mw = max(power_mw, yearly["MWh"] / HOURS_PER_YEAR)
-    if power_mw == 0:
-        given = [size.terms.fixed for size in builder.sizes if size.quantity.endswith("_mw") and size.terms.fixed]
-        power_mw = min(given, default=1.0)
-    hydrogen_kg_per_h = hydrogen_kg_per_h or power_mw / TYPICAL_MWH_PER_KG
-    by_unit = {
-        "mw": power_mw,
-        "mwh": TYPICAL_BATTERY_HOURS * power_mw,
-        "kg": TYPICAL_TANK_HOURS * hydrogen_kg_per_h,
-        "h": hydrogen_kg_per_h,
-        "items": 1.0,
-    }
-    typical = np.array([by_unit[size.quantity.rpartition("_")[2]] for size in builder.sizes])
-    owned = [
-        ((block.kind, size.quantity), size) for block in formulation.blocks for size in block.variables.sizes.values()
-    ]
-    rivals = Counter(key for key, size in owned if not size.terms.HasField("fixed"))
-    for key, size in owned:
-        if size.quantity == "reservoir_mwh":
-            # It holds months, not hours.
-            typical[size.index] = max(typical[size.index], size.terms.fixed)
-        elif not size.terms.HasField("fixed"):
-            # Many of a kind share the demand, though seldom evenly.
-            typical[size.index] /= max(rivals[key] / 2, 1)
-    return typical

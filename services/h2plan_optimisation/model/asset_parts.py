@@ -1,10 +1,15 @@
 """Pieces that several kinds of asset share. Each is written in terms of `Block` alone."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from h2plan_api.nodes import node_unit
 from h2plan_api.time.series import Floats
+from h2plan_api.v1.plan_pb2 import ROLE_BOTH, ROLE_SINK, ROLE_SOURCE, ROLE_UNSPECIFIED, Role
 from h2plan_api.v1.series_pb2 import Series
 from h2plan_optimisation.model.block import Block
+from h2plan_optimisation.model.carriers import carrier_at
 from h2plan_optimisation.model.terms import Flow, NamedLimit, Size, Term, Variable
 from h2plan_optimisation.solver.problem import FLOW_TOLERANCE
 
@@ -55,7 +60,7 @@ def _yearly_amount(block: Block, key: str, unit: str) -> NamedLimit:
 
 
 def emit(block: Block, supply: Variable, tonnes_per_unit: Floats | float, price: Series | None = None) -> None:
-    """Counts, charges and reports the CO2 of each MWh or kg supplied, by default at the case's CO2 price."""
+    """Counts, charges and reports the CO2 of each unit supplied, by default at the case's CO2 price."""
     block.balances.emission = supply, np.broadcast_to(tonnes_per_unit, block.time.step_count)
     price_per_tonne = block.time.series(price or block.case.emissions.price_per_tonne)
     block.costs.add("co2", supply, price_per_tonne * tonnes_per_unit)
@@ -69,3 +74,46 @@ def count_running_hours(block: Block, load_mw: Flow) -> None:
         return (load_mw.evaluate(values) > FLOW_TOLERANCE).astype(np.float64)
 
     block.reports.totals["running_hours"] = is_running
+
+
+def availability_of(block: Block) -> Floats | float:
+    """Returns the share of an asset's size that can be used in each step, which is 1 unless it gives a series."""
+    return block.time.series(block.asset.availability) if block.asset.HasField("availability") else 1.0
+
+
+def require_least_load(block: Block, load: Flow, size: Size, unit: str) -> None:
+    """Keeps a load at or above the asset's `min_load` share of its size in every step, if it has one."""
+    if not block.asset.HasField("min_load"):
+        return
+    fault = "first falls below its `min_load` at {time}, by {amount}"
+    missing = block.constraints.add_slack("below_min_load", unit, fault, weight=1)
+    least = block.variables.weighted(size.symbol, block.time.series(block.asset.min_load))
+    block.constraints.require_at_least(sum(term.factor * term.symbol for term in load.terms) + missing.now, least)
+
+
+def exchange(block: Block, activity: Flow, inputs: Mapping[str, float], outputs: Mapping[str, float]) -> None:
+    """Draws each input from its node and feeds each output to its node, in those amounts for a unit of activity."""
+    amounts = [(name, -inputs[name]) for name in sorted(inputs)] + sorted(outputs.items())
+    for name, amount in amounts:
+        carrier, node = carrier_at(block.case, name)
+        direction = ROLE_SOURCE if amount > 0 else ROLE_SINK
+        if block.balances.direction(carrier) not in (ROLE_UNSPECIFIED, direction):
+            direction = ROLE_BOTH
+        block.balances.inject(carrier, direction, activity.times(amount), node)
+
+
+def both_at_once(block: Block, first: Variable, second: Variable, what: str, values: Floats, _: Floats) -> str:
+    """Returns a warning if two opposed flows run in the same step, or else an empty string."""
+    if not (both := np.minimum(values[first.columns], values[second.columns]) > FLOW_TOLERANCE).any():
+        return ""
+    return f"{block.name} {what} at once {block.time.when(both)}, as burning power pays there. A real one cannot."
+
+
+def add_trade(block: Block, name: str, direction: Role.ValueType) -> Variable:
+    """Adds what enters or leaves the case at the asset's node, within its optional `flow_per_h`."""
+    limit = block.variables.add_optional_size("flow_per_h", f"{node_unit(block.case, block.asset.node)}/h")
+    traded = block.variables.add(name, limit, availability_of(block))
+    carrier, node = carrier_at(block.case, block.asset.node)
+    block.balances.inject(carrier, direction, Flow(Term(traded, 1 if direction == ROLE_SOURCE else -1)), node)
+    block.balances.throughput = Flow(Term(traded))
+    return traded

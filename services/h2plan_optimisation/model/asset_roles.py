@@ -25,5 +25,13 @@ class AssetRole(Flag):
     UNSCHEDULED = auto()
     # Its size adds to a line's rating.
     LINE_RATING = auto()
+    # It sells power that comes in through a grid connection's meter, and so has no injection of its own.
+    CONTRACTED_SUPPLY = auto()
+    # It turns carriers into others in fixed proportions, and is no load, plant or electrolyser whatever its flows are.
+    CONVERSION = auto()
+    # It stores, buys or takes a carrier other than electricity and hydrogen.
+    OTHER_CARRIER = auto()
+    # It carries power from one bus to another.
+    POWER_LINK = auto()
     # Its CO2 is unknown, not zero, where a case gives no factor. The contracts declare this, by `is_emission_factor`.
     NEEDS_EMISSION_FACTOR = auto()

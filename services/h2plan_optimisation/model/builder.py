@@ -28,6 +28,10 @@ class ModelBuilder:
         # The variables whose value is handed from each step to the next, and those of them that are worth something.
         self.carried: list[Variable] = []
         self.stores: list[Variable] = []
+        # In operation: by their names in the state, the columns of the values that the next window must recall.
+        self.remembered: dict[str, int] = {}
+        # For each step, the window of a sum or a shared variable. No subperiod may start within one.
+        self.unbroken: list[Ints] = []
         self.rows: list[Rows] = []
         self.named_limits: list[NamedLimit] = []
         self.column_count = self.row_count = 0
@@ -75,11 +79,50 @@ class ModelBuilder:
             content = horizon.levels.get(level.path, None if horizon.known else first)
             if content is None:
                 raise InvalidInputError([Problem("state.levels", f"has no {level.path}")])
-            opening = self.add_variable(level.asset, f"opening_{level.name}", content, windows=0 * self._steps)
-            opening.lower = content
+            opening = self._add_opening(level.asset, f"opening_{level.name}", content, 0 * self._steps)
             level.columns_before = np.where(is_first, opening.columns[0], level.columns[horizon.step_before])
             level.before = self._symbol(level.columns_before)
         return level
+
+    def add_variable_at(self, asset: str, name: str, steps: Ints) -> Variable:
+        """Adds a variable from 0 up, with a column for each of these steps alone. They must be rising."""
+        variable = self.add_variable(asset, name, windows=(steps.searchsorted(self._steps, "right") - 1).clip(min=0))
+        variable.own_steps = steps
+        return variable
+
+    def open_at(self, level: Variable, content: float) -> None:
+        """Makes a level start from `content` in sizing, in each weather year, in place of its own last value."""
+        is_first = self.time.years.step_before >= self._steps
+        opening = self._add_opening(level.asset, f"opening_{level.name}", content, np.cumsum(is_first) - 1)
+        opening.own_steps = np.flatnonzero(is_first)
+        level.columns_before = np.where(is_first, opening.columns_now, level.columns_before)
+        level.before = self._symbol(level.columns_before)
+
+    def earlier(self, variable: Variable, count: int) -> list[Expression]:
+        """Returns what stands for a variable's value 1, 2 and up to `count` steps before.
+
+        Sizing is cyclic. In operation the values before a window come from its state, and are 0 if that has none.
+        """
+        horizon = self.time.horizon
+        step_before = horizon.step_before if horizon else self.time.years.step_before
+        columns = variable.columns
+        if horizon:
+            names = [f"{variable.name}_{age}_steps_ago" for age in range(count, 0, -1)]
+            given = [horizon.levels.get(f"{variable.asset}.{name}", 0.0) for name in names]
+            if min(given, default=0) < 0:
+                raise InvalidInputError([Problem("state.levels", f"has a negative value for {variable.path}")])
+            openings = [
+                self._add_opening(variable.asset, *one, 0 * self._steps) for one in zip(names, given, strict=True)
+            ]
+            # A negative step then reads the value from that long before the window.
+            columns = np.concatenate([columns, *(opening.columns for opening in openings)])
+            for age, name in enumerate(reversed(names), 1):
+                self.remembered[f"{variable.asset}.{name}"] = int(columns[(horizon.known or 0) - age])
+        steps, symbols = self._steps, []
+        for _ in range(count):
+            steps = np.where(steps < 0, steps - 1, step_before[steps.clip(min=0)])
+            symbols.append(self._symbol(columns[steps]))
+        return symbols
 
     def weighted(self, symbol: Expression, weights: Floats | float) -> Expression:
         """Returns a variable's or a size's symbol times a number for each step."""
@@ -96,12 +139,14 @@ class ModelBuilder:
     ) -> Ints:
         """Adds `lower <= body <= upper` for the sum over each window, and returns the indices of the new rows.
 
-        Lazy rows are left out until a solution breaks them. With a `limit`, the rows' shadow price is reported.
+        Steps whose window is negative are in no row. Lazy rows are left out until a solution breaks them. With a
+        `limit`, the rows' shadow price is reported.
         """
         windows = self._steps if windows is None else windows
-        constant = np.zeros(windows[-1] + 1)
+        constant = np.zeros(windows.max() + 1)
         if isinstance(body, Flow):
-            constant = np.bincount(windows, np.broadcast_to(body.constant, len(windows))).astype(np.float64)
+            constants = np.broadcast_to(body.constant, len(windows))
+            constant = np.bincount(windows + 1, constants)[1:].astype(np.float64)
             body = sum(self.weighted(term.symbol, term.factor) for term in body.terms)
         label = None
         if limit:
@@ -126,17 +171,24 @@ class ModelBuilder:
         for row, column, value in zip(step.row, step.col, step.data, strict=True):
             index = form.rows[row].constraint.index()
             meaning, weights = self._meanings[id(form.columns[column])]
-            rows.append(starts[index] + self.rows[index].window_of_step)
+            windows = self.rows[index].window_of_step
+            rows.append(starts[index] + windows.clip(min=0))
             if isinstance(meaning, int):
                 columns.append(np.full_like(self._steps, self.column_count + meaning))
             else:
                 columns.append(meaning)
-            values.append(np.broadcast_to(value * weights, len(self._steps)))
+            values.append(np.where(windows < 0, 0.0, value * weights))
         shape = starts[-1], self.column_count + len(self.sizes)
         # Entries that fall on one place add up, which is what sums a body over a window.
         matrix = sparse.csr_array((np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))), shape)
         matrix.eliminate_zeros()
         return matrix
+
+    def _add_opening(self, asset: str, name: str, content: float, windows: Ints) -> Variable:
+        """Adds columns that are fixed at a value from before the first step."""
+        opening = self.add_variable(asset, name, content, windows)
+        opening.lower, opening.is_opening = content, True
+        return opening
 
     def _symbol(self, meaning: Ints | int, weights: Floats | float = 1.0) -> Expression:
         """Returns a new Pyomo symbol that stands for a column in each step, or for the size with that index."""

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from h2plan_api.v1.case_pb2 import Case
+
 
 class Carrier(NamedTuple):
     """Something that assets make, move, store and use."""
@@ -17,3 +19,15 @@ class Carrier(NamedTuple):
 
 ELECTRICITY = Carrier("electricity", "power_mw", "mwh", "bus")
 HYDROGEN = Carrier("hydrogen", "hydrogen_kg_per_h", "kg", "hydrogen_node")
+
+
+def carrier_at(case: Case, name: str) -> tuple[Carrier, str]:
+    """Returns the carrier of a node or a hydrogen node, and the node's name in the balances.
+
+    Each of a case's `nodes` is a carrier of its own.
+    """
+    for node in case.nodes:
+        if node.name == name:
+            amount_unit = f"{name}_{node.unit.lower()}"
+            return Carrier(name, f"{amount_unit}_per_h", amount_unit, "node"), name
+    return HYDROGEN, name if case.hydrogen_nodes else ""

@@ -1,7 +1,7 @@
 """Joins the blocks of a case's assets and rules into one model.
 
 sum of power[t] over all assets = charged losses[t], or a balance at each bus with a DC flow
-sum of hydrogen[t] over a node's assets = 0
+sum of hydrogen[t], or of another carrier, over a node's assets = 0
 minimise the sizes' annual costs plus each year's operating cost times its weight
 """
 
@@ -24,10 +24,11 @@ from h2plan_optimisation.model.asset_roles import AssetRole
 from h2plan_optimisation.model.block import Block
 from h2plan_optimisation.model.builder import ModelBuilder
 from h2plan_optimisation.model.carriers import ELECTRICITY, HYDROGEN, Carrier
-from h2plan_optimisation.model.constraints import barred_import, emission_caps, shared_rating
+from h2plan_optimisation.model.constraints import barred_import, custom_limits, emission_caps, metering, shared_rating
 from h2plan_optimisation.model.constraints.dc_flow import DcFlow
 from h2plan_optimisation.model.constraints.matching import MatchingRule
 from h2plan_optimisation.model.constraints.rfnbo import RfnboRule
+from h2plan_optimisation.model.constraints.vents import add_vent
 from h2plan_optimisation.model.horizon import Horizon
 from h2plan_optimisation.model.terms import Flow, Term, Variable
 
@@ -52,6 +53,7 @@ class Formulation:
         blocks: The assets' blocks, in the order of the case.
         rule_blocks: The blocks of rules that span several assets.
         balances: The balance of each carrier.
+        vents: The rule block of each node that may release a surplus.
         grid: The DC power flow, or None where all assets share one bus.
         losses_mw: The network losses that the plan must supply, if they are charged.
         intensity_cap_rows: The rows of the caps on CO2 for each kg and each MWh.
@@ -87,6 +89,8 @@ class Formulation:
             self.blocks.append(Block(self.builder, case, asset.name, kind, asset, own_roles, own_costs))
             module.add(self.blocks[-1], asset)
 
+        metering.add(self.blocks)
+        self.vents = [add_vent(self.rule_block(node.name), node) for node in case.nodes if node.may_vent]
         self.grid = DcFlow(self.rule_block("network.flow"), self.blocks) if case.network.flow == FLOW_DC else None
         self.losses_mw: Variable | None = None
         if with_losses:
@@ -100,6 +104,7 @@ class Formulation:
 
         shared_rating.add(self.blocks)
         barred_import.add(self.rule_block("may_not_serve"), self.blocks)
+        custom_limits.add(self.rule_block, self.blocks)
         emission_caps.cap_amount(self.rule_block, self.blocks, case.emissions)
         first_row = self.builder.row_count
         emission_caps.cap_intensities(self.rule_block, self.blocks, case.emissions, charges_fuel_cells)
@@ -115,7 +120,8 @@ class Formulation:
 
     def round_trips(self) -> list[tuple[Block, Block]]:
         """Returns the pairs of an asset that makes hydrogen from power and one that turns it back at the same node."""
-        converters = [block for block in self.blocks if block.balances.power_mw and block.balances.direction(HYDROGEN)]
+        both = [block for block in self.blocks if block.balances.power_mw and block.balances.direction(HYDROGEN)]
+        converters = [block for block in both if AssetRole.CONVERSION not in block.roles]
         return [
             (maker, burner)
             for maker, burner in product(converters, repeat=2)
@@ -130,6 +136,14 @@ class Formulation:
         first, second = np.concatenate([(pair.first.columns, pair.second.columns) for pair in pairs], axis=1)
         return first, second
 
+    def settled(self, values: Floats) -> Floats:
+        """Returns a copy of the solved values in which the blocks have settled what the solver left open."""
+        values = values.copy()
+        for block in self.blocks:
+            for settle in block.reports.settlements:
+                settle(values)
+        return values
+
     def rule_block(self, name: str) -> Block:
         """Adds an empty block for a rule of the case, and returns it."""
         self.rule_blocks.append(Block(self.builder, self.case, name))
@@ -138,7 +152,7 @@ class Formulation:
     def _injections(self) -> dict[Carrier, dict[str, list[Flow]]]:
         """Gathers all injections by carrier and node. Electricity comes first, and hydrogen second."""
         by_carrier: dict[Carrier, dict[str, list[Flow]]] = {HYDROGEN: {}}
-        for block in self.blocks:
+        for block in [*self.blocks, *self.vents]:
             for carrier, flows in block.balances.injections.items():
                 for node, flow in flows.items():
                     by_carrier.setdefault(carrier, {}).setdefault(node, []).append(flow)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from h2plan_api.nodes import ONLY_HYDROGEN_NODE
 from h2plan_api.time.series import Floats, named
 from h2plan_api.v1.plan_pb2 import Plan
 from h2plan_optimisation.model.assembly import cost_hours
@@ -11,8 +12,6 @@ from h2plan_optimisation.model.carriers import ELECTRICITY, HYDROGEN
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.solver.problem import Solution
 
-# The name of the node of a case that lists none.
-ONLY_NODE = "hydrogen"
 # A flow within this share of its limit is at it.
 AT_LIMIT = 1e-6
 PRICE_DECIMALS = 8
@@ -63,7 +62,9 @@ def add_market(plan: Plan, formulation: Formulation, solution: Solution, prices:
         plan.warnings.append("There are no prices or revenues, as the solve ended without duals.")
         return
     market.power_prices_per_mwh.extend(named(bus, own) for bus, own in prices.power_per_mwh.items())
-    market.hydrogen_prices_per_kg.extend(named(node or ONLY_NODE, own) for node, own in prices.hydrogen_per_kg.items())
+    market.hydrogen_prices_per_kg.extend(
+        named(node or ONLY_HYDROGEN_NODE, own) for node, own in prices.hydrogen_per_kg.items()
+    )
     for block, asset in zip(formulation.blocks, plan.assets, strict=True):
         if block.balances.power_mw:
             price = sum(share * prices.power_per_mwh[bus] for bus, share in formulation.bus_shares(block))

@@ -1,8 +1,11 @@
 """The steps and years of a model, and which kind of model it is."""
 
+from dataclasses import replace
 from functools import cached_property
 
-from h2plan_api.time.series import Flags, Floats, resolve
+import numpy as np
+
+from h2plan_api.time.series import Flags, Floats, Ints, resolve
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.time.years import CalendarYears, Years
 from h2plan_api.v1.series_pb2 import Series
@@ -43,6 +46,27 @@ class ModelTime:
     def calendar_years(self) -> CalendarYears:
         """The spans over which yearly limits hold."""
         return CalendarYears.of(self.timeline)
+
+    @cached_property
+    def real_timeline(self) -> Timeline:
+        """The steps by the clock. A window's model has each step of its look-ahead once for each scenario."""
+        return replace(self.timeline, count=len(self.horizon.edges_s) - 1) if self.horizon else self.timeline
+
+    @cached_property
+    def real_step(self) -> Ints:
+        """The step of `real_timeline` that each of the model's steps stands for."""
+        return self.horizon.real_step if self.horizon else np.arange(self.step_count)
+
+    def windows(self, marks: Ints) -> Ints:
+        """Numbers the runs of steps that have the same mark, from 0. No run spans two years."""
+        keys = np.array([marks, self.years.of_step, self.calendar_years.of_times(self.timeline.stamps_s)])
+        return np.append(0, np.cumsum(np.diff(keys).any(axis=0)))
+
+    def only(self, steps: Ints) -> Ints:
+        """Returns windows that give each of these steps a row, and the others none."""
+        windows = np.full(self.step_count, -1)
+        windows[steps] = np.arange(len(steps))
+        return windows
 
     def series(self, series: Series) -> Floats:
         """Returns a series of the case as one value for each step."""

@@ -25,6 +25,9 @@ def add_assets(plan: Plan, formulation: Formulation, solution: Solution) -> None
         plan.dispatch.extend(named(f"{block.name}.{quantity}", series) for quantity, series in dispatch.items())
         plan.warnings.extend(block.reports.warnings)
         plan.warnings.extend(_check_warnings(block, solution))
+    for vent in formulation.vents:
+        for name, read in vent.reports.series.items():
+            plan.dispatch.append(named(f"{vent.name}.{name}", _tidy(read(solution.values, solution.sizes))))
     plan.warnings.extend(warning for block in formulation.rule_blocks for warning in block.reports.warnings)
     plan.warnings.extend(_round_trips(formulation, solution))
     if formulation.losses_mw:
@@ -64,7 +67,8 @@ def add_shortfalls(plan: Plan, formulation: Formulation, values: Floats, least_c
             if (missing := values[slack.variable.columns]).max() > FLOW_TOLERANCE:
                 sentences.append(_describe_shortfall(plan.shortfalls.add(asset=block.name), block, slack, missing))
                 sentences += [block.constraints.infeasibility_note] * bool(block.constraints.infeasibility_note)
-    is_ruled = formulation.case.emissions.ListFields() or formulation.case.HasField("matching")
+    case = formulation.case
+    is_ruled = case.emissions.ListFields() or case.HasField("matching") or case.limits or case.ratios
     is_ramped = any(block.constraints.is_ramped for block in formulation.blocks)
     limits = ["the rules"] * bool(is_ruled) + ["the ramp limits"] * is_ramped
     claim = "No plan serves all demand" + f" within {' and '.join(limits)}" * bool(limits)
@@ -76,17 +80,22 @@ def add_shortfalls(plan: Plan, formulation: Formulation, values: Floats, least_c
 def _describe_shortfall(shortfall: Shortfall, block: Block, slack: Slack, missing: Floats) -> str:
     """Fills a `Shortfall` from a slack's values, and returns a sentence that says the same."""
     shortfall.unit = slack.unit
+    is_short = missing > FLOW_TOLERANCE
+    missing = missing * slack.scale
     if slack.is_yearly:
         shortfall.total_amount = missing.max() * block.time.years.hours_per_step
         year = f" in {slack.year_numbers[int(missing.argmax())]}" if len(missing) > 1 else ""
-        return f"{block.name} {slack.fault.format(amount=f'{shortfall.total_amount:,.6g} {slack.unit}')}{year}."
+        return f"{block.name} {slack.fault.format(amount=_amount(shortfall.total_amount, slack))}{year}."
     amounts = missing * block.time.step_hours
-    steps = np.flatnonzero(missing > FLOW_TOLERANCE)
-    shortfall.first_step, shortfall.first_amount = int(steps[0]), amounts[steps[0]]
+    steps = np.flatnonzero(is_short) if slack.variable.own_steps is None else slack.variable.own_steps[is_short]
+    shortfall.first_step, shortfall.first_amount = int(steps[0]), amounts[is_short][0]
     shortfall.total_amount, shortfall.step_count = amounts.sum(), len(steps)
-    first_amount = f"{amounts[steps[0]]:,.6g} {slack.unit}"
-    first = slack.fault.format(time=block.time.timeline.stamp(steps[0]), amount=first_amount)
-    return f"{block.name} {first}; the shortfall is {amounts.sum():,.6g} {slack.unit} over {len(steps):,} step(s)."
+    first = slack.fault.format(time=block.time.timeline.stamp(steps[0]), amount=_amount(shortfall.first_amount, slack))
+    return f"{block.name} {first}; the shortfall is {_amount(amounts.sum(), slack)} over {len(steps):,} step(s)."
+
+
+def _amount(amount: float, slack: Slack) -> str:
+    return f"{amount:,.6g} {slack.unit}".rstrip()
 
 
 def add_unbounded(plan: Plan, formulation: Formulation, direction: Solution) -> None:
@@ -104,9 +113,9 @@ def add_unbounded(plan: Plan, formulation: Formulation, direction: Solution) -> 
         fields = [
             (block.name, "")
             for block in formulation.blocks
-            if any(cost.price @ direction.values[cost.variable.columns] for cost in block.costs.terms)
+            if any(cost.price @ direction.values[cost.variable.columns_now] for cost in block.costs.terms)
         ]
-        remedy = "Limit the import or the export."
+        remedy = "Limit what is bought or what is sold."
     plan.unbounded_assets.extend(dict.fromkeys(name for name, _ in fields))
     plan.message = f"The case is unbounded: more of {' and '.join(plan.unbounded_assets)} pays without limit. {remedy}"
 
@@ -141,6 +150,7 @@ def _asset_plan(block: Block, solution: Solution, dispatch: dict[str, Floats]) -
             annual_cost=chosen * size.annual_unit_cost,
             is_sized=size.is_sized,
             units=round(chosen / unit) if unit else None,
+            unit=size.unit,
         )
     years = block.time.years
     values = solution.values

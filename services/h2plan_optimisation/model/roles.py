@@ -13,6 +13,9 @@ from h2plan_optimisation.model.block import Block
 from h2plan_optimisation.model.carriers import ELECTRICITY, HYDROGEN
 from h2plan_optimisation.model.terms import Flow, Term
 
+# Their flows could pass for those of a load, a plant or an electrolyser.
+_UNSORTED = AssetRole.CONVERSION | AssetRole.OTHER_CARRIER
+
 
 def having(blocks: Sequence[Block], role: AssetRole) -> list[Block]:
     """Returns the assets that declare a role, whatever their size."""
@@ -51,7 +54,7 @@ def fuel_cells(blocks: Sequence[Block]) -> list[Block]:
 
 def compressors(blocks: Sequence[Block]) -> list[Block]:
     """Returns the assets that draw power to move hydrogen. A valve is one whose draw is zero."""
-    return _with_roles(blocks, ROLE_SINK, ROLE_BOTH)
+    return [block for block in _with_roles(blocks, ROLE_SINK, ROLE_BOTH) if not block.variables.level]
 
 
 def hydrogen_supplies(blocks: Sequence[Block]) -> list[Block]:
@@ -60,18 +63,41 @@ def hydrogen_supplies(blocks: Sequence[Block]) -> list[Block]:
 
 
 def hydrogen_stores(blocks: Sequence[Block]) -> list[Block]:
-    """Returns the assets that take hydrogen in, hold it and give it back."""
-    return [block for block in _with_roles(blocks, ROLE_UNSPECIFIED, ROLE_BOTH) if block.variables.level]
+    """Returns the assets that take hydrogen in, hold it and give it back. Some draw power to do so."""
+    stores = {*_with_roles(blocks, ROLE_UNSPECIFIED, ROLE_BOTH), *_with_roles(blocks, ROLE_SINK, ROLE_BOTH)}
+    return [block for block in blocks if block in stores and block.variables.level]
 
 
 def hydrogen_links(blocks: Sequence[Block]) -> list[Block]:
     """Returns the assets that join two hydrogen nodes: compressors, valves and pipelines."""
-    return [block for block in blocks if len(block.balances.hydrogen_kg_per_h) == 2]
+    return [block for block in blocks if len(block.balances.hydrogen_kg_per_h) == 2 and not block.roles & _UNSORTED]
 
 
 def offtakers(blocks: Sequence[Block]) -> list[Block]:
     """Returns the assets that hydrogen is delivered to: demands and buyers."""
     return [block for block in blocks if block.balances.delivered_kg_per_h]
+
+
+def converters(blocks: Sequence[Block]) -> list[Block]:
+    """Returns the assets that turn carriers into others in fixed proportions, whatever their size."""
+    return having(blocks, AssetRole.CONVERSION)
+
+
+def ppas_through(connection: Block, blocks: Sequence[Block]) -> list[Block]:
+    """Returns the PPAs that a grid connection delivers, whatever their size."""
+    return [ppa for ppa in having(blocks, AssetRole.CONTRACTED_SUPPLY) if ppa.asset.connection == connection.name]
+
+
+def output_of(plants: Sequence[Block]) -> Flow:
+    """Returns the total output of plants and PPAs, in MW. That of a PPA counts whether it is delivered or resold."""
+    outputs = [one.balances.throughput for one in having(plants, AssetRole.CONTRACTED_SUPPLY)]
+    return Flow.total([power_of(plants), *filter(None, outputs)])
+
+
+def bought_mw(connections: Sequence[Block]) -> Flow:
+    """Returns the import that no PPA delivers, in MW."""
+    bought = [block.balances.bought_mw for block in connections]
+    return Flow(*(Term(variable) for variable in bought if variable and variable.can_be_positive))
 
 
 def power_of(blocks: Sequence[Block]) -> Flow:
@@ -117,4 +143,4 @@ def _with_roles(blocks: Sequence[Block], electric: Role.ValueType, hydrogen: Rol
     def has_directions(block: Block) -> bool:
         return block.balances.direction(ELECTRICITY) == electric and block.balances.direction(HYDROGEN) == hydrogen
 
-    return [block for block in blocks if has_directions(block) and can_run(block)]
+    return [block for block in blocks if has_directions(block) and can_run(block) and not block.roles & _UNSORTED]

@@ -38,9 +38,18 @@ def subperiods_of(formulation: Formulation, coarseness: int) -> Ints:
         return formulation.rfnbo.periods
     edges = years.edges if years.are_scenarios else years.edges[[0, -1]]
     parts, shortest_hours = _days(formulation, coarseness) or _months(formulation, coarseness)
-    starts = np.flatnonzero(np.diff(parts)) + 1
+    starts = _between_windows(np.flatnonzero(np.diff(parts)) + 1, formulation.builder.unbroken)
     hours_to_edge = np.abs(starts[:, None] - edges).min(axis=1) * timeline.step_hours
     return np.cumsum(np.isin(np.arange(timeline.count), [*edges[1:], *starts[hours_to_edge >= shortest_hours]]))
+
+
+def _between_windows(starts: Ints, unbroken: list[Ints]) -> Ints:
+    """Moves each start on to the next step that opens a window in each of those that must stay whole."""
+    if not unbroken:
+        return starts
+    allowed = np.flatnonzero(np.diff(unbroken).all(axis=0)) + 1
+    places = allowed.searchsorted(starts)
+    return np.unique(allowed[places[places < len(allowed)]])
 
 
 def _days(formulation: Formulation, coarseness: int) -> tuple[Ints, float] | None:

@@ -29,6 +29,8 @@ class Size:
         terms: What the case says of it, such as a fixed value, bounds or a unit size.
         annual_unit_cost: What one unit of it costs a year.
         symbol: What stands for it in an equation.
+        unit: Its unit, where `quantity` does not name that.
+        at_least: A least value that follows from other keys, such as a store's initial level.
     """
 
     asset: str
@@ -37,6 +39,8 @@ class Size:
     terms: Capacity
     annual_unit_cost: float
     symbol: Expression
+    unit: str = ""
+    at_least: float = 0.0
 
     @property
     def is_sized(self) -> bool:
@@ -49,7 +53,7 @@ class Size:
         terms = self.terms
         if not self.is_sized:
             return terms.fixed, terms.fixed
-        lower = terms.min
+        lower = max(terms.min, self.at_least)
         upper = terms.max if terms.HasField("max") else np.inf
         if unit := terms.unit_size:
             return unit * np.ceil(lower / unit - 1e-9), unit * np.floor(upper / unit + 1e-9)
@@ -74,6 +78,9 @@ class Variable:
         lower: The lower bound of each column.
         limit: The size that bounds it, if any. Each value is then at most `limit_factor` times that size.
         limit_factor: The share of that size that is usable in each step, such as a wind farm's availability.
+        is_pinned: Whether each value equals that bound, as the output of a PPA does.
+        is_opening: Whether it holds values from before the first step, which are given.
+        own_steps: The step of each column, where it has columns for only some steps.
         shortfall_weight: Its multiple of the slack penalty. Above zero, it is a slack: it stands in for what cannot be
             served, which keeps every solve feasible.
         avoided_with: A tie-break. Where both variables are above zero in a step, an equally cheap plan without that is
@@ -97,6 +104,9 @@ class Variable:
     lower: Floats | float = 0.0
     limit: Size | None = None
     limit_factor: Floats | float = 1.0
+    is_pinned: bool = False
+    is_opening: bool = False
+    own_steps: Ints | None = None
     shortfall_weight: float = 0.0
     avoided_with: "Variable | None" = None
     rounding_turn: int = 0
@@ -162,7 +172,8 @@ class Flow:
 class Rows:
     """Holds the bounds of one constraint, which has a row for each window of steps.
 
-    Each row is `lower <= body <= upper`, with the body summed over the window's steps.
+    Each row is `lower <= body <= upper`, with the body summed over the window's steps. Steps whose window is
+    negative are in no row.
     """
 
     window_of_step: Ints
@@ -173,6 +184,21 @@ class Rows:
     # Where these rows are a named limit: its index among the model's named limits.
     label: int | None = None
 
+    @property
+    def first_steps(self) -> Ints:
+        """The first step of each row."""
+        return self._edges(0)
+
+    @property
+    def last_steps(self) -> Ints:
+        """The last step of each row."""
+        return self._edges(1)
+
+    def _edges(self, is_last: int) -> Ints:
+        steps = np.flatnonzero(self.window_of_step >= 0)
+        edges: Ints = steps[self.window_of_step[steps].searchsorted(np.arange(len(self.lower)) + is_last) - is_last]
+        return edges
+
 
 class NamedLimit(NamedTuple):
     """Names a limit of the case whose shadow price is reported."""
@@ -180,3 +206,4 @@ class NamedLimit(NamedTuple):
     name: str
     value: float
     unit: str  # of its rows' bound
+    scale: float = 1.0  # how many of `unit` one unit of its rows stands for

@@ -25,8 +25,10 @@ def earlier_start(formulation: Formulation, earlier: Plan) -> Start:
 def given_start(formulation: Formulation, sizes: Sequence[CapacityValue]) -> Start | None:
     """Returns a warm start at the given sizes, or None unless every capacity has a usable value."""
     given = {(one.asset, one.quantity): one.value for one in sizes if 0 <= one.value <= MAX_MAGNITUDE}
-    keys = [(size.asset, size.quantity) for size in formulation.builder.sizes]
-    return Start(np.array([given[key] for key in keys])) if given and given.keys() >= set(keys) else None
+    listed = {(size.asset, size.quantity) for block in formulation.blocks for size in block.variables.sizes.values()}
+    if not given or not given.keys() >= listed:
+        return None
+    return Start(np.array([given.get((size.asset, size.quantity), 0.0) for size in formulation.builder.sizes]))
 
 
 def _earlier_sizes(formulation: Formulation, earlier: Plan) -> Floats:
@@ -49,7 +51,7 @@ def warm_start_preferences(formulation: Formulation, earlier: Plan) -> Floats:
         if block.balances.power_mw is None or power_mw is None or len(power_mw) != formulation.timeline.count:
             continue
         for variable, factor, _ in block.balances.power_mw.terms:
-            if not np.all(factor):
+            if not np.all(factor) or variable.asset != block.name:
                 continue
             value = (power_mw - block.balances.power_mw.constant) / factor
             upper = variable.limit_factor * sizes[variable.limit.index] if variable.limit else variable.upper

@@ -23,7 +23,8 @@ def decisions_of(model: WindowModel, solution: Solution) -> OperatedWindow:
     """
     formulation = model.formulation
     known = model.known
-    values = solution.values
+    values = formulation.settled(solution.values)
+    solution = replace(solution, values=values)
     known_values = np.where(model.problem.columns.subperiod == 0, values, 0)
     if model.problem.columns.largest_shortfall(known_values) > FLOW_TOLERANCE:
         results.add_shortfalls(short := Plan(), formulation, known_values)
@@ -39,6 +40,7 @@ def decisions_of(model: WindowModel, solution: Solution) -> OperatedWindow:
     for store in formulation.builder.carried:
         level = values[store.columns[known - 1] if known else store.columns_before[0]]
         window.state.levels[store.path] = min(level, store.limit.terms.fixed) if store.limit else level
+    window.state.levels.update({path: values[column] for path, column in formulation.builder.remembered.items()})
     window.state.schedules.extend(named(name, values[one.columns[known:]]) for name, one in model.schedules.items())
     _add_bids(window, model, values)
     if known:

@@ -200,7 +200,7 @@ def _aim_for_closing(formulation: Formulation, first: Outlook, horizon: Horizon)
 
 def _marginal_values(formulation: Formulation, problem: SizingProblem, duals: Floats, store: Variable) -> Floats:
     """Returns what one more unit in store at the start of each step would save, from the duals of that step's rows."""
-    step_of_row = np.concatenate([np.arange(len(rows.lower)) for rows in formulation.builder.rows])
+    step_of_row = np.concatenate([rows.first_steps for rows in formulation.builder.rows])
     entries = problem.rows.matrix[:, store.columns_before].tocoo()
     is_own = step_of_row[entries.row] == entries.col
     values = np.bincount(entries.col[is_own], (entries.data * duals[entries.row])[is_own], len(store.columns))

@@ -61,9 +61,8 @@ def join_windows(request: JoinWindowsRequest) -> Plan:
 
     problem = assemble(formulation)
     values = problem.columns.lower.copy()
-    openings = {one.columns_before[0] for one in formulation.builder.carried}
     for variable in formulation.builder.variables:
-        if variable.columns[0] not in openings:
+        if not variable.is_opening:
             values[variable.columns] = joined(variable.path)
     _check_fit(formulation, problem, values)
 
@@ -96,9 +95,7 @@ def _check_fit(formulation: Formulation, problem: SizingProblem, values: Floats)
     # The trace checks these, and a resumed study may have windows that held them in an earlier release's form.
     is_broken[formulation.intensity_cap_rows] = False
     if is_broken.any():
-        steps = np.concatenate(
-            [own.window_of_step.searchsorted(np.arange(len(own.lower))) for own in formulation.builder.rows]
-        )
+        steps = np.concatenate([own.first_steps for own in formulation.builder.rows])
         when = formulation.timeline.stamp(int(steps[is_broken].min()))
         raise InvalidInputError([Problem("windows", f"do not fit this case or each other at {when}")])
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from h2plan_api.cases import weather_plants
 from h2plan_api.field_rules import is_enabled
 from h2plan_api.problems import Problem, raise_any, suggest
 from h2plan_api.time.series import Floats, by_name, floats
@@ -87,7 +88,7 @@ def _problems(request: OperateRequest, real: Timeline) -> Iterator[Problem]:
     probabilities = [scenario.probability for scenario in request.scenarios]
     if not min(probabilities) > 0 or not math.isclose(sum(probabilities), 1, abs_tol=PROBABILITY_TOLERANCE):
         yield Problem("scenarios", "their probabilities must be above 0, and sum to 1")
-    plants = [plant.name for plant in request.case.renewables if is_enabled(plant)]
+    plants = [plant.name for plant in weather_plants(request.case) if is_enabled(plant)]
     ahead = real.count - request.known_steps
     for index, scenario in enumerate(request.scenarios):
         paths = by_name(scenario.series)
@@ -174,4 +175,7 @@ def _held(model: WindowModel, decisions: Floats) -> SizingProblem:
     at = model.first_stage()
     lower, upper, limit = columns.lower.copy(), columns.upper.copy(), columns.limit.copy()
     lower[at], upper[at], limit[at] = decisions, decisions, NONE
-    return replace(model.problem, columns=replace(columns, lower=lower, upper=upper, limit=limit))
+    return replace(
+        model.problem,
+        columns=replace(columns, lower=lower, upper=upper, limit=limit, is_pinned=columns.is_pinned & (limit != NONE)),
+    )

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from h2plan_api.case_variants import resampled
+from h2plan_api.cases import weather_plants
 from h2plan_api.problems import Problem, raise_any
 from h2plan_api.time.series import Floats, Ints, by_name, resolve
 from h2plan_api.time.timeline import Timeline
@@ -64,7 +65,7 @@ class WindowModel:
         promised_mw = by_name(request.state.schedules)
         horizon = Horizon.fan(real, known, winds.probabilities, state_levels(request.state), promised_mw)
         case = resampled(request.case, real, lambda values: values[horizon.real_step])
-        for plant in case.renewables:
+        for plant in weather_plants(case):
             if (paths := winds.availability.get(plant.name)) is not None:
                 real_wind = resolve(plant.availability, horizon.timeline)[:known]
                 plant.availability.CopyFrom(Series(values=np.append(real_wind, paths).tolist()))

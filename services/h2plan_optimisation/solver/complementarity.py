@@ -34,7 +34,7 @@ Solve = Callable[[SizingProblem, Start | None], Solution]
 class ExclusiveSearch:
     """Finds the cheapest solution in which `first[i]` and `second[i]` are never both above zero.
 
-    Both columns of a pair must be limited by the same size.
+    Both columns of a pair must be limited by a size.
     """
 
     def __init__(self, problem: SizingProblem, first: Ints, second: Ints, solve: Solve, effort: Effort) -> None:
@@ -100,7 +100,7 @@ class ExclusiveSearch:
         """Returns sizes that no better plan exceeds, which the switches need as their big-M bounds."""
         sizes = self._problem.sizes
         largest = sizes.upper.copy()
-        for index in np.unique(self._problem.columns.limit[self._first]):
+        for index in np.unique(self._problem.columns.limit[[self._first, self._second]]):
             found = max(relaxed.sizes[index], best.sizes[index] if best else 0)
             limit = FIRST_BOUND_FACTOR * found + FIRST_BOUND_MARGIN * sizes.typical[index]
             for _ in range(MAX_DOUBLINGS):
@@ -116,7 +116,10 @@ class ExclusiveSearch:
         lower = sizes.lower.copy()
         lower[index] = limit
         beyond = replace(self._problem, sizes=replace(sizes, lower=lower, unit=0 * sizes.unit))
-        return self._solve(beyond, best.start).lower_bound >= best.cost
+        try:
+            return self._solve(beyond, best.start).lower_bound >= best.cost
+        except InfeasibleError:
+            return True
 
     def _branch(self, largest_sizes: Floats, best: Solution | None) -> Solution:
         """Solves the monolithic model with a binary switch for each pair that has offended so far."""
@@ -125,7 +128,7 @@ class ExclusiveSearch:
         # No more shortfall than the plan in hand has, so that no penalty is needed.
         upper = np.where(columns.shortfall_weight > 0, best.values if best else 0, columns.upper)
         strict = replace(self._problem, columns=replace(columns, upper=upper))
-        choices = Choices(first, second, largest_sizes[columns.limit[first]])
+        choices = Choices(first, second, largest_sizes[columns.limit[[first, second]]].max(axis=0))
         found = solve_monolithic(strict, 0, self._effort, choices, best)
         # A switch is whole only to a tolerance, which lets a trace of flow past it.
         values = found.values.copy()

@@ -62,6 +62,8 @@ def load_monolithic(problem: SizingProblem, penalty: float, choices: Choices | N
     is_bound = is_fixed[columns.limit[limited]] | (columns.limit_factor[limited] == 0)
     bound, sized = limited[is_bound], limited[~is_bound]
     upper[bound] = columns.limit_factor[bound] * sizes.lower[columns.limit[bound]]
+    lower = columns.lower.copy()
+    lower[bound] = np.where(columns.is_pinned[bound], upper[bound], lower[bound])
 
     per_unit = sparse.diags_array(scale)
     capacity_limits = _select(columns.limit[sized], size_count, -columns.limit_factor[sized])
@@ -82,12 +84,12 @@ def load_monolithic(problem: SizingProblem, penalty: float, choices: Choices | N
     solver = highs.load(
         np.concatenate([expected_cost, sizes.cost * scale, np.zeros(count)]),
         (
-            np.concatenate([columns.lower, sizes.lower / scale, np.zeros(count)]),
+            np.concatenate([lower, sizes.lower / scale, np.zeros(count)]),
             np.concatenate([upper, sizes.upper / scale, np.ones(count)]),
         ),
         matrix,
         (
-            np.concatenate([rows.lower, np.full(len(sized) + 2 * count, -np.inf)]),
+            np.concatenate([rows.lower, np.where(columns.is_pinned[sized], 0, -np.inf), np.full(2 * count, -np.inf)]),
             np.concatenate([rows.upper, np.zeros(len(sized) + count), choices.largest]),
         ),
         np.concatenate([columns.is_whole, sizes.unit > 0, np.ones(count, dtype=bool)]),

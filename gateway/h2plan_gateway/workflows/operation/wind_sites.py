@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from h2plan_api.cases import weather_plants
 from h2plan_api.field_rules import is_enabled, steps_of
 from h2plan_api.time.clock import DAY_S
 from h2plan_api.time.records import HOUR_S
@@ -71,7 +72,7 @@ class Site:
 
 def sites_of(case: Case, timeline: Timeline) -> list[Site]:
     """Returns the case's wind sites that have an enabled plant, each with its first such plant's availability."""
-    plants, sites = {plant.name: plant for plant in case.renewables if is_enabled(plant)}, []
+    plants, sites = {plant.name: plant for plant in weather_plants(case) if is_enabled(plant)}, []
     for site in case.operation.wind:
         if names := [name for name in plants_of(site) if name in plants]:
             sites.append(Site(site, names, resolve(plants[names[0]].availability, timeline), timeline))

@@ -1,7 +1,7 @@
 """Models an electrolyser, whose output is a concave, piecewise linear function of its input.
 
 0 <= input[k, t] <= width[k] power_mw
-power[t] = -sum over k of input[k, t] - auxiliary hydrogen[t] - what its units' starts and stops take
+power[t] = -sum over k of input[k, t] - auxiliary hydrogen[t] - what its units take to start, stop and stand by
 hydrogen[t] = sum over k of kg_per_mwh[k] input[k, t]
 
 The first segment runs from zero to the most efficient load. Below that load, some stacks stand still or all run for
@@ -15,22 +15,22 @@ import numpy as np
 from h2plan_api.time.series import Floats
 from h2plan_api.v1.assets_pb2 import Electrolyser
 from h2plan_api.v1.plan_pb2 import BOOK_POWER_MWH, ROLE_SINK, ROLE_SOURCE
-from h2plan_optimisation.model.asset_parts import count_running_hours
+from h2plan_optimisation.model.asset_parts import count_running_hours, exchange, require_least_load
 from h2plan_optimisation.model.asset_roles import AssetRole
 from h2plan_optimisation.model.block import Block
 from h2plan_optimisation.model.carriers import ELECTRICITY, HYDROGEN
-from h2plan_optimisation.model.constraints.ramps import NOT_YET_RUN, has_ramps, limit_ramps
-from h2plan_optimisation.model.electrolyser_units import add_units
+from h2plan_optimisation.model.constraints.ramps import has_ramps, limit_ramps
 from h2plan_optimisation.model.terms import Flow, Term
+from h2plan_optimisation.model.unit_commitment import add_units
 
 ROLES = AssetRole.ELECTROLYSIS
 OFF_CURVE_KG_PER_H = 1e-4
 
 
 def add(block: Block, electrolyser: Electrolyser) -> None:
-    """Adds an electrolyser's size, an input for each segment of its curve, its hydrogen and its ramp limits.
+    """Adds an electrolyser's size, an input for each segment of its curve, its hydrogen and its by-products.
 
-    In operation, one with `units` also gets unit commitment.
+    It also adds any least load, units and ramp limits.
     """
     power_mw = block.variables.add_size("power_mw")
     points = [(point.load, 1000 * point.load / point.kwh_per_kg) for point in electrolyser.part_load]
@@ -51,18 +51,16 @@ def add(block: Block, electrolyser: Electrolyser) -> None:
     block.reports.add_entry(BOOK_POWER_MWH, "electrolysis", input_mw.times(-1))
     if auxiliary_mwh_per_kg:
         block.reports.add_entry(BOOK_POWER_MWH, "auxiliaries", output_kg_per_h.times(-auxiliary_mwh_per_kg))
-    if electrolyser.HasField("units") and block.time.operated:
-        drawn_mw = Flow.total([drawn_mw, add_units(block, electrolyser.units, [term.variable for term in outputs])])
-    elif electrolyser.HasField("units"):
-        block.reports.warnings.append(f"Sizing leaves out the minimum load and the starts of {block.name}'s units.")
+    require_least_load(block, input_mw, power_mw, "MWh")
+    drawn_mw = Flow.total([drawn_mw, add_units(block, [term.variable for term in outputs], "MWh")])
     if has_ramps(block):
         load_mw = block.variables.add("load_mw", power_mw)
         block.constraints.require_equal(input_mw, Flow(Term(load_mw)))
         block.reports.add_series(load_mw.name, load_mw)
-        is_idle = electrolyser.HasField("units") and not electrolyser.units.running_at_start
-        limit_ramps(block, load_mw, 0 if is_idle else NOT_YET_RUN)
+        limit_ramps(block, load_mw)
     block.balances.inject(ELECTRICITY, ROLE_SINK, drawn_mw.times(-1))
     block.balances.inject(HYDROGEN, ROLE_SOURCE, output_kg_per_h)
+    exchange(block, output_kg_per_h, electrolyser.inputs, electrolyser.by_products)
     count_running_hours(block, input_mw)
     block.reports.totals["full_load_hours"] = lambda values, sizes: (
         input_mw.evaluate(values) / (sizes[power_mw.index] or np.inf)
@@ -72,11 +70,9 @@ def add(block: Block, electrolyser: Electrolyser) -> None:
         """Returns a warning if it makes less hydrogen than its curve gives for its input, or else an empty string."""
         loads_mw, yields_kg_per_h = np.array(curve).T * sizes[power_mw.index]
         lost = np.interp(input_mw.evaluate(values), loads_mw, yields_kg_per_h) - output_kg_per_h.evaluate(values)
-        if "running_units" in block.reports.series:
-            running = block.reports.series["running_units"](values, sizes)
-            started = block.reports.series["started_units"](values, sizes)
+        if units := block.constraints.units:
             # The curve is that of all units together.
-            lost *= running - started == electrolyser.units.count
+            lost *= units.are_all_producing(values, sizes)
         if not (steps := lost > OFF_CURVE_KG_PER_H).any():
             return ""
         return f"{block.name} runs below its efficiency curve {block.time.when(steps)}, as burning power pays there."

@@ -1,25 +1,35 @@
 """Models a thermal generator.
 
-0 <= power[t] <= power_mw
+min_load[t] power_mw <= power[t] <= availability[t] power_mw
 cost[t] = (variable_cost[t] + (fuel_cost[t] + co2_price[t] co2_per_fuel) / efficiency) power[t]
 yearly sum of power[t] >= min_output_mwh_per_year
 """
 
 from h2plan_api.v1.assets_pb2 import Generator
 from h2plan_api.v1.plan_pb2 import ROLE_SOURCE
-from h2plan_optimisation.model.asset_parts import count_running_hours, emit, require_yearly_minimum
+from h2plan_optimisation.model.asset_parts import (
+    availability_of,
+    count_running_hours,
+    emit,
+    require_least_load,
+    require_yearly_minimum,
+)
 from h2plan_optimisation.model.asset_roles import AssetRole
 from h2plan_optimisation.model.block import Block
 from h2plan_optimisation.model.carriers import ELECTRICITY
 from h2plan_optimisation.model.constraints.ramps import limit_ramps
 from h2plan_optimisation.model.terms import Flow, Term
+from h2plan_optimisation.model.unit_commitment import add_units
 
 ROLES = AssetRole.BURNS_FUEL
 
 
 def add(block: Block, generator: Generator) -> None:
-    """Adds a generator's size, output and ramp limits, its running, fuel and CO2 costs, and any yearly minimum."""
-    output_mw = block.variables.add("output_mw", block.variables.add_size("power_mw"))
+    """Adds a generator's size, output, units and limits, its running, fuel and CO2 costs, and any yearly minimum."""
+    power_mw = block.variables.add_size("power_mw")
+    output_mw = block.variables.add("output_mw", power_mw, availability_of(block))
+    require_least_load(block, Flow(Term(output_mw)), power_mw, "MWh")
+    add_units(block, [output_mw], "MWh")
     limit_ramps(block, output_mw)
     block.costs.add("running", output_mw, block.time.series(generator.variable_cost_per_mwh))
     if generator.HasField("efficiency"):

@@ -3,7 +3,9 @@
 0 <= import[t] <= import_mw
 0 <= export[t] <= export_mw
 power[t] = import[t] - export[t]
-cost[t] = import_price[t] import[t] - export_price[t] export[t]
+cost[t] = import_price[t] import[t] - (export_price[t] - export_fee[t]) export[t]
+
+`constraints/metering.py` adds what its PPAs deliver, the fee on import and the peak charges.
 """
 
 from h2plan_api.cases import connection_prices
@@ -29,6 +31,10 @@ def add(block: Block, connection: GridConnection) -> None:
         flow_mw = block.variables.add(quantity, block.variables.add_optional_size(quantity))
         block.costs.add(way, flow_mw, sign * price)
         terms.append(Term(flow_mw, sign))
+        if way == "import":
+            block.balances.bought_mw = flow_mw
+        elif connection.HasField("export_fee_per_mwh"):
+            block.costs.add("fees", flow_mw, block.time.series(connection.export_fee_per_mwh))
         if way == "import" and connection.HasField("co2_kg_per_mwh"):
             emit(block, flow_mw, block.time.series(connection.co2_kg_per_mwh) / 1000)
     if len(terms) == 2:

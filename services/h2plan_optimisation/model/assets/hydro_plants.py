@@ -16,6 +16,7 @@ from h2plan_optimisation.model.asset_roles import AssetRole
 from h2plan_optimisation.model.block import Block
 from h2plan_optimisation.model.carriers import ELECTRICITY
 from h2plan_optimisation.model.constraints.ramps import limit_ramps
+from h2plan_optimisation.model.storage import hold_levels
 from h2plan_optimisation.model.terms import Flow, Term, Variable
 
 ROLES = AssetRole.RENEWABLE_SUPPLY | AssetRole.NATURAL_INFLOW
@@ -35,6 +36,7 @@ def add(block: Block, plant: HydroPlant) -> None:
     if plant.HasField("reservoir_mwh"):
         reservoir_mwh = block.variables.add_size("reservoir_mwh")
         level_mwh = add_store(block, "level_mwh", reservoir_mwh)
+        hold_levels(block, level_mwh, "MWh")
         kept = standing_loss(block, level_mwh, "standing_loss_mw")
         used_mw += (level_mwh.now - kept * level_mwh.before) / block.time.step_hours
         level_mwh.most_rise = inflow_mw * block.time.step_hours

@@ -14,7 +14,10 @@ class Balances:
         injections: Its net injection by carrier and node.
         delivered_kg_per_h: The hydrogen that arrives at a demand or a buyer, after any loss on the way.
         rated_load_mw: The power that it draws within its rating, where its injection holds more, such as auxiliaries.
-        emission: The variable for what it supplies, and the tonnes of CO2 for each MWh or kg of that.
+        emission: The variable for what it supplies or does, and the tonnes of CO2 for each unit of that.
+        throughput: A PPA's whole output, a converter's activity, or what is bought, sold or delivered at a node.
+        bought_mw: For a grid connection, the import that no PPA delivers.
+        delivered_mw: For a PPA, the part of its output that comes in through its connection's meter.
     """
 
     def __init__(self, owner: Owner) -> None:
@@ -24,6 +27,9 @@ class Balances:
         self.delivered_kg_per_h: Flow | None = None
         self.rated_load_mw: Flow | None = None
         self.emission: tuple[Variable, Floats] | None = None
+        self.throughput: Flow | None = None
+        self.bought_mw: Variable | None = None
+        self.delivered_mw: Variable | None = None
 
     def inject(self, carrier: Carrier, direction: Role.ValueType, flow: Flow | None, node: str | None = None) -> None:
         """Adds a flow to a carrier's balance, by default at the node that the asset names for that carrier.

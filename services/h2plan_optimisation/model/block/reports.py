@@ -21,6 +21,7 @@ class Reports:
         entries: In each book of operation's ledger, the rates that its net flow is made of.
         warnings: What is worth saying whatever the solution is.
         checks: Post-solve checks, each of which may give a warning.
+        settlements: Changes to the solved values, made in place, that pick one of several equally good answers.
         describe: Adds to the asset's part of the plan what only its kind knows.
     """
 
@@ -30,11 +31,16 @@ class Reports:
         self.entries: dict[Book.ValueType, dict[str, Reader]] = {}
         self.warnings: list[str] = []
         self.checks: list[Check] = []
+        self.settlements: list[Callable[[Floats], None]] = []
         self.describe: Callable[[AssetPlan], None] = lambda _: None
 
     def add_series(self, name: str, variable: Variable, factor: Floats | float = 1.0) -> None:
         """Reports a variable, times a factor, as a column of the dispatch."""
         self.series[name] = lambda values, _: Flow(Term(variable, factor)).evaluate(values)
+
+    def add_flow(self, name: str, flow: Flow) -> None:
+        """Reports a flow as a column of the dispatch."""
+        self.series[name] = lambda values, _: flow.evaluate(values)
 
     def add_entry(self, book: Book.ValueType, item: str, rate: Flow | Reader) -> None:
         """Reports a rate as an item of one book of the ledger."""

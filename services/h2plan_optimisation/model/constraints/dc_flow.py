@@ -15,6 +15,7 @@ from h2plan_api.time.series import Floats
 from h2plan_optimisation.model import roles
 from h2plan_optimisation.model.asset_roles import AssetRole
 from h2plan_optimisation.model.block import Block
+from h2plan_optimisation.model.carriers import ELECTRICITY
 from h2plan_optimisation.model.terms import Flow, Term
 
 
@@ -66,6 +67,9 @@ class DcFlow:
             if block.balances.power_mw:
                 for bus, share in self.bus_shares(block):
                     by_bus[bus].append(block.balances.power_mw.times(share))
+        for link in roles.having(blocks, AssetRole.POWER_LINK):
+            for bus, flow in link.balances.injections[ELECTRICITY].items():
+                by_bus[self._main_names[bus]].append(flow)
         for branch, flow_mw in zip(self.branches, self.flows_mw, strict=True):
             by_bus[branch.from_bus].append(Flow(Term(flow_mw, -1)))
             by_bus[branch.to_bus].append(Flow(Term(flow_mw)))

@@ -53,8 +53,8 @@ class MatchingRule:
         self.electrolysers = roles.having(blocks, AssetRole.ELECTROLYSIS)
         self.electrolysis_mw = roles.power_of(self.electrolysers).times(-1)
         self.is_renewable_zone = self.terms.grid_renewable_share > self.terms.renewable_zone_share
-        imports = roles.feed_in_mw(roles.connections(blocks) if self.is_renewable_zone else [])
-        self.renewable_mw = Flow.total([roles.power_of(self.plants), imports])
+        imports = roles.bought_mw(roles.connections(blocks) if self.is_renewable_zone else [])
+        self.renewable_mw = Flow.total([roles.output_of(self.plants), imports])
 
         self._cover_mw = Flow.total([self.renewable_mw, roles.power_of(roles.batteries(blocks))])
         to_match = self.electrolysis_mw.times(np.where(self.is_exempt, 0.0, 1.0))
@@ -117,7 +117,7 @@ class MatchingRule:
 
 
 def renewable_plants(blocks: Sequence[Block], names: Sequence[str]) -> list[Block]:
-    """Returns the renewables and hydro plants with those names, or all of them where no name is given."""
+    """Returns the renewables, hydro plants and PPAs with those names, or all of them where no name is given."""
     return [block for block in roles.having(blocks, AssetRole.RENEWABLE_SUPPLY) if not names or block.name in names]
 
 

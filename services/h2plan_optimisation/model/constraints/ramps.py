@@ -1,19 +1,20 @@
-"""Limits how fast a plant changes its load. A step lasts h hours.
+"""Limits how fast a plant or a demand changes its load. A step lasts h hours.
 
-load[t] - load[t-1] <= ramp_up_per_hour h power_mw
-load[t-1] - load[t] <= ramp_down_per_hour h power_mw
+load[t] - load[t-1] <= ramp_up_per_hour h size
+load[t-1] - load[t] <= ramp_down_per_hour h size
 
 Nothing is known of the time before the period, or before a weather year, so its first step is free.
 """
 
 import numpy as np
 
+from h2plan_api.commitment import has_units
 from h2plan_api.problems import InvalidInputError, Problem
 from h2plan_api.time.series import Flags
 from h2plan_optimisation.model.block import Block
 from h2plan_optimisation.model.block.constraints import RULE_WEIGHT
 from h2plan_optimisation.model.horizon import OPENING
-from h2plan_optimisation.model.terms import Variable
+from h2plan_optimisation.model.terms import Size, Variable
 from h2plan_optimisation.solver.problem import FLOW_TOLERANCE
 
 # Stands for the load in a state from before the first step.
@@ -31,22 +32,22 @@ def has_ramps(block: Block) -> bool:
     return bool(_rates_per_hour(block)) and not block.time.is_long_term
 
 
-def limit_ramps(block: Block, load_mw: Variable, first_mw: float = NOT_YET_RUN) -> None:
-    """Adds an asset's ramp limits on a load, if it has any. `first_mw` is that load when operation starts."""
+def limit_ramps(block: Block, load: Variable, unit: str = "MWh") -> None:
+    """Adds an asset's ramp limits on a load, if it has any, as shares of the size that limits that load."""
     if not has_ramps(block):
         return
+    assert load.limit is not None
     block.constraints.is_ramped = True
-    follows = _follows_a_load(block, load_mw, first_mw)
-    rise_mw = load_mw.now - block.variables.weighted(load_mw.before, follows.astype(float))
+    follows = _follows_a_load(block, load, load.limit)
+    rise = load.now - block.variables.weighted(load.before, follows.astype(float))
     for way, rate in _rates_per_hour(block).items():
         share = min(rate * block.time.step_hours, 1)
-        change_mw = rise_mw
+        change = rise
         if way == "down":
             # A load that is handed in from another window or subperiod may be too high to come down from.
-            slack_mw = block.constraints.add_slack("beyond_ramp_mw", "MWh", TOO_SLOW, _weight(block, share))
-            change_mw = -rise_mw - slack_mw.now
-        beyond_mw = change_mw - share * block.variables.sizes["power_mw"].symbol
-        block.constraints.require_at_most(beyond_mw, np.where(follows, 0, np.inf))
+            name = "beyond_ramp_mw" if load.name.endswith("_mw") else "beyond_ramp"
+            change = -rise - block.constraints.add_slack(name, unit, TOO_SLOW, _weight(block, share)).now
+        block.constraints.require_at_most(change - share * load.limit.symbol, np.where(follows, 0, np.inf))
 
 
 def _weight(block: Block, share: float) -> float:
@@ -67,15 +68,15 @@ def _rates_per_hour(block: Block) -> dict[str, float]:
     return {way: rate for way, rate in rates.items() if 0 < rate * block.case.time.step_minutes < 60}
 
 
-def _follows_a_load(block: Block, load_mw: Variable, first_mw: float) -> Flags:
+def _follows_a_load(block: Block, load: Variable, size: Size) -> Flags:
     """Returns whether the load before each step is known. In operation, it also carries the load between windows."""
     if not (horizon := block.time.operated):
         return block.time.years.step_before < np.arange(block.time.step_count)
-    block.variables.carry(load_mw, first_mw)
-    opening_mw = horizon.levels.get(load_mw.path, first_mw)
-    rating_mw = block.variables.sizes["power_mw"].terms.fixed
-    if opening_mw != NOT_YET_RUN and not -FLOW_TOLERANCE <= opening_mw <= rating_mw + FLOW_TOLERANCE:
-        fault = f"{load_mw.path} must be from 0 to {rating_mw:g}, or -1 before the first step, not {opening_mw:g}"
+    first = 0 if has_units(block.asset) and not block.asset.units.running_at_start else NOT_YET_RUN
+    block.variables.carry(load, first)
+    opening, rating = horizon.levels.get(load.path, first), size.terms.fixed
+    if opening != NOT_YET_RUN and not -FLOW_TOLERANCE <= opening <= rating + FLOW_TOLERANCE:
+        fault = f"{load.path} must be from 0 to {rating:g}, or -1 before the first step, not {opening:g}"
         raise InvalidInputError([Problem("state.levels", fault)])
-    follows: Flags = (horizon.step_before != OPENING) | (opening_mw != NOT_YET_RUN)
+    follows: Flags = (horizon.step_before != OPENING) | (opening != NOT_YET_RUN)
     return follows

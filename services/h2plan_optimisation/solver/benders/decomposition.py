@@ -49,7 +49,7 @@ class Split:
         self.linking_columns = np.unique(entries.col[is_foreign]).astype(np.int64)
         # The size that bounds each linking variable.
         self.linking_limits = columns.limit[self.linking_columns]
-        assert np.all((self.linking_limits != NONE) & (columns.limit_factor[self.linking_columns] == 1))
+        assert np.all((self.linking_limits != NONE) & (columns.limit_factor[self.linking_columns] <= 1))
         # Whether it is the level of a store that takes months to fill, such as a reservoir.
         self.is_slow = np.isin(self.linking_columns, [move.after for move in problem.moves])
         none = np.zeros(len(self.linking_columns))

@@ -37,6 +37,7 @@ class Subproblem:
         self._cost = columns.penalised_cost(penalty)
         self._limited = columns.limited.astype(np.int32)
         self._limit, self._factor = columns.limit[self._limited], columns.limit_factor[self._limited]
+        self._is_pinned = columns.is_pinned[self._limited]
         self._sizes = np.full(len(problem.sizes.cost), np.nan)
         self._is_waiting = rows.lazy_group != NONE
         self._active: Ints = np.flatnonzero(~self._is_waiting)
@@ -63,7 +64,8 @@ class Subproblem:
         self._set_multipliers(multipliers)
         values, solution = self._run(sizes)
         # A negative reduced cost is what one more unit of that column's upper bound would save.
-        savings = _array(solution.col_dual)[self._limited].clip(max=0) * self._factor
+        reduced_costs = _array(solution.col_dual)[self._limited]
+        savings = np.where(self._is_pinned, reduced_costs, reduced_costs.clip(max=0)) * self._factor
         slope = np.bincount(self._limit, savings, len(sizes)).astype(np.float64)
         needs_duals = self._on_sizes.any() or self._priced.size or self._has_labels
         duals = _array(solution.row_dual) if needs_duals else np.zeros(len(self._active))
@@ -153,7 +155,7 @@ class Subproblem:
         """Moves the column and row bounds to these sizes, and returns what the sizes add to each row."""
         moved = (sizes != self._sizes)[self._limit]
         upper = self._factor[moved] * sizes[self._limit[moved]]
-        self._solver.changeColsBounds(len(upper), self._limited[moved], np.zeros_like(upper), upper)
+        self._solver.changeColsBounds(len(upper), self._limited[moved], upper * self._is_pinned[moved], upper)
         self._sizes = sizes
         rows = self._problem.rows
         shift: Floats = rows.on_sizes @ sizes

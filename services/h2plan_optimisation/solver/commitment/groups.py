@@ -1,0 +1,54 @@
+"""Describes the identical units of one asset to the solver."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from h2plan_api.time.series import Flags, Floats, Ints
+
+
+@dataclass(frozen=True)
+class UnitGroup:
+    """Holds the columns and rows of one asset's clustered unit commitment, each with an entry for each step.
+
+    Attributes:
+        size: The index of the size that the units share.
+        unit_count: How many units share it, or 0 if each has the size `unit`.
+        unit: The size of one unit, where there is no count.
+        running: The units that are on, those on standby included.
+        started: Those that start in the step.
+        stopped: Those that stop in the step.
+        standby: Those that are on and produce nothing, if they may.
+        rows: The rows that hold only `running`, `started` and `stopped`, and that tie the steps together.
+        up_steps: The least number of steps for which a unit stays on.
+        down_steps: The least number for which it stays off.
+        is_counted: Whether the columns count units, as in operation. Otherwise they hold the units' capacity.
+    """
+
+    size: int
+    unit_count: int
+    unit: float
+    running: Ints
+    started: Ints
+    stopped: Ints
+    standby: Ints | None
+    rows: Ints
+    up_steps: int
+    down_steps: int
+    is_counted: bool
+
+    @property
+    def columns(self) -> Ints:
+        """All of its columns, with a row for each variable."""
+        return np.array([self.running, self.started, self.stopped, *([] if self.standby is None else [self.standby])])
+
+    def unit_value(self, sizes: Floats) -> float:
+        """Returns the value that a column has for one unit."""
+        if self.is_counted:
+            return 1.0
+        return float(sizes[self.size] / self.unit_count) if self.unit_count else self.unit
+
+    def are_all_producing(self, values: Floats, sizes: Floats) -> Flags:
+        """Returns whether, in each step, every unit is on, has started before and is not on standby."""
+        ready = values[self.running] - values[self.started] - (0 if self.standby is None else values[self.standby])
+        return np.isclose(ready, self.unit_count if self.is_counted else sizes[self.size])
