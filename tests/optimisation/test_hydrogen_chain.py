@@ -3,7 +3,7 @@
 import pytest
 
 import h2plan
-from h2plan_optimisation.model.gas import compressibility, compression_kwh_per_kg
+from h2plan_api.gas import compressibility, compression_kwh_per_kg
 from tests.builders import columns, period, sizes, solve
 
 # 10 kg/h at half load and 16 at full, for each MW.

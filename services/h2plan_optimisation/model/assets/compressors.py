@@ -5,12 +5,12 @@ power[t] = -moved[t] kwh_per_kg / 1000
 """
 
 from h2plan_api.cases import node_pressure_bar
+from h2plan_api.gas import compression_kwh_per_kg
 from h2plan_api.v1.assets_pb2 import Compressor
 from h2plan_api.v1.plan_pb2 import ROLE_BOTH, ROLE_SINK
 from h2plan_optimisation.model.asset_roles import AssetRole
 from h2plan_optimisation.model.block import Block
 from h2plan_optimisation.model.carriers import ELECTRICITY, HYDROGEN
-from h2plan_optimisation.model.gas import compression_kwh_per_kg
 from h2plan_optimisation.model.terms import Flow, Term
 
 ROLES = AssetRole.COMPRESSION

@@ -8,12 +8,12 @@ volume = capacity_kg / (density when full - density when empty)
 """
 
 from h2plan_api.cases import node_pressure_bar
+from h2plan_api.gas import density_kg_per_m3
 from h2plan_api.v1.assets_pb2 import HydrogenStore
 from h2plan_api.v1.plan_pb2 import BOOK_HYDROGEN_KG, ROLE_BOTH, AssetPlan
 from h2plan_optimisation.model.asset_parts import add_store, standing_loss
 from h2plan_optimisation.model.block import Block
 from h2plan_optimisation.model.carriers import HYDROGEN
-from h2plan_optimisation.model.gas import density_kg_per_m3
 from h2plan_optimisation.model.storage import Rate, hold_levels, net_discharge
 from h2plan_optimisation.model.terms import Flow, Term
 
