@@ -12,6 +12,7 @@ from tests.reading.files import saved
 from tests.reading.test_units import file
 
 UNITS = {"ammonia": "t", "methanol": "t", "co2": "t", "nitrogen": "t", "oxygen": "t", "diesel": "t", "urea": "kg"}
+UNITS |= {"oil": "t"}
 UNITS |= {"heat": "MWh", "gas": "MWh", "warmth": "kWh", "steam": "GJ", "lng": "MMBtu", "water": "m3", "air": "Nm3"}
 KINDS = {
     "demand_per_h": ("demands", {}),
@@ -161,10 +162,10 @@ def test_a_likely_slip_gets_one_warning(keys, warning):
     "keys",
     [
         converter(LOOP | {"size_per_h": capex(7.5e6)}),
-        converter(LOOP | {"outputs": {"ammonia": 1, "heat": 0.05, "h2": 0.3}}),
+        converter(LOOP | {"outputs": {"ammonia": 1, "heat": 0.05}}),
         converter({"inputs": {"h2": 0.178}, "outputs": {"ammonia": 0.001}, "electricity_mwh": 0.0007}),
         converter({"inputs": {"h2": 199, "co2": 1.46}, "outputs": {"methanol": 1, "water": 0.56}}),
-        converter({"inputs": {"h2": 2, "diesel": 1.01}, "outputs": {"diesel": 1}}),
+        converter({"inputs": {"h2": 2, "oil": 1.01}, "outputs": {"diesel": 1}}),
         converter({"inputs": {"ammonia": 1}, "outputs": {"h2": 150}, "electricity_mwh": 0.3}),
         converter({"inputs": {"ammonia": 1}, "electricity_mwh": -2.2}),
         converter({"inputs": {"h2": 1}, "outputs": {"heat": 0.015, "water": 0.009}, "electricity_mwh": -0.017}),
@@ -186,8 +187,9 @@ def test_a_sound_plant_gets_none(keys):
     assert h2plan.load_case(site(**keys)).warnings == []
 
 
-def test_the_reference_port_gets_none(reference_dir):
-    assert h2plan.load_case(reference_dir / "cases" / "port-ammonia.yaml").warnings == []
+def test_the_reference_port_is_warned_only_of_its_wind_above_the_rating(reference_dir):
+    (warning,) = h2plan.load_case(reference_dir / "cases" / "port-ammonia.yaml").warnings
+    assert warning.startswith("ppas.wind_ppa.availability: reaches 1.2")
 
 
 @pytest.fixture

@@ -7,10 +7,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from h2plan_api.cases import assets
+from h2plan_api.nodes import hydrogen_node_names
 from h2plan_api.v1.assets_pb2 import Electrolyser
 from h2plan_api.v1.carriers_pb2 import Converter, Store
 from h2plan_api.v1.case_pb2 import Case
-from h2plan_files.reading.field_units import KG, MWH, hydrogen_node_names, node_units
+from h2plan_files.reading.field_units import KG, MWH, node_units
 from h2plan_files.reading.tables.units import Unit
 
 KILO = 1000

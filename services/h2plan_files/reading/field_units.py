@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from h2plan_api.cases import assets
+from h2plan_api.nodes import hydrogen_node_names
 from h2plan_api.v1.carriers_pb2 import Converter
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_files.reading.tables.units import ENERGY, HEAT, MASS, PURE, Unit, unit_in, unit_named
@@ -13,8 +14,6 @@ CELSIUS = Unit("°C", tuple(HEAT.tolist()), 1)
 KG, MWH = Unit("kg", tuple(MASS.tolist()), 1), Unit("MWh", tuple(ENERGY.tolist()), 1)
 UNITS_OF_FIELDS = {"availability": SHARE, "min_load": SHARE, "temperature_c": CELSIUS}
 MONEY_WORDS = frozenset({"price", "cost", "fee", "penalty", "value"})
-# The hydrogen node of a case that lists none.
-ONLY_HYDROGEN_NODE = "hydrogen"
 
 
 @dataclass(frozen=True)
@@ -35,11 +34,6 @@ def field_unit(field: str) -> FieldUnit | None:
     """Returns the unit that a field's name states, if any."""
     unit = UNITS_OF_FIELDS.get(field) or unit_in(field)
     return FieldUnit(unit, is_money=not MONEY_WORDS.isdisjoint(field.split("_"))) if unit else None
-
-
-def hydrogen_node_names(case: Case) -> list[str]:
-    """Returns the names by which a converter may refer to hydrogen."""
-    return [node.name for node in case.hydrogen_nodes] or [ONLY_HYDROGEN_NODE]
 
 
 def node_units(case: Case) -> dict[str, Unit]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from h2plan_api.cases import assets, capacities
 from h2plan_api.field_rules import all_series
+from h2plan_api.nodes import hydrogen_node_names
 from h2plan_api.time.series import Floats, floats, resolve, with_terms
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1.assets_pb2 import GridConnection
@@ -15,7 +16,7 @@ from h2plan_api.v1.carriers_pb2 import Converter
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.series_pb2 import Series
 from h2plan_files.reading.carrier_warnings import carrier_warnings
-from h2plan_files.reading.field_units import MWH, activity_unit, hydrogen_node_names, node_field_units, node_units
+from h2plan_files.reading.field_units import MWH, activity_unit, node_field_units, node_units
 from h2plan_files.reading.tables.units import Unit
 from h2plan_files.reading.unit_checks import currencies_of
 
