@@ -17,6 +17,7 @@ import typer
 
 from h2plan._errors import NoPlanError
 from h2plan._forecasting.commands import backtest_app, forecast_app
+from h2plan._importing import import_case
 from h2plan._options import CaseFile, Out, Server, Settings, Xlsx
 from h2plan._serve import serve
 from h2plan._studies import studies_app
@@ -176,6 +177,7 @@ def export(
     print(f"Wrote {file}.")
 
 
+app.command("import")(import_case)
 app.command()(sweep)
 app.command(hidden=True)(sweep_part)
 app.command()(serve)

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 
 from h2plan_api.problems import suggest
@@ -22,6 +23,8 @@ from h2plan_files.reading.tables.workbook import is_workbook, workbook_sheets
 from h2plan_files.reading.text import decoded, read_bytes
 
 MAX_MEGABYTES = 256
+# Reading a column compares every heading, so a wide table asks for the same ones many times.
+REMEMBERED_NAMES = 16_384
 OLD_WORKBOOK_SIGNATURE = b"\xd0\xcf\x11\xe0"
 NAMES_SHOWN = 30
 
@@ -90,6 +93,7 @@ class Table(Layout):
         return unit
 
 
+@lru_cache(REMEMBERED_NAMES)
 def plain(name: str) -> str:
     """Returns a name in the form in which names are compared: lower case, with single spaces for underscores."""
     return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip("# \ufeff\u200b")
