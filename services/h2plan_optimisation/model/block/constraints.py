@@ -18,8 +18,8 @@ SLACK_WEIGHTS = {"MWh": 1.0, "kg": 0.02, "t": 1.0, "": 1.0}
 SLACK_WEIGHTS |= {"kWh": 1e-3, "GJ": 0.3, "MMBtu": 0.3, "m3": 0.1, "Nm3": 3e-3, "l": 1e-3}
 # A rule is blamed before the demand that it displaces.
 RULE_WEIGHT = 0.1
-# A unit of a size can serve a unit of demand in every step, so breaking a limit on sizes weighs as much as many steps.
-SIZE_LIMIT_WEIGHT = 100
+# For a thousandth of a size's unit. A whole one can serve a unit of demand in every step, so it weighs as many steps.
+SIZE_LIMIT_WEIGHT = 0.1
 
 # One side of a constraint. Expressions and flows do not mix, and numbers may stand only on the right.
 Side = Expression | Flow
