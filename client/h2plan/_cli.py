@@ -53,6 +53,13 @@ class Example(StrEnum):
     forecast = "forecast"
 
 
+class ExportFormat(StrEnum):
+    """Names the formats that `h2plan export` can write."""
+
+    mps = "mps"
+    pypsa = "pypsa"
+
+
 def _show_version(is_asked: bool) -> None:
     if is_asked:
         from importlib.metadata import version
@@ -161,20 +168,16 @@ def schema() -> None:
 @app.command()
 def export(
     case: CaseFile,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The MPS file to write.")],
+    target: Annotated[Path, typer.Argument(metavar="TARGET", help="The .mps file, or PyPSA's new folder.")],
     settings: Settings = None,
     server: Server = None,
+    form: Annotated[ExportFormat, typer.Option("--format", help="What to write.")] = ExportFormat.mps,
 ) -> None:
-    """Write the monolithic model, without grid constraints, for another solver."""
-    from h2plan._gateway import gateway_for
-    from h2plan_files.reading.case_loading import load_with_settings
+    """Write the sizing model, without the AC grid, for another solver or for PyPSA."""
+    from h2plan._export import export_mps, export_pypsa
 
-    if file.suffix.lower() != ".mps" or not file.parent.is_dir():
-        raise InputError(f"{file}: must be a .mps file in a folder that exists")
-    message = load_with_settings(case, settings or []).message
-    with gateway_for(message, server) as gateway:
-        file.write_bytes(gateway.export_model(message))
-    print(f"Wrote {file}.")
+    write = export_pypsa if form is ExportFormat.pypsa else export_mps
+    write(case, target, settings or [], server)
 
 
 app.command("import")(import_case)

@@ -20,7 +20,7 @@ from h2plan_api.v1 import study_pb2 as messages
 from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_NONE, Case
 from h2plan_api.v1.forecasting_pb2_grpc import ForecastingServiceStub
 from h2plan_api.v1.operating_pb2 import OperatedWindow
-from h2plan_api.v1.optimisation_pb2 import OperateRequest
+from h2plan_api.v1.optimisation_pb2 import ExportModelRequest, OperateRequest
 from h2plan_api.v1.optimisation_pb2_grpc import OptimisationServiceStub
 from h2plan_api.v1.plan_pb2 import Progress
 from h2plan_api.v1.study_pb2_grpc import StudyServiceStub
@@ -159,6 +159,11 @@ class Gateway:
         """Returns a case's monolithic model as the content of an MPS file."""
         parts = self._studies.ExportStudyModel(messages.ExportStudyModelRequest(case=case), metadata=self._metadata)
         return b"".join(response.part.mps for response in parts)
+
+    def resolve_case(self, case: Case) -> ExportModelRequest:
+        """Returns a case with series in place of its weather models, and the annual cost of each capacity."""
+        parts = self._studies.ResolveCase(messages.ResolveCaseRequest(case=case), metadata=self._metadata)
+        return merge(ExportModelRequest(), (response.part for response in parts))
 
     def forecasting(self, method: str, request: Message, whole: M, on_progress: Callable[[Progress], None]) -> M:
         """Calls the forecasting service, and merges its answer into `whole`."""

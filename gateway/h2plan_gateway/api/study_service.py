@@ -8,6 +8,7 @@ import grpc
 from h2plan_api.cases import recipes
 from h2plan_api.parts import merge, split
 from h2plan_api.v1 import study_pb2 as messages
+from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.economics_pb2 import AnnualiseCostsRequest
 from h2plan_api.v1.forecasting_pb2 import BuildSeriesResponse
 from h2plan_api.v1.optimisation_pb2 import ExportModelRequest
@@ -69,13 +70,24 @@ class StudyService(StudyServiceServicer):
         self, request: messages.ExportStudyModelRequest, context: grpc.ServicerContext
     ) -> Iterator[messages.ExportStudyModelResponse]:
         """Streams a case's monolithic model as an MPS file, without storing a study."""
-        to, case = backends(), request.case
-        complete_case(case)
-        if any(recipes(case)):
-            parts = to.forecasting.BuildSeries(series_request(case), metadata=to.metadata)
-            case = with_series(case, merge(BuildSeriesResponse(), parts))
-        costs = to.economics.AnnualiseCosts(AnnualiseCostsRequest(case=case), metadata=to.metadata)
-        export = ExportModelRequest(case=case, annual_unit_costs=costs.annual_unit_costs)
-        call = to.optimisation.ExportModel(export, metadata=to.metadata)
+        to = backends()
+        call = to.optimisation.ExportModel(_resolved(request.case), metadata=to.metadata)
         context.add_callback(call.cancel)  # type: ignore[arg-type]
         return (messages.ExportStudyModelResponse(part=part) for part in call)
+
+    def ResolveCase(
+        self, request: messages.ResolveCaseRequest, context: grpc.ServicerContext
+    ) -> Iterator[messages.ResolveCaseResponse]:
+        """Streams a case with its made series and its annual costs, without storing a study."""
+        return (messages.ResolveCaseResponse(part=part) for part in split(_resolved(request.case)))
+
+
+def _resolved(case: Case) -> ExportModelRequest:
+    """Returns a checked case with series in place of its recipes, and the annual cost of each capacity."""
+    to = backends()
+    complete_case(case)
+    if any(recipes(case)):
+        parts = to.forecasting.BuildSeries(series_request(case), metadata=to.metadata)
+        case = with_series(case, merge(BuildSeriesResponse(), parts))
+    costs = to.economics.AnnualiseCosts(AnnualiseCostsRequest(case=case), metadata=to.metadata)
+    return ExportModelRequest(case=case, annual_unit_costs=costs.annual_unit_costs)

@@ -76,6 +76,11 @@ class StudyServiceStub:
                 request_serializer=h2plan__api_dot_v1_dot_study__pb2.ExportStudyModelRequest.SerializeToString,
                 response_deserializer=h2plan__api_dot_v1_dot_study__pb2.ExportStudyModelResponse.FromString,
                 _registered_method=True)
+        self.ResolveCase = channel.unary_stream(
+                '/h2plan_api.v1.StudyService/ResolveCase',
+                request_serializer=h2plan__api_dot_v1_dot_study__pb2.ResolveCaseRequest.SerializeToString,
+                response_deserializer=h2plan__api_dot_v1_dot_study__pb2.ResolveCaseResponse.FromString,
+                _registered_method=True)
 
 
 class StudyServiceServicer:
@@ -138,6 +143,13 @@ class StudyServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ResolveCase(self, request, context):
+        """Makes a case's series from its weather and annualises its costs, which is all that another tool lacks to model it.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_StudyServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -180,6 +192,11 @@ def add_StudyServiceServicer_to_server(servicer, server):
                     servicer.ExportStudyModel,
                     request_deserializer=h2plan__api_dot_v1_dot_study__pb2.ExportStudyModelRequest.FromString,
                     response_serializer=h2plan__api_dot_v1_dot_study__pb2.ExportStudyModelResponse.SerializeToString,
+            ),
+            'ResolveCase': grpc.unary_stream_rpc_method_handler(
+                    servicer.ResolveCase,
+                    request_deserializer=h2plan__api_dot_v1_dot_study__pb2.ResolveCaseRequest.FromString,
+                    response_serializer=h2plan__api_dot_v1_dot_study__pb2.ResolveCaseResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -399,6 +416,33 @@ class StudyService:
             '/h2plan_api.v1.StudyService/ExportStudyModel',
             h2plan__api_dot_v1_dot_study__pb2.ExportStudyModelRequest.SerializeToString,
             h2plan__api_dot_v1_dot_study__pb2.ExportStudyModelResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ResolveCase(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/h2plan_api.v1.StudyService/ResolveCase',
+            h2plan__api_dot_v1_dot_study__pb2.ResolveCaseRequest.SerializeToString,
+            h2plan__api_dot_v1_dot_study__pb2.ResolveCaseResponse.FromString,
             options,
             channel_credentials,
             insecure,

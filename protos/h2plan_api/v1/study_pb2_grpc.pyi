@@ -50,6 +50,8 @@ class StudyServiceStub:
     """Fetches one file of a finished study's result folder."""
     ExportStudyModel: _grpc.UnaryStreamMultiCallable[_study_pb2.ExportStudyModelRequest, _study_pb2.ExportStudyModelResponse]
     """Writes a case's whole model in MPS format."""
+    ResolveCase: _grpc.UnaryStreamMultiCallable[_study_pb2.ResolveCaseRequest, _study_pb2.ResolveCaseResponse]
+    """Makes a case's series from its weather and annualises its costs, which is all that another tool lacks to model it."""
 
 @_typing.type_check_only
 class StudyServiceAsyncStub(StudyServiceStub):
@@ -72,6 +74,8 @@ class StudyServiceAsyncStub(StudyServiceStub):
     """Fetches one file of a finished study's result folder."""
     ExportStudyModel: _aio.UnaryStreamMultiCallable[_study_pb2.ExportStudyModelRequest, _study_pb2.ExportStudyModelResponse]  # type: ignore[assignment]
     """Writes a case's whole model in MPS format."""
+    ResolveCase: _aio.UnaryStreamMultiCallable[_study_pb2.ResolveCaseRequest, _study_pb2.ResolveCaseResponse]  # type: ignore[assignment]
+    """Makes a case's series from its weather and annualises its costs, which is all that another tool lacks to model it."""
 
 class StudyServiceServicer(metaclass=_abc_1.ABCMeta):
     """The gateway: whole studies, kept in a database. It also serves all of `google.longrunning.Operations`."""
@@ -139,5 +143,13 @@ class StudyServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_study_pb2.ExportStudyModelResponse], _abc.AsyncIterator[_study_pb2.ExportStudyModelResponse]]:
         """Writes a case's whole model in MPS format."""
+
+    @_abc_1.abstractmethod
+    def ResolveCase(
+        self,
+        request: _study_pb2.ResolveCaseRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_study_pb2.ResolveCaseResponse], _abc.AsyncIterator[_study_pb2.ResolveCaseResponse]]:
+        """Makes a case's series from its weather and annualises its costs, which is all that another tool lacks to model it."""
 
 def add_StudyServiceServicer_to_server(servicer: StudyServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...
