@@ -56,13 +56,13 @@ def pypsa_total(network):
     return network.objective + network.objective_constant
 
 
-def assert_same_optimum(network, folder, form="csv", tolerance=3e-5):
+def assert_same_optimum(network, folder, form="csv"):
     """Returns the plan and the case file's text."""
     result, case = imported(network, folder, form)
-    plan = solve(case)
+    plan = solve(case, method="whole_model", gap=1e-8)
     weighted_hours = network.snapshot_weightings.objective.sum()
     expected = pypsa_total(network) * 8760 / weighted_hours
-    assert plan.annual_cost == pytest.approx(expected, rel=tolerance), (plan.annual_cost, expected)
+    assert plan.annual_cost == pytest.approx(expected, rel=1e-6), (plan.annual_cost, expected)
     assert result.existing_cost == pytest.approx(network.objective_constant)
     return plan, case.read_text()
 

@@ -151,7 +151,10 @@ PLANT = "name,bus,p_nom,marginal_cost"
         ("generators.csv", f"{PLANT},p_nom_extendable\nplant,town,100,50,no", "'plant' has 'no'"),
         ("generators.csv", f"{PLANT},active\nplant,town,100,50,\nb,town,1,1,True", "'plant' has ''"),
         ("generators.csv", "name,bus,p_nom, marginal_cost\nplant,town,100,50", "it may mean marginal_cost"),
-        ("generators.csv", f"{PLANT}\nplant,town,many,50", "PyPSA cannot read it"),
+        ("generators.csv", f"{PLANT}\nplant,town,many,50", "p_nom must be a number or empty: 'plant' has 'many'"),
+        ("generators.csv", "marginal_cost,name,bus,p_nom\n50,plant,town,100", "put the column `name` first"),
+        ("snapshots.csv", ",snapshot\n" + "".join(f"{i},01/03/2030 0{i}:00\n" for i in range(4)), "guess the order"),
+        ("snapshots.csv", ",weightings\n0,1\n1,one\n2,1\n3,1", "must be a number above 0 in every snapshot"),
     ],
 )
 def test_what_pypsa_would_skip_or_misread_is_refused(name, text, message, whole, tmp_path):

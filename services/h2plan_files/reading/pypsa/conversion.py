@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from h2plan_files.errors import InputError
 from h2plan_files.reading.case_loading import load_with_settings
 from h2plan_files.reading.pypsa import grid, limits, links, one_ports, storage
@@ -67,6 +69,8 @@ def _prepare(network: Any, findings: Findings) -> None:
         findings.refuse("Network", "", "scenarios", "are set; import the network of one scenario")
     if findings.refused:
         return
+    # PyPSA sums them for its annuities. Any that is not a number is refused later.
+    network.snapshot_weightings = network.snapshot_weightings.apply(pd.to_numeric, errors="coerce")
     for kind in ("Line", "Transformer"):
         table, known = network.components[kind].static, network.components[f"{kind}Type"].static.index
         is_unknown = (table["type"] != "") & ~table["type"].isin(known)

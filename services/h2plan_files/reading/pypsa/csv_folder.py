@@ -6,6 +6,7 @@ reads most words as True.
 
 import csv
 import io
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -24,6 +25,7 @@ OWN_TABLES = ("network", "snapshots", "investment_periods")
 OWN_FILES = ("meta.json", "crs.json")
 SNAPSHOT_COLUMNS = {"snapshot", "period", "timestep", "objective", "stores", "generators", "weightings"}
 TRUTH = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
+UNCLEAR_DATE = re.compile(r"\s*\d\d?[./-]\d\d?[./-]\d")
 Rows = list[list[str]]
 
 
@@ -56,6 +58,28 @@ def read_tables(folder: Path, list_names: list[str], findings: Findings) -> dict
     if faults := faults or list(_snapshot_faults(folder, tables)):
         raise InputError("\n".join(faults))
     return tables
+
+
+def unreadable_cells(folder: Path, tables: Mapping[str, Rows], network: Any) -> Iterator[str]:
+    """Yields a fault for each static table with its names out of place, and each column of numbers that has text."""
+    for components in network.components.values():
+        headings, *rows = tables.get(components.list_name, [[]])
+        path = folder / f"{components.list_name}.csv"
+        if "name" in headings[1:]:
+            yield f"{path}: PyPSA takes the first column for the names, so put the column `name` first"
+        numbers = components.defaults.index[components.defaults["typ"].isin([float, int])]
+        for attribute in numbers.intersection(headings[1:]):
+            place = headings.index(attribute, 1)
+            if wrong := [f"'{row[0]}' has '{row[place]}'" for row in rows if not _is_number(row[place])]:
+                yield f"{path}: {attribute} must be a number or empty: {some(wrong)}"
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        float(cell or "nan")
+    except ValueError:
+        return False
+    return cell.isascii()
 
 
 def misread_truths(folder: Path, tables: Mapping[str, Rows], network: Any) -> Iterator[str]:
@@ -106,6 +130,8 @@ def _snapshot_faults(folder: Path, tables: Mapping[str, Rows]) -> Iterator[str]:
         return
     place = headings.index("snapshot") if "snapshot" in headings else 0
     stamps = [row[place] for row in snapshots]
+    if unclear := [stamp for stamp in stamps if UNCLEAR_DATE.match(stamp)]:
+        yield f"{folder / 'snapshots.csv'}: PyPSA would guess the order in '{unclear[0]}'; write dates as 2019-01-31"
     accepted = [stamps, [row[0] for row in snapshots], [str(number) for number in range(len(stamps))]]
     for name, rows in tables.items():
         if "-" not in name:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from h2plan_files.reading.pypsa.components import Component, Value
-from h2plan_files.reading.pypsa.dispatch import dispatch_range, has_ramps, leave_commitment, put_operation
+from h2plan_files.reading.pypsa.dispatch import RAMPS, dispatch_range, has_ramps, leave_commitment, put_operation
 from h2plan_files.reading.pypsa.draft import Draft, Entry, Medium, Place
 from h2plan_files.reading.pypsa.sizes import given_size, put_size, tie_size
 
@@ -43,7 +43,7 @@ TRADES = {
         Trade("sales", "flow_per_h", "price", "amount"),
     ),
 }
-RENEWABLE_CARRIER = re.compile(r"wind|solar|\bpv\b|\bror\b|run.of.river", re.IGNORECASE)
+RENEWABLE_CARRIER = re.compile(r"(?<![a-z])((on|off)?wind|solar|pv|ror|run.of.river)(?![a-z])", re.IGNORECASE)
 KG_PER_TONNE = 1000
 
 
@@ -76,9 +76,15 @@ def add_generator(draft: Draft, generator: Component, co2_per_fuel: float, needs
     least, most = dispatch_range(generator)
     if sign < 0:
         least, most = -most, -least
+        generator.refuse_any(RAMPS, "limits a generator whose sign is negative")
     price = generator["marginal_cost"] / (sign * place.per_unit)
     factor = abs(sign) * place.per_unit
     tonnes = stated_co2(generator, co2_per_fuel)
+    if tonnes is None:
+        draft.findings.note(
+            f"A case cannot state the CO2 of some generators with the carrier '{generator['carrier']}', so the study's "
+            "CO2 figures leave it out. PyPSA's constraints on it still hold."
+        )
     if place.medium is Medium.ELECTRICITY and np.min(least) >= 0:
         entry = _add_plant(draft, generator, place, (least, most), tonnes)
         put_size(draft, entry, "power_mw", factor)
@@ -112,7 +118,9 @@ def _add_plant(
 ) -> Entry:
     least, most = shares
     is_named = bool(RENEWABLE_CARRIER.search(generator["carrier"] or generator.name))
-    follows_weather = is_named or isinstance(generator["p_max_pu"], np.ndarray)
+    # A nuclear plant's availability may change too, but it has a carrier or a marginal cost.
+    is_plain = not generator["carrier"] and not generator.is_set("marginal_cost")
+    follows_weather = is_named or (is_plain and isinstance(generator["p_max_pu"], np.ndarray))
     is_free = not has_ramps(generator) and not generator["committable"]
     must_run = np.any(least) and np.all(least == most) and given_size(generator) != math.inf
     is_renewable = follows_weather and is_free and tonnes == 0 and (must_run or not np.any(least))

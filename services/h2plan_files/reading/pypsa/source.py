@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from h2plan_files.errors import InputError
-from h2plan_files.reading.pypsa.csv_folder import misread_truths, read_tables
+from h2plan_files.reading.pypsa.csv_folder import misread_truths, read_tables, unreadable_cells
 from h2plan_files.reading.pypsa.findings import Findings, some
 
 HOW_TO_INSTALL = "install the extra `pypsa`, by running pip install '.[pypsa]' in h2plan's folder"
@@ -23,10 +23,7 @@ def open_network(path: Path, findings: Findings) -> Any:
         list_names = [components.list_name for components in network.components.values()]
         try:
             if path.is_dir():
-                tables = read_tables(path, list_names, findings)
-                network.import_from_csv_folder(path.absolute())
-                if faults := list(misread_truths(path, tables, network)):
-                    raise InputError("\n".join(faults))
+                _read_folder(path, network, list_names, findings)
             else:
                 _read_netcdf(path, network, list_names)
         except InputError:
@@ -56,6 +53,15 @@ def quiet_pypsa() -> Iterator[Any]:
                 yield pypsa
         finally:
             logger.setLevel(level)
+
+
+def _read_folder(path: Path, network: Any, list_names: list[str], findings: Findings) -> None:
+    tables = read_tables(path, list_names, findings)
+    if not (faults := list(unreadable_cells(path, tables, network))):
+        network.import_from_csv_folder(path.absolute())
+        faults = list(misread_truths(path, tables, network))
+    if faults:
+        raise InputError("\n".join(faults))
 
 
 def _read_netcdf(path: Path, network: Any, list_names: list[str]) -> None:

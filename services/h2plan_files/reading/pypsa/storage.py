@@ -46,8 +46,7 @@ def add_storage_unit(draft: Draft, unit: Component) -> None:
         if not is_allowed:
             unit.abandon(attribute, f"must be {wanted}")
             return
-    cannot_charge = not charge and unit.is_set("inflow")
-    is_hydro = cannot_charge and not unit.is_set("state_of_charge_set")
+    is_hydro = not charge and unit.is_set("inflow") and not _may_be_drained(unit)
     entry = draft.add("hydro_plants" if is_hydro else "batteries", unit)
     draft.connect(entry, place)
     put_size(draft, entry, "power_mw", discharge)
@@ -68,6 +67,13 @@ def add_storage_unit(draft: Draft, unit: Component) -> None:
         unit.leave("spill_cost", where="it has no inflow")
     _put_levels(entry, "state_of_charge_set", (0.0, math.inf), levels)
     _put_opening(draft, entry, "cyclic_state_of_charge", "state_of_charge_initial", levels)
+
+
+def _may_be_drained(unit: Component) -> bool:
+    """Returns whether a level may force a unit to discharge, where a hydro plant could spill from its reservoir."""
+    size = given_size(unit)
+    is_overfull = size is not None and unit.peek("state_of_charge_initial") > size * unit["max_hours"]
+    return is_overfull or unit.is_set("state_of_charge_set")
 
 
 def add_store(draft: Draft, store: Component) -> None:
@@ -100,8 +106,10 @@ def add_store(draft: Draft, store: Component) -> None:
     levels = Levels(size_key, ending, span * place.per_unit, place.per_unit, floor * size if floor and size else 0.0)
     if place.medium is Medium.ELECTRICITY:
         # A store has no limit on its power, and this one lets it fill or empty in a step.
-        opening = 0 if store["e_cyclic"] else store["e_initial"] - levels.empty
-        tie_size(draft, entry, "power_mw", max(span, opening / size if size else 0) / draft.steps.timeline.step_hours)
+        hours = draft.steps.timeline.step_hours
+        tie_size(draft, entry, "power_mw", span / hours)
+        if size is not None and size < math.inf and not store["e_cyclic"]:
+            entry.keys["power_mw"] = max(span * size, store["e_initial"] - levels.empty) / hours
     _put_levels(entry, "e_set", bounds, levels)
     _put_opening(draft, entry, "e_cyclic", "e_initial", levels)
 
