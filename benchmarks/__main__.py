@@ -8,6 +8,7 @@ import sys
 
 NAMES = (
     "sizing",
+    "port",
     "reference_plan",
     "overhead",
     "scaling",
