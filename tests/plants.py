@@ -253,4 +253,6 @@ class _Plant:
             ],
             **self.stores(),
         }
-        return case | self.rules(case) | (self.grid() if self.has_grid else {})
+        case |= self.rules(case) | (self.grid() if self.has_grid else {})
+        case["grid_connections"][0] |= self.maybe(0.2, may_not_serve=["site"])
+        return case

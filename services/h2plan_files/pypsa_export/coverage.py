@@ -136,11 +136,8 @@ def refusals(case: Case) -> Iterator[Problem]:
     yield from _unhandled(case, "")
     yield from intensity_cap_problems(case)
     yield from _phase_shifts(case)
-    is_barred = any(getattr(asset, "may_not_serve", None) for _, asset in assets(case))
     for kind, asset in assets(case):
         yield from _integer_problems(asset, f"{kind}.{asset.name}")
-        if kind == "links" and is_barred:
-            yield Problem(f"{kind}.{asset.name}", "cannot be exported with a connection's `may_not_serve`")
 
 
 def caveats(case: Case) -> Iterator[str]:
