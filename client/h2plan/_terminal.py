@@ -21,6 +21,7 @@ from h2plan_files.reporting import (
     hydrogen_sections,
     ledger_sections,
     market_sections,
+    product_sections,
     sections,
 )
 from h2plan_files.reporting.forecast_tables import Outlook
@@ -92,14 +93,16 @@ def print_result(result: StudyResult) -> None:
     console().print(f"{result.name}: {sections.period(result)}", style="bold")
     print_facts(headline.headline(result) + [("Basis", headline.basis(result))] * bool(result.plan.assets))
     print_warnings(result.warnings)
+    print_table(product_sections.cost_table(result))
     print_table(hydrogen_sections.waterfall_table(result, with_bars=True))
-    tables = [hydrogen_sections.share_table, hydrogen_sections.binding_table]
+    tables = [product_sections.by_product_table, hydrogen_sections.share_table, hydrogen_sections.binding_table]
     tables += [hydrogen_sections.flow_table, hydrogen_sections.rfnbo_failure_table]
     if sections.is_trading(result):
         tables += [ledger_sections.ledger_table, ledger_sections.income_table]
     elif result.plan.assets:
         tables += [sections.capacity_table, sections.cost_table, sections.demand_table, market_sections.producer_table]
         tables += [market_sections.branch_table, market_sections.regulation_table, market_sections.policy_table]
+    tables += [product_sections.ppa_table, product_sections.peak_table, product_sections.start_table]
     if len(result.grid_rounds) > 1:
         tables.append(sections.round_table)
     for table in tables:

@@ -4,6 +4,8 @@ import math
 from typing import Any
 
 from h2plan_api.cases import assets, largest_size
+from h2plan_api.conversions import Conversions
+from h2plan_api.nodes import hydrogen_node_names
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.economics_pb2 import Hydrogen
 
@@ -17,6 +19,8 @@ LCOH_TOLERANCE = 0.005
 LEAST_ERROR_PER_KG = 1e-4
 # The parts of an LCOH, in the order in which they are shown.
 LCOH_HEADINGS = ("electricity", "investment", "om", "stacks", "water", "compression", "storage", "delivery")
+# The same for the levelised cost of another product.
+PRODUCT_HEADINGS = ("hydrogen", "electricity", "conversion", "storage", "other_inputs", "by_products")
 
 
 def is_uncertain(hydrogen: Hydrogen) -> bool:
@@ -29,11 +33,16 @@ def offtakers(case: Case) -> list[Any]:
     return [asset for kind, asset in assets(case) if kind in OFFTAKER_KINDS]
 
 
+def delivers_hydrogen(case: Case) -> bool:
+    """Returns whether a demand, a buyer or a converter takes hydrogen, so that the case can have an LCOH."""
+    return bool(offtakers(case) or Conversions(case).offtakers)
+
+
 def reach_kg_per_h(case: Case, start: str) -> dict[str, float]:
     """Returns the greatest flow along one path from `start` to each node that it can reach, in kg/h.
 
-    This is the widest-path problem, with each pipeline and compressor at its largest size. The flow from `start` to
-    itself is infinite.
+    This is the widest-path problem, with each pipeline, compressor and converter between hydrogen nodes at its largest
+    size. The flow from `start` to itself is infinite.
     """
     links = []
     for _, asset in assets(case):
@@ -42,6 +51,14 @@ def reach_kg_per_h(case: Case, start: str) -> dict[str, float]:
             links.append((asset.from_node, asset.to_node, limit))
             if not getattr(asset, "one_way", True):
                 links.append((asset.to_node, asset.from_node, limit))
+    for converter in Conversions(case).processors:
+        size = largest_size(converter.size_per_h)
+        links += [
+            (here, there, size * kg)
+            for here in set(converter.inputs).intersection(hydrogen_node_names(case))
+            for there, kg in converter.outputs.items()
+            if there in hydrogen_node_names(case)
+        ]
     reach, has_grown = {start: math.inf}, True
     while has_grown:
         has_grown = False

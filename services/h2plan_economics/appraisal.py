@@ -13,8 +13,9 @@ from h2plan_api.problems import Problem
 from h2plan_api.v1.economics_pb2 import AppraiseRequest, Economics, Footprint, PricedHydrogen
 from h2plan_api.v1.plan_pb2 import ROLE_SOURCE, AssetPlan
 from h2plan_api.v1.trace_pb2 import Trace
-from h2plan_economics.asset_plans import NEGLIGIBLE, capacity_cost
+from h2plan_economics.asset_plans import NEGLIGIBLE, capacity_cost, is_fixed_cost, is_taker
 from h2plan_economics.finance.cash_flows import add_cash_flows, investment_of
+from h2plan_economics.levelised_costs.chain_costs import is_in_chain
 from h2plan_economics.levelised_costs.pooled import Allocation, levelised_total
 
 # A larger share of a demand that is shed is warned of.
@@ -24,6 +25,10 @@ COST_SHARING = (
     "a load, an electrolyser or a compressor bears the same part of it. Hydrogen bears that part, plus the "
     "electrolysers, compressors and stores that it passes. Hydrogen burnt in fuel cells is charged back to the pool. "
     "A fixed cost falls on the demands that it serves. The cost of unserved demand is in neither figure."
+)
+CARRIER_SHARING = (
+    " Hydrogen also bears its other inputs, less the sales of its by-products. It ends at the inlet of a converter "
+    "that makes another product, and what lies beyond is in neither figure."
 )
 
 
@@ -35,6 +40,8 @@ def appraise(request: AppraiseRequest) -> Economics:
     levelised = partial(levelised_total, request)
     economics, flows = Economics(cost_sharing=COST_SHARING), Allocation(request.assets, levelised)
     kg, load_mwh = flows.delivered[flows.is_hydrogen].sum(), flows.delivered[~flows.is_hydrogen].sum()
+    has_products = any(map(is_taker, request.assets))
+    economics.cost_sharing += CARRIER_SHARING * any(plan.flows for plan in request.assets)
     borne, power_cost = np.zeros(len(flows.demands)), 0.0
     for plan in request.assets:
         shares, costs = flows.shares(plan), dict(_costs(plan))
@@ -44,18 +51,20 @@ def appraise(request: AppraiseRequest) -> Economics:
         borne += shares * sum(costs.values())
         power_cost += flows.through_power(plan) * sum(costs.values())
         # A fuel cell's own cost leaves out its fuel, so it has no cost of energy of its own.
-        is_plant = plan.electric_role == ROLE_SOURCE and not plan.hydrogen_role
+        # The same goes for a converter.
+        is_plant = plan.electric_role == ROLE_SOURCE and not plan.hydrogen_role and not plan.flows
         if is_plant and (output_mwh := levelised(plan, "output_mwh")) > NEGLIGIBLE:
-            economics.lcoe_per_mwh[plan.name] = sum(costs.values()) / output_mwh
+            # A PPA's output includes what is resold.
+            economics.lcoe_per_mwh[plan.name] = (sum(costs.values()) - costs.get("resale", 0)) / output_mwh
 
     annual_cost = sum(item.annual_cost for item in economics.items)
     if kg:
         economics.lcoh_per_kg = borne[flows.is_hydrogen].sum() / kg
     if load_mwh:
         economics.electricity_cost_per_mwh = borne[~flows.is_hydrogen].sum() / load_mwh
-    elif kg and flows.power_used_mwh:
+    elif (kg or has_products) and flows.power_used_mwh:
         economics.electricity_cost_per_mwh = power_cost / flows.power_used_mwh
-    if kg or load_mwh:
+    if (kg or load_mwh) and not has_products:
         economics.combined_cost_per_mwh = annual_cost / flows.delivered_mwh.sum()
     without = {one.demand: one.annual_cost for one in request.costs_without}
     for plan, cost, delivered, is_hydrogen in zip(
@@ -94,8 +103,8 @@ def _shedding_warnings(plans: Sequence[AssetPlan]) -> Iterator[str]:
     """Yields one warning that names every demand of which more than `LARGE_SHED_SHARE` is shed."""
     shares, cost = [], 0.0
     for plan in plans:
-        shed = _mean(plan, "shed_mwh") + _mean(plan, "shed_kg")
-        asked = shed + _mean(plan, "input_mwh") + _mean(plan, "input_kg")
+        shed = _mean(plan, "shed_mwh") + _mean(plan, "shed_kg") + _mean(plan, "shed")
+        asked = shed + sum(amount for name, amount in plan.annual_totals.items() if name.startswith("input_"))
         if shed > max(LARGE_SHED_SHARE * asked, NEGLIGIBLE):
             shares.append(f"{shed / asked:.0%} of {plan.name}")
             cost += plan.annual_operating_costs.get("shedding", 0)
@@ -112,10 +121,10 @@ def _priced_hydrogen(request: AppraiseRequest, flows: Allocation, kg: float) -> 
     power_cost = plant_cost = 0.0
     for plan in request.assets:
         # A fuel cell serves electricity.
-        if plan.hydrogen_role and plan.electric_role != ROLE_SOURCE:
+        if is_in_chain(plan):
             power_cost -= plan.annual_power_revenue
             plant_cost += capacity_cost(plan)
-        elif not plan.hydrogen_role and not plan.electric_role:
+        elif is_fixed_cost(plan):
             plant_cost += capacity_cost(plan) * flows.shares(plan)[flows.is_hydrogen].sum()
     return PricedHydrogen(
         marginal_cost_per_kg=paid / kg,
@@ -128,8 +137,10 @@ def _priced_hydrogen(request: AppraiseRequest, flows: Allocation, kg: float) -> 
 def _are_emissions_known(plans: Sequence[AssetPlan]) -> bool:
     """Returns whether some asset reports CO2, and no fuel or import in use lacks an emission factor.
 
-    Fuel or import with no factor would pass for clean.
+    Fuel or import with no factor would pass for clean. The CO2 of other carriers is known only from a trace.
     """
+    if any(plan.flows for plan in plans):
+        return False
     unknown = [plan for plan in plans if "co2_tonnes" not in plan.annual_totals]
     return len(unknown) < len(plans) and not any(
         plan.kind in EMISSION_FACTORS and _mean(plan, "output_mwh") + _mean(plan, "output_kg") > NEGLIGIBLE

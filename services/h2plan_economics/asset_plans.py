@@ -1,19 +1,51 @@
 """Answers the questions about one asset's plan that both the cash flows and the levelised costs ask."""
 
-from h2plan_api.v1.plan_pb2 import ROLE_SINK, AssetPlan
+from h2plan_api.v1.plan_pb2 import ROLE_BOTH, ROLE_SINK, ROLE_SOURCE, AssetPlan
 
 # Less than this in a year is solver noise, and dividing by it gives nonsense.
 NEGLIGIBLE = 1e-4
+CONVERTERS = "converters"
 
 
 def is_load(plan: AssetPlan) -> bool:
-    """Returns whether the asset takes electricity and has no part in hydrogen."""
-    return plan.electric_role == ROLE_SINK and not plan.hydrogen_role
+    """Returns whether the asset takes electricity and has no part in any other carrier."""
+    return plan.electric_role == ROLE_SINK and not plan.hydrogen_role and not plan.flows
 
 
 def is_hydrogen_demand(plan: AssetPlan) -> bool:
-    """Returns whether the asset takes hydrogen and has no part in electricity, as a demand or a buyer does."""
-    return plan.hydrogen_role == ROLE_SINK and not plan.electric_role
+    """Returns whether the asset takes hydrogen and has no part in any other carrier, as a demand or a buyer does."""
+    return plan.hydrogen_role == ROLE_SINK and not plan.electric_role and not plan.flows
+
+
+def is_product_maker(plan: AssetPlan) -> bool:
+    """Returns whether the asset is a converter whose main product is neither hydrogen nor electricity."""
+    return any(flow.cost_share for flow in plan.flows)
+
+
+def is_offtaker(plan: AssetPlan) -> bool:
+    """Returns whether hydrogen is delivered to the asset: a demand, a buyer, or a converter that makes a product."""
+    return is_hydrogen_demand(plan) or (plan.hydrogen_role == ROLE_SINK and is_product_maker(plan))
+
+
+def is_taker(plan: AssetPlan) -> bool:
+    """Returns whether the asset is a demand or a buyer at one of the case's `nodes`."""
+    return plan.kind in ("demands", "sales") and bool(plan.flows)
+
+
+def is_power_supply(plan: AssetPlan) -> bool:
+    """Returns whether the asset is there to make, buy, store or carry electricity."""
+    gives_hydrogen = plan.hydrogen_role in (ROLE_SOURCE, ROLE_BOTH)
+    return plan.electric_role in (ROLE_SOURCE, ROLE_BOTH) and not gives_hydrogen and not is_product_maker(plan)
+
+
+def is_power_converter(plan: AssetPlan) -> bool:
+    """Returns whether the asset is a converter whose main product is electricity."""
+    return plan.kind == CONVERTERS and is_power_supply(plan)
+
+
+def is_fixed_cost(plan: AssetPlan) -> bool:
+    """Returns whether the asset has no part in any carrier."""
+    return not (plan.hydrogen_role or plan.electric_role or plan.flows)
 
 
 def capacity_cost(plan: AssetPlan) -> float:

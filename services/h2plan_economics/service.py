@@ -11,7 +11,7 @@ from h2plan_api.v1.economics_pb2_grpc import EconomicsServiceServicer, add_Econo
 from h2plan_api.validation.case import complete_case
 from h2plan_economics import appraisal, value_of_information
 from h2plan_economics.finance.annuities import annualise
-from h2plan_economics.levelised_costs.lcoh import price_hydrogen, reference_problems
+from h2plan_economics.levelised_costs.lcoh import price_products, reference_problems
 from h2plan_runtime.serving import Service
 
 
@@ -33,11 +33,12 @@ class _Servicer(EconomicsServiceServicer):
     def PriceHydrogen(
         self, request: messages.PriceHydrogenRequest, context: grpc.ServicerContext
     ) -> messages.PriceHydrogenResponse:
-        """Returns the LCOH of a plan's own hydrogen, with its breakdown."""
+        """Returns the LCOH of a plan's own hydrogen, with its breakdown, and the cost of its other products."""
         raise_any(rule_problems(request, Scope()))
         raise_any(appraisal.request_problems(request.plan))
+        raise_any(appraisal.request_problems(request.reference_details))
         raise_any(reference_problems(request))
-        return messages.PriceHydrogenResponse(hydrogen=price_hydrogen(request))
+        return price_products(request)
 
     def ValueInformation(
         self, request: messages.ValueInformationRequest, context: grpc.ServicerContext

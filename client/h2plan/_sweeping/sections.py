@@ -8,7 +8,7 @@ import numpy as np
 from h2plan._sweeping.design import Design
 from h2plan._sweeping.effects import Effects
 from h2plan._sweeping.outcomes import NOT_RUN, Outcome
-from h2plan._sweeping.table import LAST_COLUMNS, Cell, Row, rows_of
+from h2plan._sweeping.table import LAST_COLUMNS, LEVELISED_COST, PRODUCTS, Cell, Row, rows_of
 from h2plan_api.problems import suggest
 from h2plan_files.reporting.sections import Table, amount
 
@@ -39,9 +39,14 @@ class SweepSections:
         self._figures = [name for name in columns[len(self._inputs) + 1 :] if name not in LAST_COLUMNS]
         usual = ["hydrogen_lcoh_per_kg", "income_with_stock" if "income_with_stock" in columns else "annual_cost"]
         money = " or ".join(filter(None, self._currencies)) or "money"
+        products = {
+            f"{PRODUCTS}{node}.{LEVELISED_COST}": f"Levelised cost of {node}, {money} per {product['unit']}"
+            for summary in self._summaries
+            for node, product in summary.get("products", {}).items()
+        }
         self.titles = {
-            metric: TITLES.get(metric, "{metric}").format(money=money, metric=metric)
-            for metric in design.metrics or usual
+            metric: products.get(metric) or TITLES.get(metric, "{metric}").format(money=money, metric=metric)
+            for metric in design.metrics or [*products, *usual]
             if metric in self._figures
         }
 

@@ -31,6 +31,9 @@ FIGURES = {
     "evpi": ("value_of_information", "evpi"),
     "gap": ("gap",),
 }
+# Each product's columns are named by their path in summary.json.
+PRODUCTS, LEVELISED_COST = "products.", "levelised_cost_per_unit"
+PRODUCT_FIGURES = (LEVELISED_COST, "amount_per_year", "co2_kg_per_unit")
 RUN_FIGURES = ("income_with_stock", "annual_wasted_mwh", "annual_regulated_mwh")
 FIRST_COLUMNS = ("case", "draw")
 LAST_COLUMNS = ("grid_valid", "message", "warnings", "folder")
@@ -51,11 +54,18 @@ def rows_of(design: Design, outcomes: Mapping[int, Outcome]) -> list[Row]:
         figures.append(_figures(outcome))
     found = {name: None for own in figures for name, value in own.items() if value is not None}
     found = {name: None for name in found if name not in starts[0]}
-    names = sorted(found, key=lambda name: OWN_COLUMNS.index(name) if name in OWN_COLUMNS else len(OWN_COLUMNS))
+    names = sorted(found, key=_place)
     return [
         start | {name: own.get(name) for name in names} | _remarks(outcome)
         for start, own, outcome in zip(starts, figures, ended, strict=True)
     ]
+
+
+def _place(column: str) -> int:
+    """Returns where a figure's column stands: products first, and capacities last."""
+    if column.startswith(PRODUCTS):
+        return 0
+    return OWN_COLUMNS.index(column) if column in OWN_COLUMNS else len(OWN_COLUMNS)
 
 
 def table_csv(rows: list[Row]) -> str:
@@ -79,6 +89,9 @@ def _figures(outcome: Outcome) -> Row:
         for section in sections:
             within = within.get(section, {})
         row[name] = within.get(key)
+    for node, product in summary.get("products", {}).items():
+        if not product["is_by_product"]:
+            row |= {f"{PRODUCTS}{node}.{key}": product.get(key) for key in PRODUCT_FIGURES}
     # A figure that is not the project's is left out, as a table has no room to say so.
     finance = summary.get("finance", {})
     if finance.get("annualised_assets"):

@@ -6,8 +6,10 @@ from importlib.metadata import version
 
 from h2plan_api.branches import branches_of, main_names
 from h2plan_api.cases import assets, is_electrical
+from h2plan_api.hydrogen import delivers_hydrogen
 from h2plan_api.time.clock import DAY_S
 from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_NONE, Case
+from h2plan_api.v1.economics_pb2 import PriceHydrogenResponse
 from h2plan_api.v1.network_pb2 import FLOW_DC, GridMap
 from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL, Plan
 from h2plan_api.v1.powerflow_pb2 import Violation
@@ -37,6 +39,18 @@ def result_of(case: Case, plan: Plan) -> StudyResult:
         seed=case.sizing.seed,
         grid_map=_grid_map(case),
     )
+
+
+def has_products(case: Case) -> bool:
+    """Returns whether hydrogen or another carrier is delivered, so that there is a levelised cost to find."""
+    return delivers_hydrogen(case) or any(kind in ("demands", "sales") for kind, _ in assets(case))
+
+
+def add_levelised_costs(result: StudyResult, case: Case, priced: PriceHydrogenResponse) -> None:
+    """Adds the figures of the other products to a result, and those of hydrogen if the case delivers any."""
+    result.products.extend(priced.products)
+    if delivers_hydrogen(case):
+        result.hydrogen.CopyFrom(priced.hydrogen)
 
 
 def settle_warnings(result: StudyResult, more: Sequence[str]) -> None:

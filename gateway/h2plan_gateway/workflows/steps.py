@@ -23,6 +23,7 @@ from h2plan_api.v1.economics_pb2 import (
     Economics,
     Hydrogen,
     PriceHydrogenRequest,
+    PriceHydrogenResponse,
     ReferencePlan,
     ValueInformationRequest,
     ValueOfInformation,
@@ -156,16 +157,29 @@ class Steps:
 
         return self._step("economics", "pricing the plan", Economics, call)
 
-    def price_hydrogen(self, plan: Plan, costs: AnnualiseCostsResponse, reference: ReferencePlan | None) -> Hydrogen:
-        """Returns the LCOH and the other figures of a plan's hydrogen, against any reference plan."""
+    def price_hydrogen(
+        self, plan: Plan, costs: AnnualiseCostsResponse, reference: ReferencePlan | None, details: Plan | None = None
+    ) -> PriceHydrogenResponse:
+        """Returns the LCOH and the other figures of a plan's hydrogen and products, against any reference plan.
 
-        def call() -> Hydrogen:
+        `details` is that plan itself, if it was solved.
+        """
+
+        def call() -> PriceHydrogenResponse:
             request = PriceHydrogenRequest(
                 plan=self._to_appraise(plan, costs), unproven_cost=unproven_cost(plan), reference=reference
             )
-            return self._to.economics.PriceHydrogen(request, metadata=self._metadata).hydrogen
+            if details and self.case.nodes:
+                request.reference_details.CopyFrom(
+                    AppraiseRequest(assets=details.assets, years=details.years, trace=details.trace)
+                )
+            return self._to.economics.PriceHydrogen(request, metadata=self._metadata)
 
-        return self._step("economics", "pricing the hydrogen", Hydrogen, call)
+        if self.case.nodes:
+            return self._step("economics", "pricing the products", PriceHydrogenResponse, call)
+        # Stored studies hold this step's answer in this form.
+        hydrogen = self._step("economics", "pricing the hydrogen", Hydrogen, lambda: call().hydrogen)
+        return PriceHydrogenResponse(hydrogen=hydrogen)
 
     def _to_appraise(self, plan: Plan, costs: AnnualiseCostsResponse) -> AppraiseRequest:
         return AppraiseRequest(

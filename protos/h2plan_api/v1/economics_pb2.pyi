@@ -255,6 +255,7 @@ class PriceHydrogenRequest(_message.Message):
     PLAN_FIELD_NUMBER: _builtins.int
     UNPROVEN_COST_FIELD_NUMBER: _builtins.int
     REFERENCE_FIELD_NUMBER: _builtins.int
+    REFERENCE_DETAILS_FIELD_NUMBER: _builtins.int
     unproven_cost: _builtins.float
     """How far solver gaps may have left the plan's annual cost above its optimum."""
     @_builtins.property
@@ -265,16 +266,21 @@ class PriceHydrogenRequest(_message.Message):
     def reference(self) -> Global___ReferencePlan:
         """The same system without hydrogen. If it is left out, power is valued at each step's price."""
 
+    @_builtins.property
+    def reference_details(self) -> Global___AppraiseRequest:
+        """The reference plan's assets and trace. It is needed where that plan has assets at the case's `nodes`."""
+
     def __init__(
         self,
         *,
         plan: Global___AppraiseRequest | None = ...,
         unproven_cost: _builtins.float = ...,
         reference: Global___ReferencePlan | None = ...,
+        reference_details: Global___AppraiseRequest | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["plan", b"plan", "reference", b"reference"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["plan", b"plan", "reference", b"reference", "reference_details", b"reference_details"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["plan", b"plan", "reference", b"reference", "unproven_cost", b"unproven_cost"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["plan", b"plan", "reference", b"reference", "reference_details", b"reference_details", "unproven_cost", b"unproven_cost"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -370,22 +376,123 @@ class PriceHydrogenResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     HYDROGEN_FIELD_NUMBER: _builtins.int
+    PRODUCTS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def hydrogen(self) -> Global___Hydrogen:
         """The figures."""
+
+    @_builtins.property
+    def products(self) -> _containers.RepeatedCompositeFieldContainer[Global___Product]:
+        """Each of the case's `nodes` that has a demand or a buyer."""
 
     def __init__(
         self,
         *,
         hydrogen: Global___Hydrogen | None = ...,
+        products: _abc.Iterable[Global___Product] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["hydrogen", b"hydrogen"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["hydrogen", b"hydrogen"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["hydrogen", b"hydrogen", "products", b"products"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___PriceHydrogenResponse: _TypeAlias = PriceHydrogenResponse  # noqa: Y015
+
+@_typing.final
+class Product(_message.Message):
+    """What the demands and buyers at one node get, and what a unit of it costs."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class BreakdownPerUnitEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    NAME_FIELD_NUMBER: _builtins.int
+    UNIT_FIELD_NUMBER: _builtins.int
+    AMOUNT_PER_YEAR_FIELD_NUMBER: _builtins.int
+    LEVELISED_COST_PER_UNIT_FIELD_NUMBER: _builtins.int
+    BREAKDOWN_PER_UNIT_FIELD_NUMBER: _builtins.int
+    CO2_KG_PER_UNIT_FIELD_NUMBER: _builtins.int
+    MESSAGE_FIELD_NUMBER: _builtins.int
+    IS_BY_PRODUCT_FIELD_NUMBER: _builtins.int
+    CREDIT_PER_YEAR_FIELD_NUMBER: _builtins.int
+    UNCOSTED_ASSETS_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The node's name."""
+    unit: _builtins.str
+    """The node's unit."""
+    amount_per_year: _builtins.float
+    """What they get in a year."""
+    levelised_cost_per_unit: _builtins.float
+    """Its levelised cost. Income from it is not netted off, and that from its by-products is."""
+    co2_kg_per_unit: _builtins.float
+    """The CO2 that it carries, traced step by step."""
+    message: _builtins.str
+    """Why there is no levelised cost."""
+    is_by_product: _builtins.bool
+    """Whether it only comes with something else, whose cost it then lowers."""
+    credit_per_year: _builtins.float
+    """What the assets that give it as a by-product are credited with in a year. A fee for disposal is negative."""
+    @_builtins.property
+    def breakdown_per_unit(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The parts of that: `hydrogen`, `electricity`, `conversion`, `storage`, `other_inputs`, `by_products` and, where
+        they occur, `bought` and `delivery`.
+        """
+
+    @_builtins.property
+    def uncosted_assets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The assets for which the levelised cost has no investment."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        unit: _builtins.str = ...,
+        amount_per_year: _builtins.float = ...,
+        levelised_cost_per_unit: _builtins.float | None = ...,
+        breakdown_per_unit: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        co2_kg_per_unit: _builtins.float | None = ...,
+        message: _builtins.str = ...,
+        is_by_product: _builtins.bool = ...,
+        credit_per_year: _builtins.float | None = ...,
+        uncosted_assets: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_unit", b"_co2_kg_per_unit", "_credit_per_year", b"_credit_per_year", "_levelised_cost_per_unit", b"_levelised_cost_per_unit", "co2_kg_per_unit", b"co2_kg_per_unit", "credit_per_year", b"credit_per_year", "levelised_cost_per_unit", b"levelised_cost_per_unit"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_unit", b"_co2_kg_per_unit", "_credit_per_year", b"_credit_per_year", "_levelised_cost_per_unit", b"_levelised_cost_per_unit", "amount_per_year", b"amount_per_year", "breakdown_per_unit", b"breakdown_per_unit", "co2_kg_per_unit", b"co2_kg_per_unit", "credit_per_year", b"credit_per_year", "is_by_product", b"is_by_product", "levelised_cost_per_unit", b"levelised_cost_per_unit", "message", b"message", "name", b"name", "uncosted_assets", b"uncosted_assets", "unit", b"unit"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__co2_kg_per_unit: _TypeAlias = _typing.Literal["co2_kg_per_unit"]  # noqa: Y015
+    _WhichOneofArgType__co2_kg_per_unit: _TypeAlias = _typing.Literal["_co2_kg_per_unit", b"_co2_kg_per_unit"]  # noqa: Y015
+    _WhichOneofReturnType__credit_per_year: _TypeAlias = _typing.Literal["credit_per_year"]  # noqa: Y015
+    _WhichOneofArgType__credit_per_year: _TypeAlias = _typing.Literal["_credit_per_year", b"_credit_per_year"]  # noqa: Y015
+    _WhichOneofReturnType__levelised_cost_per_unit: _TypeAlias = _typing.Literal["levelised_cost_per_unit"]  # noqa: Y015
+    _WhichOneofArgType__levelised_cost_per_unit: _TypeAlias = _typing.Literal["_levelised_cost_per_unit", b"_levelised_cost_per_unit"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__co2_kg_per_unit) -> _WhichOneofReturnType__co2_kg_per_unit | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__credit_per_year) -> _WhichOneofReturnType__credit_per_year | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__levelised_cost_per_unit) -> _WhichOneofReturnType__levelised_cost_per_unit | None: ...
+
+Global___Product: _TypeAlias = Product  # noqa: Y015
 
 @_typing.final
 class Hydrogen(_message.Message):
@@ -439,22 +546,24 @@ class Hydrogen(_message.Message):
     made_kg_per_year: _builtins.float
     """What is made in a year."""
     delivered_kg_per_year: _builtins.float
-    """The part of it that reaches demands and buyers."""
+    """The part of it that reaches demands, buyers and converters."""
     full_load_hours: _builtins.float
     """The electrolysers' yearly input, without auxiliaries, over their rating."""
     co2_kg_per_kg: _builtins.float
     """The CO2 that it carries, traced step by step."""
     @_builtins.property
     def breakdown_per_kg(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
-        """The parts of the LCOH: `electricity`, `investment`, `om`, `stacks`, `water`, `compression`, `storage` and `delivery`."""
+        """The parts of the LCOH: `electricity`, `investment`, `om`, `stacks`, `water`, `compression`, `storage` and `delivery`.
+        Where they occur, there are also `inputs`, `by_products`, `conversion` and other causes of a source's running cost.
+        """
 
     @_builtins.property
     def demands(self) -> _containers.RepeatedCompositeFieldContainer[Global___HydrogenShare]:
-        """Each demand's and buyer's part."""
+        """The part of each demand, buyer and converter that takes it."""
 
     @_builtins.property
     def sources(self) -> _containers.RepeatedCompositeFieldContainer[Global___HydrogenShare]:
-        """Each electrolyser's part."""
+        """The part of each electrolyser and converter that makes it."""
 
     @_builtins.property
     def bought(self) -> _containers.RepeatedCompositeFieldContainer[Global___HydrogenShare]:

@@ -70,6 +70,8 @@ class _BookEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Book.ValueType],
     """What was promised to power markets, and how that was met."""
     BOOK_MONEY: _Book.ValueType  # 4
     """Income and costs. Their sum is the period's cost, with the other sign."""
+    BOOK_NODE: _Book.ValueType  # 5
+    """Another carrier. Each of the case's `nodes` has a book of its own."""
 
 class Book(_Book, metaclass=_BookEnumTypeWrapper):
     """What is counted. In each step, every book but that of money sums to zero."""
@@ -84,6 +86,8 @@ BOOK_COMMITMENTS_MWH: Book.ValueType  # 3
 """What was promised to power markets, and how that was met."""
 BOOK_MONEY: Book.ValueType  # 4
 """Income and costs. Their sum is the period's cost, with the other sign."""
+BOOK_NODE: Book.ValueType  # 5
+"""Another carrier. Each of the case's `nodes` has a book of its own."""
 Global___Book: _TypeAlias = Book  # noqa: Y015
 
 class _Status:
@@ -375,12 +379,15 @@ class LedgerEntry(_message.Message):
     ASSET_FIELD_NUMBER: _builtins.int
     ITEM_FIELD_NUMBER: _builtins.int
     AMOUNTS_FIELD_NUMBER: _builtins.int
+    NODE_FIELD_NUMBER: _builtins.int
     book: Global___Book.ValueType
     """The book."""
     asset: _builtins.str
     """The asset's name."""
     item: _builtins.str
     """Such as `cable loss`."""
+    node: _builtins.str
+    """In `BOOK_NODE`: the node, in whose unit the amounts are."""
     @_builtins.property
     def amounts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """The amount in each step."""
@@ -392,10 +399,11 @@ class LedgerEntry(_message.Message):
         asset: _builtins.str = ...,
         item: _builtins.str = ...,
         amounts: _abc.Iterable[_builtins.float] | None = ...,
+        node: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["amounts", b"amounts", "asset", b"asset", "book", b"book", "item", b"item"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amounts", b"amounts", "asset", b"asset", "book", b"book", "item", b"item", "node", b"node"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -411,6 +419,7 @@ class Market(_message.Message):
     HYDROGEN_PRICES_PER_KG_FIELD_NUMBER: _builtins.int
     FLOWS_MW_FIELD_NUMBER: _builtins.int
     BRANCHES_FIELD_NUMBER: _builtins.int
+    NODE_PRICES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def power_prices_per_mwh(self) -> _containers.RepeatedCompositeFieldContainer[_series_pb2.NamedSeries]:
         """By bus. A case with no DC flow has one, named `system`."""
@@ -427,6 +436,10 @@ class Market(_message.Message):
     def branches(self) -> _containers.RepeatedCompositeFieldContainer[Global___BranchUse]:
         """Each branch."""
 
+    @_builtins.property
+    def node_prices(self) -> _containers.RepeatedCompositeFieldContainer[_series_pb2.NamedSeries]:
+        """By each of the case's `nodes`, for one of its unit."""
+
     def __init__(
         self,
         *,
@@ -434,10 +447,11 @@ class Market(_message.Message):
         hydrogen_prices_per_kg: _abc.Iterable[_series_pb2.NamedSeries] | None = ...,
         flows_mw: _abc.Iterable[_series_pb2.NamedSeries] | None = ...,
         branches: _abc.Iterable[Global___BranchUse] | None = ...,
+        node_prices: _abc.Iterable[_series_pb2.NamedSeries] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["branches", b"branches", "flows_mw", b"flows_mw", "hydrogen_prices_per_kg", b"hydrogen_prices_per_kg", "power_prices_per_mwh", b"power_prices_per_mwh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["branches", b"branches", "flows_mw", b"flows_mw", "hydrogen_prices_per_kg", b"hydrogen_prices_per_kg", "node_prices", b"node_prices", "power_prices_per_mwh", b"power_prices_per_mwh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -579,6 +593,8 @@ class AssetPlan(_message.Message):
     VOLUME_M3_FIELD_NUMBER: _builtins.int
     ANNUAL_POWER_REVENUE_FIELD_NUMBER: _builtins.int
     ANNUAL_HYDROGEN_REVENUE_FIELD_NUMBER: _builtins.int
+    FLOWS_FIELD_NUMBER: _builtins.int
+    POWER_USE_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Its name in the case."""
     kind: _builtins.str
@@ -619,6 +635,14 @@ class AssetPlan(_message.Message):
     def serves(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The demands that bear a fixed cost. Empty for all."""
 
+    @_builtins.property
+    def flows(self) -> _containers.RepeatedCompositeFieldContainer[Global___NodeFlow]:
+        """What it takes from, and gives to, the case's `nodes`."""
+
+    @_builtins.property
+    def power_use(self) -> Global___PowerUse:
+        """The power of a load, a converter or a store of another carrier, in a case that has `nodes`, converters or PPAs."""
+
     def __init__(
         self,
         *,
@@ -637,10 +661,12 @@ class AssetPlan(_message.Message):
         volume_m3: _builtins.float | None = ...,
         annual_power_revenue: _builtins.float | None = ...,
         annual_hydrogen_revenue: _builtins.float | None = ...,
+        flows: _abc.Iterable[Global___NodeFlow] | None = ...,
+        power_use: Global___PowerUse | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_hydrogen_revenue", b"_annual_hydrogen_revenue", "_annual_power_revenue", b"_annual_power_revenue", "_annual_sales", b"_annual_sales", "_volume_m3", b"_volume_m3", "annual_hydrogen_revenue", b"annual_hydrogen_revenue", "annual_power_revenue", b"annual_power_revenue", "annual_sales", b"annual_sales", "volume_m3", b"volume_m3"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_hydrogen_revenue", b"_annual_hydrogen_revenue", "_annual_power_revenue", b"_annual_power_revenue", "_annual_sales", b"_annual_sales", "_volume_m3", b"_volume_m3", "annual_hydrogen_revenue", b"annual_hydrogen_revenue", "annual_power_revenue", b"annual_power_revenue", "annual_sales", b"annual_sales", "power_use", b"power_use", "volume_m3", b"volume_m3"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_hydrogen_revenue", b"_annual_hydrogen_revenue", "_annual_power_revenue", b"_annual_power_revenue", "_annual_sales", b"_annual_sales", "_volume_m3", b"_volume_m3", "annual_hydrogen_revenue", b"annual_hydrogen_revenue", "annual_operating_costs", b"annual_operating_costs", "annual_power_revenue", b"annual_power_revenue", "annual_sales", b"annual_sales", "annual_totals", b"annual_totals", "capacities", b"capacities", "electric_role", b"electric_role", "from_node", b"from_node", "hydrogen_role", b"hydrogen_role", "kind", b"kind", "name", b"name", "serves", b"serves", "to_node", b"to_node", "volume_m3", b"volume_m3", "years", b"years"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_hydrogen_revenue", b"_annual_hydrogen_revenue", "_annual_power_revenue", b"_annual_power_revenue", "_annual_sales", b"_annual_sales", "_volume_m3", b"_volume_m3", "annual_hydrogen_revenue", b"annual_hydrogen_revenue", "annual_operating_costs", b"annual_operating_costs", "annual_power_revenue", b"annual_power_revenue", "annual_sales", b"annual_sales", "annual_totals", b"annual_totals", "capacities", b"capacities", "electric_role", b"electric_role", "flows", b"flows", "from_node", b"from_node", "hydrogen_role", b"hydrogen_role", "kind", b"kind", "name", b"name", "power_use", b"power_use", "serves", b"serves", "to_node", b"to_node", "volume_m3", b"volume_m3", "years", b"years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__annual_hydrogen_revenue: _TypeAlias = _typing.Literal["annual_hydrogen_revenue"]  # noqa: Y015
     _WhichOneofArgType__annual_hydrogen_revenue: _TypeAlias = _typing.Literal["_annual_hydrogen_revenue", b"_annual_hydrogen_revenue"]  # noqa: Y015
@@ -660,6 +686,68 @@ class AssetPlan(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__volume_m3) -> _WhichOneofReturnType__volume_m3 | None: ...
 
 Global___AssetPlan: _TypeAlias = AssetPlan  # noqa: Y015
+
+@_typing.final
+class NodeFlow(_message.Message):
+    """One asset's flow at one of the case's `nodes`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NODE_FIELD_NUMBER: _builtins.int
+    AMOUNT_FIELD_NUMBER: _builtins.int
+    COST_SHARE_FIELD_NUMBER: _builtins.int
+    node: _builtins.str
+    """The node."""
+    amount: _builtins.float
+    """What it feeds in a year, in the node's unit. What it draws is negative. Years count by their weight, as costs do."""
+    cost_share: _builtins.float
+    """For an output of a converter or an electrolyser: the share of its cost that this bears. A by-product has 0."""
+    def __init__(
+        self,
+        *,
+        node: _builtins.str = ...,
+        amount: _builtins.float = ...,
+        cost_share: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_cost_share", b"_cost_share", "cost_share", b"cost_share"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_cost_share", b"_cost_share", "amount", b"amount", "cost_share", b"cost_share", "node", b"node"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__cost_share: _TypeAlias = _typing.Literal["cost_share"]  # noqa: Y015
+    _WhichOneofArgType__cost_share: _TypeAlias = _typing.Literal["_cost_share", b"_cost_share"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__cost_share) -> _WhichOneofReturnType__cost_share | None: ...
+
+Global___NodeFlow: _TypeAlias = NodeFlow  # noqa: Y015
+
+@_typing.final
+class PowerUse(_message.Message):
+    """The power that an asset draws in a year. What it makes is negative. Years count by their weight, as costs do."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MWH_FIELD_NUMBER: _builtins.int
+    COST_FIELD_NUMBER: _builtins.int
+    MARKET_COST_FIELD_NUMBER: _builtins.int
+    mwh: _builtins.float
+    """The energy."""
+    cost: _builtins.float
+    """That at each step's price."""
+    market_cost: _builtins.float
+    """That at the market's price, which differs where a line is full."""
+    def __init__(
+        self,
+        *,
+        mwh: _builtins.float = ...,
+        cost: _builtins.float = ...,
+        market_cost: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cost", b"cost", "market_cost", b"market_cost", "mwh", b"mwh"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PowerUse: _TypeAlias = PowerUse  # noqa: Y015
 
 @_typing.final
 class AssetYear(_message.Message):

@@ -666,6 +666,7 @@ class StudyResult(_message.Message):
     OPERATION_FIELD_NUMBER: _builtins.int
     GRID_MAP_FIELD_NUMBER: _builtins.int
     HYDROGEN_FIELD_NUMBER: _builtins.int
+    PRODUCTS_FIELD_NUMBER: _builtins.int
     status: _plan_pb2.Status.ValueType
     """How it ended."""
     message: _builtins.str
@@ -728,7 +729,11 @@ class StudyResult(_message.Message):
 
     @_builtins.property
     def hydrogen(self) -> _economics_pb2.Hydrogen:
-        """The LCOH and the other figures of the plan's own hydrogen, if the case has a hydrogen demand or sale."""
+        """The LCOH and the other figures of the plan's own hydrogen, if a demand, a buyer or a converter takes any."""
+
+    @_builtins.property
+    def products(self) -> _containers.RepeatedCompositeFieldContainer[_economics_pb2.Product]:
+        """The levelised cost and the CO2 of each other carrier that has a demand or a buyer."""
 
     def __init__(
         self,
@@ -752,10 +757,11 @@ class StudyResult(_message.Message):
         operation: Global___OperationResult | None = ...,
         grid_map: _network_pb2.GridMap | None = ...,
         hydrogen: _economics_pb2.Hydrogen | None = ...,
+        products: _abc.Iterable[_economics_pb2.Product] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["economics", b"economics", "first_grid_check", b"first_grid_check", "grid_check", b"grid_check", "grid_map", b"grid_map", "hydrogen", b"hydrogen", "limits", b"limits", "operation", b"operation", "plan", b"plan", "time", b"time", "value_of_information", b"value_of_information"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["currency", b"currency", "economics", b"economics", "first_grid_check", b"first_grid_check", "grid_check", b"grid_check", "grid_map", b"grid_map", "grid_rounds", b"grid_rounds", "hydrogen", b"hydrogen", "inputs_sha256", b"inputs_sha256", "limits", b"limits", "message", b"message", "name", b"name", "operation", b"operation", "plan", b"plan", "seed", b"seed", "status", b"status", "time", b"time", "value_of_information", b"value_of_information", "versions", b"versions", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["currency", b"currency", "economics", b"economics", "first_grid_check", b"first_grid_check", "grid_check", b"grid_check", "grid_map", b"grid_map", "grid_rounds", b"grid_rounds", "hydrogen", b"hydrogen", "inputs_sha256", b"inputs_sha256", "limits", b"limits", "message", b"message", "name", b"name", "operation", b"operation", "plan", b"plan", "products", b"products", "seed", b"seed", "status", b"status", "time", b"time", "value_of_information", b"value_of_information", "versions", b"versions", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

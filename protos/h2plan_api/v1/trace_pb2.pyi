@@ -27,6 +27,16 @@ class Trace(_message.Message):
     ROUTES_FIELD_NUMBER: _builtins.int
     DELIVERIES_FIELD_NUMBER: _builtins.int
     CO2_FIELD_NUMBER: _builtins.int
+    NODES_FIELD_NUMBER: _builtins.int
+    PPA_LOSS_FIELD_NUMBER: _builtins.int
+    PPA_GAIN_FIELD_NUMBER: _builtins.int
+    IS_ELECTROLYSIS_RULED_FIELD_NUMBER: _builtins.int
+    ppa_loss: _builtins.float
+    """What PPAs cost in a year beyond their output's worth on the market, summed over those that lose."""
+    ppa_gain: _builtins.float
+    """What the other PPAs gain in the same way."""
+    is_electrolysis_ruled: _builtins.bool
+    """A rule on clean hydrogen binds electrolysis alone, while other users of power may simply buy theirs."""
     @_builtins.property
     def routes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Route]:
         """Each asset of the hydrogen chain, split by where its hydrogen comes from and ends."""
@@ -37,7 +47,11 @@ class Trace(_message.Message):
 
     @_builtins.property
     def co2(self) -> Global___Co2Balance:
-        """Absent if a generator or an import that runs has no emission factor."""
+        """Absent if a generator, an import or a purchase that runs has no emission factor."""
+
+    @_builtins.property
+    def nodes(self) -> _containers.RepeatedCompositeFieldContainer[Global___NodeTrace]:
+        """Each of the case's `nodes`."""
 
     def __init__(
         self,
@@ -45,14 +59,62 @@ class Trace(_message.Message):
         routes: _abc.Iterable[Global___Route] | None = ...,
         deliveries: _abc.Iterable[Global___Delivery] | None = ...,
         co2: Global___Co2Balance | None = ...,
+        nodes: _abc.Iterable[Global___NodeTrace] | None = ...,
+        ppa_loss: _builtins.float = ...,
+        ppa_gain: _builtins.float = ...,
+        is_electrolysis_ruled: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["co2", b"co2"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["co2", b"co2", "deliveries", b"deliveries", "routes", b"routes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["co2", b"co2", "deliveries", b"deliveries", "is_electrolysis_ruled", b"is_electrolysis_ruled", "nodes", b"nodes", "ppa_gain", b"ppa_gain", "ppa_loss", b"ppa_loss", "routes", b"routes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Trace: _TypeAlias = Trace  # noqa: Y015
+
+@_typing.final
+class NodeTrace(_message.Message):
+    """One node of another carrier."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    UNIT_FIELD_NUMBER: _builtins.int
+    CO2_KG_PER_UNIT_FIELD_NUMBER: _builtins.int
+    STOCK_GAIN_FIELD_NUMBER: _builtins.int
+    UNSPLIT_CONVERTER_FIELD_NUMBER: _builtins.int
+    IS_MADE_FROM_HYDROGEN_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Its name."""
+    unit: _builtins.str
+    """Its unit."""
+    co2_kg_per_unit: _builtins.float
+    """The CO2 that its demands and buyers take with each unit. Absent where that is not known, and for a by-product."""
+    stock_gain: _builtins.float
+    """What its stores gain in a year. Years count by their weight."""
+    unsplit_converter: _builtins.str
+    """A converter that makes it, or its feedstock, together with another main product for which the case has no price."""
+    is_made_from_hydrogen: _builtins.bool
+    """Whether it is a main product of hydrogen, in one step or several."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        unit: _builtins.str = ...,
+        co2_kg_per_unit: _builtins.float | None = ...,
+        stock_gain: _builtins.float = ...,
+        unsplit_converter: _builtins.str = ...,
+        is_made_from_hydrogen: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_unit", b"_co2_kg_per_unit", "co2_kg_per_unit", b"co2_kg_per_unit"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_unit", b"_co2_kg_per_unit", "co2_kg_per_unit", b"co2_kg_per_unit", "is_made_from_hydrogen", b"is_made_from_hydrogen", "name", b"name", "stock_gain", b"stock_gain", "unit", b"unit", "unsplit_converter", b"unsplit_converter"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__co2_kg_per_unit: _TypeAlias = _typing.Literal["co2_kg_per_unit"]  # noqa: Y015
+    _WhichOneofArgType__co2_kg_per_unit: _TypeAlias = _typing.Literal["_co2_kg_per_unit", b"_co2_kg_per_unit"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__co2_kg_per_unit) -> _WhichOneofReturnType__co2_kg_per_unit | None: ...
+
+Global___NodeTrace: _TypeAlias = NodeTrace  # noqa: Y015
 
 @_typing.final
 class Route(_message.Message):
@@ -75,7 +137,7 @@ class Route(_message.Message):
     source: _builtins.str
     """The asset that made or bought it, or `(stock)` for what was in store when operation began."""
     destination: _builtins.str
-    """A demand or a buyer, `(fuel cells)`, or `(stock)` for what is in store when operation ends."""
+    """A demand, a buyer or a converter, `(fuel cells)`, or `(stock)` for what is in store when the period ends."""
     kg: _builtins.float
     """How much passes. At a buyer, this is what arrives."""
     running_cost: _builtins.float
@@ -142,7 +204,7 @@ Global___Delivery: _TypeAlias = Delivery  # noqa: Y015
 
 @_typing.final
 class Co2Balance(_message.Message):
-    """CO2 in tonnes a year. The first two amounts enter, and equal the sum of the next five."""
+    """CO2 in tonnes a year. The first two amounts enter, and equal the sum of the next five, `products` and `vented`."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -155,6 +217,8 @@ class Co2Balance(_message.Message):
     LOST_FIELD_NUMBER: _builtins.int
     KG_PER_MWH_FIELD_NUMBER: _builtins.int
     KG_PER_KG_FIELD_NUMBER: _builtins.int
+    PRODUCTS_FIELD_NUMBER: _builtins.int
+    VENTED_FIELD_NUMBER: _builtins.int
     emitted: _builtins.float
     """By plants and imports."""
     opening_stock: _builtins.float
@@ -170,9 +234,13 @@ class Co2Balance(_message.Message):
     lost: _builtins.float
     """Carried by energy of which nothing reaches any of those."""
     kg_per_mwh: _builtins.float
-    """For each MWh that loads use or that goes into delivered hydrogen."""
+    """For each MWh that loads use, or that goes into delivered hydrogen or another carrier."""
     kg_per_kg: _builtins.float
-    """For each kg delivered, bought hydrogen included."""
+    """For each kg delivered, to converters too, bought hydrogen included."""
+    products: _builtins.float
+    """Carried to the demands and buyers of other carriers, also by way of hydrogen. Only in a case with `nodes`."""
+    vented: _builtins.float
+    """Carried by what is vented. Only in a case with `nodes`."""
     def __init__(
         self,
         *,
@@ -185,18 +253,28 @@ class Co2Balance(_message.Message):
         lost: _builtins.float = ...,
         kg_per_mwh: _builtins.float | None = ...,
         kg_per_kg: _builtins.float | None = ...,
+        products: _builtins.float | None = ...,
+        vented: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_kg_per_kg", b"_kg_per_kg", "_kg_per_mwh", b"_kg_per_mwh", "kg_per_kg", b"kg_per_kg", "kg_per_mwh", b"kg_per_mwh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_kg_per_kg", b"_kg_per_kg", "_kg_per_mwh", b"_kg_per_mwh", "_products", b"_products", "_vented", b"_vented", "kg_per_kg", b"kg_per_kg", "kg_per_mwh", b"kg_per_mwh", "products", b"products", "vented", b"vented"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_kg_per_kg", b"_kg_per_kg", "_kg_per_mwh", b"_kg_per_mwh", "closing_stock", b"closing_stock", "emitted", b"emitted", "exported", b"exported", "hydrogen", b"hydrogen", "kg_per_kg", b"kg_per_kg", "kg_per_mwh", b"kg_per_mwh", "loads", b"loads", "lost", b"lost", "opening_stock", b"opening_stock"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_kg_per_kg", b"_kg_per_kg", "_kg_per_mwh", b"_kg_per_mwh", "_products", b"_products", "_vented", b"_vented", "closing_stock", b"closing_stock", "emitted", b"emitted", "exported", b"exported", "hydrogen", b"hydrogen", "kg_per_kg", b"kg_per_kg", "kg_per_mwh", b"kg_per_mwh", "loads", b"loads", "lost", b"lost", "opening_stock", b"opening_stock", "products", b"products", "vented", b"vented"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__kg_per_kg: _TypeAlias = _typing.Literal["kg_per_kg"]  # noqa: Y015
     _WhichOneofArgType__kg_per_kg: _TypeAlias = _typing.Literal["_kg_per_kg", b"_kg_per_kg"]  # noqa: Y015
     _WhichOneofReturnType__kg_per_mwh: _TypeAlias = _typing.Literal["kg_per_mwh"]  # noqa: Y015
     _WhichOneofArgType__kg_per_mwh: _TypeAlias = _typing.Literal["_kg_per_mwh", b"_kg_per_mwh"]  # noqa: Y015
+    _WhichOneofReturnType__products: _TypeAlias = _typing.Literal["products"]  # noqa: Y015
+    _WhichOneofArgType__products: _TypeAlias = _typing.Literal["_products", b"_products"]  # noqa: Y015
+    _WhichOneofReturnType__vented: _TypeAlias = _typing.Literal["vented"]  # noqa: Y015
+    _WhichOneofArgType__vented: _TypeAlias = _typing.Literal["_vented", b"_vented"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__kg_per_kg) -> _WhichOneofReturnType__kg_per_kg | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__kg_per_mwh) -> _WhichOneofReturnType__kg_per_mwh | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__products) -> _WhichOneofReturnType__products | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__vented) -> _WhichOneofReturnType__vented | None: ...
 
 Global___Co2Balance: _TypeAlias = Co2Balance  # noqa: Y015

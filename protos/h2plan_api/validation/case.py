@@ -15,6 +15,7 @@ from h2plan_api.v1.network_pb2 import FLOW_DC
 from h2plan_api.v1.series_pb2 import TimeAxis
 from h2plan_api.validation.assets import asset_problems
 from h2plan_api.validation.carriers import loop_problems, node_problems
+from h2plan_api.validation.conversion_rules import conversion_rule_problems
 from h2plan_api.validation.custom_limits import custom_limit_problems
 from h2plan_api.validation.network import (
     bus_names,
@@ -76,6 +77,7 @@ def complete_case(case: Case, is_part: bool = False) -> Timeline:
     raise_any(rule_problems(case, Scope(timeline, names)))
     raise_any(_case_problems(case, timeline))
     raise_any(loop_problems(case))
+    raise_any(conversion_rule_problems(case))
     if case.HasField("operation"):
         raise_any([*term_problems(case, timeline), *([] if is_part else study_problems(case, timeline))])
     return timeline

@@ -6,12 +6,13 @@ r that makes it zero, as the documentation of numpy-financial's `irr` defines it
 
 import numpy as np
 
+from h2plan_api.cases import SALES
 from h2plan_api.time.series import Floats, floats
 from h2plan_api.v1.assets_pb2 import Capacity
 from h2plan_api.v1.case_pb2 import Finance
 from h2plan_api.v1.economics_pb2 import AppraiseRequest, Economics, Investment, Returns
 from h2plan_api.v1.plan_pb2 import ROLE_SINK, ROLE_SOURCE, AssetPlan
-from h2plan_economics.asset_plans import NEGLIGIBLE, is_given_free, is_hydrogen_demand, is_load
+from h2plan_economics.asset_plans import CONVERTERS, NEGLIGIBLE, is_given_free, is_hydrogen_demand, is_load
 from h2plan_economics.finance.annuities import discount_factors
 
 CAUSES = ("investment", "replacement", "upkeep", "operation", "salvage", "sales")
@@ -96,7 +97,7 @@ def _annualised_assets(request: AppraiseRequest) -> list[str]:
 
 
 def _uncosted_assets(request: AppraiseRequest) -> list[str]:
-    """Returns the names of the plants and electrolysers that the case gives at no cost.
+    """Returns the names of the plants, electrolysers and converters that the case gives at no cost.
 
     A plant that is paid for by the MWh, as under a contract, has its cost.
     """
@@ -104,14 +105,22 @@ def _uncosted_assets(request: AppraiseRequest) -> list[str]:
     for plan in request.assets:
         is_plant = plan.electric_role == ROLE_SOURCE and sum(plan.annual_operating_costs.values()) <= 0
         is_electrolyser = plan.hydrogen_role == ROLE_SOURCE and plan.electric_role == ROLE_SINK
-        if (is_plant or is_electrolyser) and is_given_free(plan):
+        if (is_plant or is_electrolyser or plan.kind == CONVERTERS) and plan.kind != "ppas" and is_given_free(plan):
             names.append(plan.name)
     return names
 
 
 def _demands(request: AppraiseRequest) -> list[AssetPlan]:
-    """Returns the loads and hydrogen demands, without buyers, whose income is among their operating costs."""
-    return [plan for plan in request.assets if (is_load(plan) or is_hydrogen_demand(plan)) and plan.kind != BUYERS]
+    """Returns the demands for any carrier, without buyers, whose income is among their operating costs."""
+    demands = [plan for plan in request.assets if is_load(plan) or is_hydrogen_demand(plan) or plan.kind == "demands"]
+    return [plan for plan in demands if plan.kind != BUYERS]
+
+
+def _sells_main_product(request: AppraiseRequest) -> bool:
+    """Returns whether a buyer pays for another carrier that is more than a by-product."""
+    made = {flow.node for plan in request.assets for flow in plan.flows if flow.cost_share}
+    sales = [plan for plan in request.assets if plan.kind == "sales" and plan.annual_operating_costs.get(SALES, 0) < 0]
+    return any(flow.node in made for plan in sales for flow in plan.flows)
 
 
 def _unpriced_demands(request: AppraiseRequest) -> list[str]:
@@ -121,10 +130,12 @@ def _unpriced_demands(request: AppraiseRequest) -> list[str]:
 def _has_income(request: AppraiseRequest) -> bool:
     """Returns whether the plan earns an income against which a return can be measured.
 
-    Export and subsidies alone are no income where the plan's purpose is a demand that has no price.
+    Export, subsidies and by-products alone are no income where the plan's purpose is a demand that has no price.
     """
     demands = _demands(request)
     if any(plan.HasField("annual_sales") for plan in demands) or any(plan.kind == BUYERS for plan in request.assets):
+        return True
+    if _sells_main_product(request):
         return True
     return not demands and any(cost < 0 for plan in request.assets for cost in plan.annual_operating_costs.values())
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from h2plan_api.cases import STOCK_CHANGE
 from h2plan_api.v1.economics_pb2 import AppraiseRequest
 from h2plan_api.v1.plan_pb2 import ROLE_BOTH, ROLE_SOURCE, AssetPlan
-from h2plan_economics.asset_plans import capacity_cost, is_hydrogen_demand
+from h2plan_economics.asset_plans import CONVERTERS, capacity_cost, is_hydrogen_demand
 from h2plan_economics.finance.annuities import annuity_factor, discount_factors
 
 ELECTRICITY, BOUGHT = "electricity", "bought"
@@ -20,15 +20,17 @@ def is_bought(plan: AssetPlan) -> bool:
 
 
 def is_own_source(plan: AssetPlan) -> bool:
-    """Returns whether the asset makes hydrogen within the plan, as an electrolyser does."""
+    """Returns whether the asset makes hydrogen within the plan, as an electrolyser or a reformer does."""
     return plan.hydrogen_role == ROLE_SOURCE and not is_bought(plan)
 
 
 def is_in_chain(plan: AssetPlan) -> bool:
     """Returns whether the asset makes, buys, moves, stores or takes hydrogen.
 
-    A fuel cell serves electricity, and so is not in the chain.
+    A fuel cell serves electricity, and a converter that only takes hydrogen lies beyond it, so neither is in the chain.
     """
+    if plan.kind == CONVERTERS:
+        return plan.hydrogen_role in (ROLE_SOURCE, ROLE_BOTH)
     return bool(plan.hydrogen_role) and plan.electric_role != ROLE_SOURCE
 
 
@@ -40,7 +42,7 @@ def total_cost(plan: AssetPlan) -> float:
 def capacity_costs(plan: AssetPlan, request: AppraiseRequest) -> Costs:
     """Returns the annual cost of the asset's capacities, by heading.
 
-    An electrolyser's is split into investment, O&M and stacks.
+    That of a source of hydrogen is split into investment, O&M and stacks.
     """
     if not is_own_source(plan):
         return {_heading(plan): capacity_cost(plan)}
@@ -62,9 +64,10 @@ def running_costs(plan: AssetPlan) -> Costs:
     Income, shedding, penalties and the change in stock are no cost of a kg, and are left out.
     """
     costs: Costs = defaultdict(float)
+    renamed = RENAMED | ({"running": "running"} if plan.kind == CONVERTERS else {})
     for cause, cost in plan.annual_operating_costs.items():
         if cause != STOCK_CHANGE and not is_hydrogen_demand(plan):
-            costs[RENAMED.get(cause, cause) if is_own_source(plan) else _heading(plan)] += cost
+            costs[renamed.get(cause, cause) if is_own_source(plan) else _heading(plan)] += cost
     return dict(costs)
 
 
@@ -73,6 +76,8 @@ def _heading(plan: AssetPlan) -> str:
         return BOUGHT
     if plan.hydrogen_role != ROLE_BOTH:
         return "delivery"
-    if plan.electric_role:
+    if plan.kind == CONVERTERS:
+        return "conversion"
+    if plan.electric_role and plan.kind != "hydrogen_stores":
         return "compression"
     return "storage" if plan.from_node == plan.to_node else "delivery"

@@ -2,6 +2,8 @@
 
     LCOH = (plan's cost - what bought hydrogen costs + income from hydrogen - reference plan's cost) / kg delivered
 
+What lies beyond a converter's inlet is left out of both costs, as `other_carriers.py` finds it.
+
 The chain's own costs follow the plan's traced routes, and electricity is the rest. In operation there is no reference
 plan: power is valued at each step's price, and the cost is over the kg made.
 """
@@ -13,14 +15,24 @@ from dataclasses import dataclass, field
 from h2plan_api.hydrogen import LCOH_HEADINGS, LCOH_TOLERANCE, STOCK
 from h2plan_api.problems import Problem
 from h2plan_api.time.series import floats
-from h2plan_api.v1.economics_pb2 import Hydrogen, HydrogenShare, PriceHydrogenRequest
-from h2plan_api.v1.plan_pb2 import ROLE_BOTH, ROLE_SOURCE, STATUS_OPTIMAL, AssetPlan
+from h2plan_api.v1.economics_pb2 import Hydrogen, HydrogenShare, PriceHydrogenRequest, PriceHydrogenResponse, Product
+from h2plan_api.v1.plan_pb2 import ROLE_SOURCE, STATUS_OPTIMAL, AssetPlan
 from h2plan_api.v1.trace_pb2 import Delivery, Route
-from h2plan_economics.asset_plans import NEGLIGIBLE, capacity_cost, is_given_free, is_hydrogen_demand, is_load
+from h2plan_economics.asset_plans import (
+    NEGLIGIBLE,
+    capacity_cost,
+    is_fixed_cost,
+    is_given_free,
+    is_hydrogen_demand,
+    is_load,
+    is_offtaker,
+    is_power_supply,
+)
 from h2plan_economics.finance.cash_flows import net_cash_flows, returns_on
 from h2plan_economics.levelised_costs import chain_costs
 from h2plan_economics.levelised_costs.chain_costs import ELECTRICITY, Costs, is_bought, is_in_chain, is_own_source
 from h2plan_economics.levelised_costs.even_mix import even_mix
+from h2plan_economics.levelised_costs.other_carriers import OtherCarriers, power_surcharge_per_mwh
 from h2plan_economics.levelised_costs.pooled import levelised_total
 
 # A larger change in stock, as a share of what is delivered, is warned of.
@@ -43,11 +55,24 @@ class Stream:
 
 def price_hydrogen(request: PriceHydrogenRequest) -> Hydrogen:
     """Returns the LCOH of a plan's own hydrogen, per kg, with its breakdown, the amounts and the CO2."""
-    return _Pricing(request).hydrogen()
+    return price_products(request).hydrogen
+
+
+def price_products(request: PriceHydrogenRequest) -> PriceHydrogenResponse:
+    """Returns the figures of a plan's own hydrogen, and those of each other carrier that has a demand or a buyer."""
+    pricing = _Pricing(request)
+    hydrogen = pricing.hydrogen()
+    return PriceHydrogenResponse(hydrogen=hydrogen, products=pricing.products(hydrogen))
 
 
 def reference_problems(request: PriceHydrogenRequest) -> Iterator[Problem]:
-    """Yields a problem if the reference plan's cash flows do not match the project's years."""
+    """Yields a problem if the reference plan's cash flows or nodes do not match the plan's."""
+    nodes = [node.name for node in request.plan.trace.nodes]
+    if request.reference_details.assets and [node.name for node in request.reference_details.trace.nodes] != nodes:
+        yield Problem("reference_details.trace.nodes", "must be those of the plan")
+    for plan in [*request.plan.assets, *request.reference_details.assets]:
+        if unknown := [flow.node for flow in plan.flows if flow.node not in nodes]:
+            yield Problem(f"assets.{plan.name}.flows", f"{unknown[0]} is not among the `nodes` of the plan's trace")
     project_years, count = request.plan.finance.project_years, len(request.reference.net_cash_flows)
     if count and (not project_years or count != project_years + 1):
         yield Problem("reference.net_cash_flows", "needs a value for year 0 and for each of `project_years`")
@@ -61,11 +86,14 @@ class _Pricing:
         self._trace = self._plan.trace if self._plan.HasField("trace") else even_mix(self._plan)
         self._own = [plan.name for plan in self._assets if is_own_source(plan)]
         self._bought = [plan.name for plan in self._assets if is_bought(plan)]
-        self._offtakers = [plan.name for plan in self._assets if is_hydrogen_demand(plan)]
+        self._offtakers = [plan.name for plan in self._assets if is_offtaker(plan)]
+        self._carriers = OtherCarriers(request)
         self._streams = {
             (route.source, route.destination): Stream(route.source, route.destination, route.kg)
             for route in self._trace.routes
-            if route.asset == (route.source if self._plan.is_operated else route.destination)
+            if route.source != STOCK
+            and route.asset
+            == (route.source if self._plan.is_operated or route.destination == STOCK else route.destination)
         }
         self._own_streams = self._from(self._own)
         self._own_kg = sum(stream.kg for stream in self._own_streams)
@@ -82,8 +110,11 @@ class _Pricing:
             message=self._why_no_lcoh(),
         )
         self._charge_chain()
+        if self._own_kg <= NEGLIGIBLE and self._trace.nodes:
+            self._share_power_system()
+        elif not hydrogen.message:
+            self._share_rest()
         if is_priced := not hydrogen.message:
-            self._charge_rest_of_electricity()
             hydrogen.breakdown_per_kg.update(_per_kg(self._own_streams, LCOH_HEADINGS))
             hydrogen.lcoh_per_kg = sum(hydrogen.breakdown_per_kg.values())
             hydrogen.uncosted_assets.extend(self._uncosted_assets())
@@ -104,11 +135,31 @@ class _Pricing:
             hydrogen.bought.append(self._share(name, self._from([name]), self._deliveries([name], self._offtakers)))
         return hydrogen
 
+    def products(self, hydrogen: Hydrogen) -> Iterator[Product]:
+        """Yields the other carriers that have a demand or a buyer. Call it after `hydrogen`, with what that gave."""
+        streams = list(self._streams.values())
+        total_kg = sum(stream.kg for stream in streams)
+        costs: Costs = defaultdict(float)
+        for stream in streams:
+            costs[stream.destination] += sum(stream.costs.values())
+        mean_per_kg = sum(costs.values()) / max(total_kg, NEGLIGIBLE)
+        for route in self._trace.routes:
+            if route.source == STOCK and route.asset == route.destination:
+                costs[route.asset] += route.kg * mean_per_kg
+        is_known = not hydrogen.message or self._own_kg <= NEGLIGIBLE < total_kg
+        no_cost = "" if is_known else f"Its hydrogen has no cost. {hydrogen.message}"
+        return self._carriers.products(costs, no_cost, hydrogen.uncosted_assets)
+
     def _why_no_lcoh(self) -> str:
         if self._own_kg <= NEGLIGIBLE:
             return NOTHING_MADE.format("" if self._plan.is_operated else " for a demand or a buyer")
         if self._request.HasField("reference") and self._request.reference.status != STATUS_OPTIMAL:
             return self._request.reference.message or "The reference plan has no answer."
+        if recyclers := self._carriers.recyclers():
+            return (
+                f"{', '.join(recyclers)} turns a product of the plan's hydrogen back into hydrogen or power, so the "
+                "same kg would count twice. Compare whole plans by their annual cost."
+            )
         return ""
 
     def _from(self, sources: Sequence[str]) -> list[Stream]:
@@ -129,66 +180,117 @@ class _Pricing:
                 bearers = self._own_streams if is_own_source(plan) else list(self._streams.values())
                 _spread(bearers, capacity)
                 _spread(bearers, chain_costs.running_costs(plan))
-            elif not plan.hydrogen_role and not plan.electric_role and not load_names & set(plan.serves or load_names):
+            elif plan.name in self._carriers.fixed_costs:
+                continue
+            elif is_fixed_cost(plan) and not load_names & set(plan.serves or load_names):
                 served = [one for one in self._streams.values() if one.destination in (plan.serves or self._offtakers)]
                 _spread(served or list(self._streams.values()), capacity)
 
     def _charge_routes(self, routes: Sequence[Route], capacity: Costs, running: Costs) -> None:
         total_kg, total_running = sum(route.kg for route in routes), sum(running.values())
         for route in routes:
-            if stream := self._streams.get((route.source, route.destination)):
-                bearers = [stream]
-            else:
-                # Opening stock stands in for what the run supplies. What fuel cells burn is a cost of electricity.
-                bearers = list(self._streams.values()) if route.source == STOCK else []
+            bearers = self._bearers(route)
             share = route.kg / total_kg
             running_share = route.running_cost / total_running if abs(total_running) > NEGLIGIBLE else share
             _spread(bearers, {heading: share * cost for heading, cost in capacity.items()})
             _spread(bearers, {heading: running_share * cost for heading, cost in running.items()})
             _spread(bearers, {ELECTRICITY: route.power_cost}, route.power_mwh, route.power_cost - route.market_cost)
 
-    def _charge_rest_of_electricity(self) -> None:
-        """Charges the streams, as electricity, with the part of the whole cost that they do not yet bear.
+    def _bearers(self, route: Route) -> list[Stream]:
+        if stream := self._streams.get((route.source, route.destination)):
+            return [stream]
+        # Opening stock stands in for what the run supplies. What fuel cells burn is a cost of electricity.
+        return list(self._streams.values()) if route.source == STOCK else []
+
+    def _share_rest(self) -> None:
+        """Shares what the steps' prices leave of the whole cost, and settles the inputs and the by-products.
+
+        The converters that hydrogen feeds take their part by the MWh, unless a rule on electrolysis causes it.
+        """
+        streams = list(self._streams.values())
+        users = [] if self._trace.is_electrolysis_ruled else self._carriers.users
+        exchanged = sum(sum(self._carriers.exchange_costs(plan).values()) for plan in filter(is_in_chain, self._assets))
+        rest = self._rest(exchanged)
+        # These stand for the converters and tanks, so that they get their part of any refund too.
+        stand_ins = [
+            Stream("", plan.name, 0, plan.power_use.mwh, plan.power_use.cost - plan.power_use.market_cost)
+            for plan in users
+        ]
+        self._charge_electricity(rest, streams + stand_ins)
+        self._carriers.add_power_costs({one.destination: one.costs[ELECTRICITY] for one in stand_ins})
+        self._charge_exchanges()
+        if self._trace.nodes and self._is_against_reference():
+            # What the pools hand on has moved with the cost of their power.
+            self._charge_electricity(self._rest(0.0), streams)
+
+    def _share_power_system(self) -> None:
+        """Charges all users of power alike with what the steps' prices leave, where no own hydrogen is priced."""
+        users = self._carriers.users
+        if self._plan.is_operated:
+            per_mwh = self._rest(0.0) / max(self._shared_mwh(), NEGLIGIBLE)
+        else:
+            per_mwh = power_surcharge_per_mwh(self._plan)
+        self._carriers.add_power_costs({plan.name: per_mwh * plan.power_use.mwh for plan in users})
+        for stream in self._streams.values():
+            stream.costs[ELECTRICITY] += per_mwh * stream.power_mwh
+        self._charge_exchanges()
+
+    def _charge_exchanges(self) -> None:
+        """Charges the streams with the other inputs of the assets that they pass, and credits their by-products."""
+        for plan in filter(is_in_chain, self._assets):
+            routes = [route for route in self._trace.routes if route.asset == plan.name]
+            for route in routes:
+                share = route.kg / sum(one.kg for one in routes)
+                costs = {heading: share * cost for heading, cost in self._carriers.exchange_costs(plan).items()}
+                _spread(self._bearers(route), costs)
+
+    def _charge_electricity(self, rest: float, streams: Sequence[Stream]) -> None:
+        """Charges those streams with a further cost, as electricity.
 
         Behind a full line, a bus's price is that of the last MWh and overstates the rest. So a surplus first goes back
         to the streams that paid other prices than the market's. Each MWh bears the same part of what is left.
         """
-        if (whole_cost := self._whole_cost()) is None:
-            return
-        streams = list(self._streams.values())
-        rest = whole_cost - sum(sum(stream.costs.values()) for stream in streams)
         if (congestion_cost := sum(abs(stream.congestion_cost) for stream in streams)) > NEGLIGIBLE:
             refund = min(max(-rest, 0), congestion_cost)
             rest += refund
             for stream in streams:
                 stream.costs[ELECTRICITY] -= refund * abs(stream.congestion_cost) / congestion_cost
-        if (power_mwh := sum(stream.power_mwh for stream in streams)) <= NEGLIGIBLE:
+        if (power_mwh := sum(max(stream.power_mwh, 0) for stream in streams)) <= NEGLIGIBLE:
             _spread(self._own_streams, {ELECTRICITY: rest})
             return
         for stream in streams:
-            stream.costs[ELECTRICITY] += rest * stream.power_mwh / power_mwh
+            stream.costs[ELECTRICITY] += rest * max(stream.power_mwh, 0) / power_mwh
 
-    def _whole_cost(self) -> float | None:
-        """Returns the annual cost that all streams must bear together, or None if the step prices settle it."""
+    def _is_step_priced(self) -> bool:
+        has_market = any(plan.kind in ("grid_connections", "power_markets") for plan in self._assets)
+        return has_market and not self._request.HasField("reference")
+
+    def _is_against_reference(self) -> bool:
+        return self._request.HasField("reference") and not self._plan.is_operated
+
+    def _shared_mwh(self) -> float:
+        """Returns the power of the hydrogen chain and of the other carriers, in MWh a year."""
+        chain_mwh = sum(max(stream.power_mwh, 0) for stream in self._streams.values())
+        return chain_mwh + sum(plan.power_use.mwh for plan in self._carriers.users)
+
+    def _rest(self, still_to_charge: float) -> float:
+        """Returns the annual cost that hydrogen and the other carriers must bear beyond what they have been charged."""
         assets, routed = self._assets, {route.asset for route in self._trace.routes}
-        has_reference = self._request.HasField("reference")
-        has_market = any(plan.kind in ("grid_connections", "power_markets") for plan in assets)
-        if not has_reference and has_market:
-            return None
-        if has_reference and not self._plan.is_operated:
+        if self._is_against_reference():
             counted = [plan for plan in assets if not is_bought(plan) or plan.name in routed]
             cost = sum(
                 capacity_cost(plan) if is_hydrogen_demand(plan) else chain_costs.total_cost(plan) for plan in counted
             )
-            return cost - self._request.reference.annual_cost
-        # Power has no price, or only hydrogen uses it. It then bears the power system's mean cost.
-        supply = [plan for plan in assets if plan.electric_role in (ROLE_SOURCE, ROLE_BOTH)]
-        chain_mwh = sum(stream.power_mwh for stream in self._streams.values())
+            whole_cost = cost - self._request.reference.annual_cost - self._carriers.cost_apart_from_hydrogen()
+            return whole_cost - still_to_charge - sum(sum(stream.costs.values()) for stream in self._streams.values())
         load_mwh = sum(levelised_total(self._plan, plan, "input_mwh") for plan in assets if is_load(plan))
-        share = chain_mwh / max(chain_mwh + load_mwh, NEGLIGIBLE)
-        priced = sum(route.power_cost for route in self._trace.routes)
-        charged = sum(sum(stream.costs.values()) for stream in self._streams.values())
-        return charged - priced + share * sum(map(chain_costs.total_cost, supply))
+        share = self._shared_mwh() / max(self._shared_mwh() + load_mwh, NEGLIGIBLE)
+        if self._is_step_priced():
+            return self._trace.ppa_loss * (1.0 if self._trace.is_electrolysis_ruled else share)
+        # Power has no price, or only hydrogen uses it. It then bears the power system's mean cost.
+        supply_cost = sum(map(chain_costs.total_cost, filter(is_power_supply, assets))) + self._carriers.fuel_cost()
+        priced = sum(route.power_cost for route in self._trace.routes) + self._carriers.power_cost()
+        return share * supply_cost - priced
 
     def _deliveries(self, sources: Sequence[str], destinations: Sequence[str]) -> list[Delivery]:
         """Returns the traced deliveries from the given sources to the given destinations.
@@ -226,11 +328,11 @@ class _Pricing:
         whole power system's cost. A plant that has a cost counts where power is valued at each step's price.
         """
         bears_plants = self._request.HasField("reference") and not self._request.reference.sizes
-        is_step_priced = self._whole_cost() is None
+        is_step_priced = self._is_step_priced()
         for plan in self._assets:
-            if plan.electric_role == ROLE_SOURCE and not plan.hydrogen_role:
+            if plan.electric_role == ROLE_SOURCE and not plan.hydrogen_role and is_power_supply(plan):
                 is_free = is_given_free(plan) and not plan.annual_operating_costs
-                if (bears_plants and is_free) or (is_step_priced and capacity_cost(plan)):
+                if (bears_plants and is_free) or (is_step_priced and capacity_cost(plan) and plan.kind != "ppas"):
                     yield plan.name
             elif is_given_free(plan) and (is_own_source(plan) or plan.kind == "hydrogen_stores"):
                 yield plan.name

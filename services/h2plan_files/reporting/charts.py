@@ -1,6 +1,6 @@
 """Draws the charts of a study's report."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterable, Iterator
 from itertools import cycle
 
 import numpy as np
@@ -13,8 +13,9 @@ from h2plan_api.v1.study_pb2 import StudyResult
 from h2plan_files.reporting.grid_diagram import grid_diagram
 from h2plan_files.reporting.hydrogen_sections import hydrogen_flows_kg_per_h, lcoh_parts, stored_kg
 from h2plan_files.reporting.plotting import COLOURS, INK, MAX_POINTS, Chart, Json, axes, date_text, packed, plain
+from h2plan_files.reporting.product_sections import cost_parts, main_products
 from h2plan_files.reporting.sections import LEAST_COST, amount, has_costs_to_share, is_trading
-from h2plan_files.reporting.tables import dispatch_columns
+from h2plan_files.reporting.tables import dispatch_columns, node_units
 
 BEFORE, AFTER = "#d55e00", "#0072b2"
 CURVE_POINTS = 500
@@ -63,6 +64,9 @@ def _waterfall(section: str, title: str, parts: dict[str, float], total: str, un
 def _costs(result: StudyResult) -> Iterator[Chart]:
     money = plain(result.currency or "Cost")
     yield _waterfall("lcoh", "Cost of hydrogen (LCOH), by part", lcoh_parts(result), "LCOH", f"{money} per kg")
+    for product in main_products(result):
+        title, unit = f"Levelised cost of {product.name}, by part", f"{money} per {product.unit}"
+        yield _waterfall("products", title, cost_parts(product), plain(product.name), unit)
     if has_costs_to_share(result):
         items = [item for item in result.economics.items if abs(item.annual_cost) > LEAST_COST]
         parts = {f"{item.asset} {item.cause}": item.annual_cost for item in items}
@@ -121,18 +125,18 @@ def _operation(result: StudyResult) -> Iterator[Chart]:
     starts = np.arange(0, timeline.count, group)
     note = f", as means of {group} steps" if group > 1 else ""
 
-    def named(quantity: str) -> Iterator[tuple[Json, Floats]]:
+    def named(quantity: str, among: Container[str] = assets, label: str = "") -> Iterator[tuple[Json, Floats]]:
         for index, asset in enumerate(assets):
-            if (values := columns.get(f"{asset}.{quantity}")) is not None:
-                line = {"color": COLOURS[index % len(COLOURS)], "width": 1.5}
-                yield {"type": "scatter", "mode": "lines", "name": asset, "line": line}, values
+            if asset in among and (values := columns.get(f"{asset}.{quantity}")) is not None:
+                line = {"color": COLOURS[index % len(COLOURS)], "width": 1.5} | ({"dash": "dot"} if label else {})
+                yield {"type": "scatter", "mode": "lines", "name": f"{asset} {label}".strip(), "line": line}, values
 
-    def over_time(title: str, quantity: str, unit: str, is_level: bool) -> Chart:
+    def over_time(title: str, traces: Iterable[tuple[Json, Floats]], unit: str, is_level: bool = False) -> Chart:
         # A level is that at the end of its step.
         first_s = timeline.start_s + (timeline.step_s if is_level else 0)
         axis = {"x0": date_text(first_s), "dx": 1000 * timeline.step_s * group}
         data = []
-        for trace, values in named(quantity):
+        for trace, values in traces:
             means = np.add.reduceat(values, starts) / np.diff([*starts, timeline.count])
             trace["line"]["shape"] = "linear" if is_level else "hv"
             data.append(trace | axis | {"y": packed(means)})
@@ -141,12 +145,21 @@ def _operation(result: StudyResult) -> Iterator[Chart]:
         layout["xaxis"] = {"type": "date", "range": shown, "rangeslider": {"thickness": 0.15}}
         return Chart("operation", title + note, data, layout)
 
-    yield over_time("Power fed in (+) and drawn (-); drag the lower strip to move in time", "power_mw", "MW", False)
-    yield over_time("Running units", "running_units", "Units", False)
-    yield over_time("Hydrogen in store", "level_kg", "kg", True)
+    yield over_time("Power fed in (+) and drawn (-); drag the lower strip to move in time", named("power_mw"), "MW")
+    if ppas := {asset.name for asset in result.plan.assets if asset.kind == "ppas"}:
+        traces = [*named("delivered_mw", ppas), *named("resold_mw", ppas, "resold"), *named("bought_mw")]
+        yield over_time("Power delivered by PPAs and bought from the grid, and what is resold", traces, "MW")
+    yield over_time("Running units", [*named("running_units"), *named("standby_units", label="on standby")], "Units")
+    yield over_time("Hydrogen in store", named("level_kg"), "kg", True)
+    for node in result.plan.trace.nodes:
+        unit = node.unit.lower()
+        traces = [*named(f"{node.name}_{unit}_per_h"), *named(f"vented_{unit}_per_h", [node.name], "vented")]
+        yield over_time(f"Flows of {node.name}, fed in (+) and drawn (-)", traces, f"{node.unit}/h")
+        at_node = [one.name for one in result.plan.assets if any(flow.node == node.name for flow in one.flows)]
+        yield over_time(f"Stock of {node.name}", named("level", at_node), node.unit, True)
     kinds = {asset.kind for asset in result.plan.assets if f"{asset.name}.level_mwh" in columns}
     stores = [word for kind, word in [("batteries", "batteries"), ("hydro_plants", "reservoirs")] if kind in kinds]
-    yield over_time(f"Energy in {' and '.join(stores)}", "level_mwh", "MWh", True)
+    yield over_time(f"Energy in {' and '.join(stores)}", named("level_mwh"), "MWh", True)
     curves = [trace | _duration(values, timeline) for trace, values in named("power_mw")]
     yield Chart("operation", "Duration curves of power", curves, axes("Hours above", "MW", showlegend=True))
 
@@ -171,6 +184,8 @@ def _market(result: StudyResult) -> Iterator[Chart]:
         chart.layout["yaxis"]["range"] = [min(1.1 * low, 0), max(1.3 * high, 1)]
     yield chart
     yield curves("market", "the price of hydrogen", f"{money} per kg", by_name(market.hydrogen_prices_per_kg))
+    for node, own in by_name(market.node_prices).items():
+        yield curves("market", f"the price of {node}", f"{money} per {node_units(result.plan)[node]}", {node: own})
     yield curves("market", "the flows", "MW", by_name(market.flows_mw))
     columns = dispatch_columns(result)
     regulated = {

@@ -7,7 +7,9 @@ from h2plan_api.cases import RFNBO_PREMIUM, SALES
 from h2plan_api.field_rules import word_for
 from h2plan_api.hydrogen import is_uncertain
 from h2plan_api.v1.economics_pb2 import Economics, Returns
+from h2plan_api.v1.plan_pb2 import ROLE_SOURCE
 from h2plan_api.v1.study_pb2 import StudyResult
+from h2plan_files.reporting.product_sections import main_products
 from h2plan_files.reporting.sections import amount, is_trading, span
 
 Fact = tuple[str, str]
@@ -15,11 +17,11 @@ NAMES_SHOWN = 3
 
 
 def headline(result: StudyResult) -> list[Fact]:
-    """Returns the main answers: what a kg costs, how much is made, the investment, its return, and how clean it is."""
+    """Returns the main answers: what each product costs, how much is made, the investment and return, and the CO2."""
     status = "Status", word_for(result, "status").replace("_", " ")
     if not result.plan.assets:
         return [status]
-    facts = [*_hydrogen_facts(result), *_money_facts(result), *_climate_facts(result)]
+    facts = [*_product_facts(result), *_hydrogen_facts(result), *_money_facts(result), *_climate_facts(result)]
     if result.HasField("grid_check"):
         facts.append(("Grid", "carries this plan" if result.grid_check.valid else "does NOT carry this plan"))
     facts += _information_facts(result)
@@ -39,6 +41,8 @@ def basis(result: StudyResult) -> str:
     hydrogen = result.hydrogen
     if hydrogen.HasField("lcoh_per_kg") and not hydrogen.HasField("reference") and result.plan.HasField("market"):
         text += " The LCOH values power at each step's price, and is for each kg made."
+    if hydrogen.HasField("lcoh_per_kg") and _feeds_converter(result):
+        text += " Hydrogen that feeds a converter is priced at its inlet."
     return text
 
 
@@ -95,6 +99,21 @@ def _percent_rounded_down(share: float) -> str:
     return f"{math.floor(1000 * share + 1e-3) / 10:g}%"
 
 
+def _product_facts(result: StudyResult) -> Iterator[Fact]:
+    for product in main_products(result):
+        cost = f"none. {product.message}"
+        if product.HasField("levelised_cost_per_unit"):
+            without = f", with no investment in {_listed(product.uncosted_assets)}" if product.uncosted_assets else ""
+            cost = f"{amount(product.levelised_cost_per_unit)}{_money(result)} per {product.unit}{without}"
+        yield f"Levelised cost of {product.name}", cost
+        yield f"Delivery of {product.name}", f"{amount(product.amount_per_year, 3)} {product.unit} a year"
+
+
+def _feeds_converter(result: StudyResult) -> bool:
+    converters = {asset.name for asset in result.plan.assets if asset.kind == "converters"}
+    return any(one.name in converters and one.kg_per_year for one in result.hydrogen.demands)
+
+
 def _hydrogen_facts(result: StudyResult) -> Iterator[Fact]:
     hydrogen, money = result.hydrogen, _money(result)
     if not result.HasField("hydrogen"):
@@ -128,7 +147,8 @@ def _money_facts(result: StudyResult) -> Iterator[Fact]:
         yield "After penalties", f"{run.income_with_penalties:z,.0f}{money}"
     else:
         income = -sum(item.annual_cost for item in economics.items if item.cause in (SALES, RFNBO_PREMIUM))
-        netted = f", with {income:,.0f} of income from hydrogen netted off" if income >= 1 else ""
+        sold = "sales" if result.products else "income from hydrogen"
+        netted = f", with {income:,.0f} of {sold} netted off" if income >= 1 else ""
         yield "Annual cost", amount(plan.annual_cost) + money + " (a net income)" * (plan.annual_cost <= -1) + netted
     if plan.HasField("risk_adjusted_annual_cost"):
         yield "With the weight on CVaR", amount(plan.risk_adjusted_annual_cost) + money
@@ -148,7 +168,11 @@ def _return_facts(result: StudyResult) -> Iterator[Fact]:
     if has_more := result.hydrogen.HasField("returns"):
         own, offtakers = result.hydrogen.returns, {one.name for one in result.hydrogen.demands}
         unpriced = [name for name in investment.unpriced_demands if name in offtakers]
-        yield "NPV of hydrogen alone", amount(own.npv) + money + _without_income(unpriced)
+        unpriced += [name for name in investment.unpriced_demands if name in _demands_for_products(result)]
+        yield (
+            "NPV of hydrogen " + ("and its products" if _feeds_converter(result) else "alone"),
+            amount(own.npv) + money + _without_income(unpriced),
+        )
         yield "Its IRR and payback", f"{_irr(own)}; {_payback(own)}{partial}"
     partial = " (not the project's)" if investment.annualised_assets or investment.uncosted_assets else ""
     npv = amount(economics.npv) + money + _without_income(investment.unpriced_demands)
@@ -159,6 +183,12 @@ def _return_facts(result: StudyResult) -> Iterator[Fact]:
         yield "Net present value", npv
         yield "Internal rate of return", _irr(economics) + partial * economics.HasField("irr")
         yield "Payback", _payback(economics) + partial * economics.HasField("payback_years")
+
+
+def _demands_for_products(result: StudyResult) -> set[str]:
+    """Returns the names of the demands whose carrier is made from hydrogen."""
+    nodes = {node.name for node in result.plan.trace.nodes if node.is_made_from_hydrogen}
+    return {one.name for one in result.plan.assets if one.kind == "demands" and one.flows[0].node in nodes}
 
 
 def _without_income(names: Sequence[str]) -> str:
@@ -175,6 +205,9 @@ def _payback(returns: Returns | Economics) -> str:
 
 def _climate_facts(result: StudyResult) -> Iterator[Fact]:
     plan, hydrogen, footprint = result.plan, result.hydrogen, result.economics.footprint
+    for product in main_products(result):
+        if product.HasField("co2_kg_per_unit"):
+            yield f"CO2 of {product.name}", f"{amount(product.co2_kg_per_unit, 3)} kg per {product.unit}"
     if hydrogen.HasField("co2_kg_per_kg"):
         yield "CO2 of own hydrogen", f"{amount(hydrogen.co2_kg_per_kg, 3)} kg per kg"
     is_mixed = any(one.kg_per_year for one in hydrogen.bought) or not hydrogen.HasField("co2_kg_per_kg")
@@ -188,7 +221,11 @@ def _climate_facts(result: StudyResult) -> Iterator[Fact]:
         yield "Matched electrolysis", f"{_percent_rounded_down(plan.matched_share)} (not a certificate)"
     if plan.HasField("us_45v"):
         credit = f"{plan.us_45v.credit_usd_per_kg:.2f} USD per kg" if plan.us_45v.credit_share else "none"
-        yield "US 45V credit", f"{credit}, at {amount(plan.us_45v.co2_kg_per_kg, 3)} kg CO2 per kg (in no other figure)"
+        is_mixed = any(one.kind == "converters" and one.hydrogen_role == ROLE_SOURCE for one in plan.assets)
+        yield (
+            "US 45V credit" + " of electrolysis" * is_mixed,
+            f"{credit}, at {amount(plan.us_45v.co2_kg_per_kg, 3)} kg CO2 per kg (in no other figure)",
+        )
 
 
 def _information_facts(result: StudyResult) -> Iterator[Fact]:

@@ -1,12 +1,13 @@
-"""Builds the sections with which summary.json leads: hydrogen, clean-hydrogen rules, finance and binding limits."""
+"""Builds the sections with which summary.json leads: hydrogen, products, clean rules, finance and binding limits."""
 
 from collections.abc import Iterable, Mapping
 
 from h2plan_api.field_rules import word_for
 from h2plan_api.hydrogen import LCOH_HEADINGS
-from h2plan_api.v1.economics_pb2 import Economics, Hydrogen, HydrogenShare
+from h2plan_api.v1.economics_pb2 import Economics, Hydrogen, HydrogenShare, Product
 from h2plan_api.v1.study_pb2 import StudyResult
 from h2plan_files.reporting.message_json import Json, present, whole
+from h2plan_files.reporting.product_sections import breakdown_of
 from h2plan_files.reporting.rfnbo_periods import failures
 
 
@@ -15,6 +16,7 @@ def headline_sections(result: StudyResult) -> Json:
     plan = result.plan
     sections = {
         "hydrogen": result.HasField("hydrogen") and _hydrogen(result.hydrogen),
+        "products": {one.name: _product(one) for one in result.products},
         "rfnbo": plan.HasField("rfnbo") and _rfnbo(result),
         "us_45v": plan.HasField("us_45v") and whole(plan.us_45v),
         "finance": result.economics.HasField("investment") and _finance(result.economics),
@@ -45,6 +47,14 @@ def _hydrogen(hydrogen: Hydrogen) -> Json:
             sizes.setdefault(one.asset, {})[one.quantity] = one.value
         section["reference"] = {"annual_cost": hydrogen.reference.annual_cost, "capacities": sizes}
     return section
+
+
+def _product(product: Product) -> Json:
+    section: Json = {"unit": product.unit, "amount_per_year": product.amount_per_year}
+    section |= present(product, "levelised_cost_per_unit", "message", "co2_kg_per_unit", "credit_per_year")
+    if product.breakdown_per_unit:
+        section["breakdown_per_unit"] = breakdown_of(product)
+    return section | {"is_by_product": product.is_by_product, "uncosted_assets": list(product.uncosted_assets)}
 
 
 def _shares(shares: Iterable[HydrogenShare]) -> Json:

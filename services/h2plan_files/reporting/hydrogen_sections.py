@@ -14,7 +14,15 @@ from h2plan_files.reporting.headline_json import in_order
 from h2plan_files.reporting.rfnbo_periods import failures, period_rows
 from h2plan_files.reporting.sections import Table, amount
 
-PART_NAMES = {"om": "O&M", "investment": "Electrolyser investment", "water": "Water and wear", "stacks": "Stacks"}
+PART_NAMES = {
+    "om": "O&M",
+    "investment": "Electrolyser investment",
+    "water": "Water and wear",
+    "stacks": "Stacks",
+    "inputs": "Other inputs",
+    "by_products": "By-products",
+    "co2": "CO2",
+}
 LIMIT_NAMES = {plan_pb2.BINDING_KIND_BRANCH: "rating of {}", plan_pb2.BINDING_KIND_VOLTAGE: "voltage at {}"}
 # Less than this for each kg is in no digit that is shown.
 LEAST_PART = 5e-4
@@ -26,7 +34,9 @@ MOST_PERIODS = 36
 def lcoh_parts(result: StudyResult) -> dict[str, float]:
     """Returns the parts of the LCOH that are not zero, in money per kg, by their names in words."""
     parts = in_order(result.hydrogen.breakdown_per_kg)
-    return {PART_NAMES.get(name, name.capitalize()): cost for name, cost in parts.items() if abs(cost) > LEAST_PART}
+    has_converter = any(one.kind == "converters" and one.hydrogen_role == ROLE_SOURCE for one in result.plan.assets)
+    names = PART_NAMES | ({"investment": "Investment in sources"} if has_converter else {})
+    return {names.get(name, name.capitalize()): cost for name, cost in parts.items() if abs(cost) > LEAST_PART}
 
 
 def waterfall_table(result: StudyResult, with_bars: bool) -> Table:
@@ -143,5 +153,6 @@ def _flow_name(asset: AssetPlan) -> str:
     if asset.hydrogen_role == ROLE_SOURCE:
         return "Bought" if asset.kind == "hydrogen_imports" else "Made"
     if asset.hydrogen_role == ROLE_SINK:
-        return "Burnt" if asset.electric_role else "Delivered"
+        is_burnt = asset.electric_role == ROLE_SOURCE and not any(flow.cost_share for flow in asset.flows)
+        return "Burnt" if is_burnt else "Delivered"
     return ""

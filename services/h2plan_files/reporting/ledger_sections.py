@@ -23,8 +23,12 @@ def ledger_table(result: StudyResult) -> Table:
         ["Book", "Asset", "Item", "Amount", ""],
         [False] * 3 + [True, False],
     )
-    for book, (title, unit) in BOOKS.items():
-        totals = [(one.asset, one.item, math.fsum(one.amounts)) for one in result.plan.ledger if one.book == book]
+    books = [(book, "", title, unit) for book, (title, unit) in BOOKS.items()]
+    # Money comes last.
+    books[-1:-1] = [(plan_pb2.BOOK_NODE, node.name, node.name, node.unit) for node in result.plan.trace.nodes]
+    for book, node, title, unit in books:
+        entries = [one for one in result.plan.ledger if (one.book, one.node) == (book, node)]
+        totals = [(one.asset, one.item, math.fsum(one.amounts)) for one in entries]
         totals += [("Total", "", math.fsum(total for *_, total in totals))] if totals else []
         for place, (asset, item, total) in enumerate(totals):
             table.rows.append(["" if place else title, asset, item, f"{total:z,.1f}", unit or result.currency])

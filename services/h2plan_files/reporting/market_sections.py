@@ -5,6 +5,7 @@ from h2plan_api.time.series import by_name
 from h2plan_api.v1.plan_pb2 import ROLE_SOURCE
 from h2plan_api.v1.study_pb2 import StudyResult
 from h2plan_files.reporting.sections import Table, amount
+from h2plan_files.reporting.tables import node_units
 
 
 def producer_table(result: StudyResult) -> Table:
@@ -22,10 +23,12 @@ def producer_table(result: StudyResult) -> Table:
 
 
 def price_table(result: StudyResult) -> Table:
-    """Returns the mean, lowest and highest price of power by bus, per MWh, and of hydrogen by node, per kg."""
+    """Returns the mean, lowest and highest price at each bus, per MWh, and at each node, per kg or its own unit."""
     market, money = result.plan.market, result.currency or "Cost"
     table = Table("Prices", ["Place", "Mean", "Lowest", "Highest", ""], [False, True, True, True, False])
-    for prices, unit in [(market.power_prices_per_mwh, "MWh"), (market.hydrogen_prices_per_kg, "kg")]:
+    units = node_units(result.plan)
+    others = [([one], units[one.name]) for one in market.node_prices]
+    for prices, unit in [(market.power_prices_per_mwh, "MWh"), (market.hydrogen_prices_per_kg, "kg"), *others]:
         for place, own in by_name(prices).items():
             table.rows.append(
                 [place, *(f"{one:z,.2f}" for one in (own.mean(), own.min(), own.max())), f"{money}/{unit}"]

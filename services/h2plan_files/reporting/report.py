@@ -14,6 +14,7 @@ from h2plan_files.reporting import (
     hydrogen_sections,
     ledger_sections,
     market_sections,
+    product_sections,
     sections,
 )
 from h2plan_files.reporting.charts import charts_of
@@ -35,6 +36,7 @@ def report_html(result: StudyResult) -> str:
         hydrogen=hydrogen_sections,
         market=market_sections,
         ledger=ledger_sections,
+        products=product_sections,
         weak_spots=weak_spot_table(result),
         **origin,
     )

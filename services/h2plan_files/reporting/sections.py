@@ -11,6 +11,8 @@ from h2plan_api.v1.plan_pb2 import AssetPlan
 from h2plan_api.v1.study_pb2 import GridRound, StudyResult
 
 UNITS = {"mw": "MW", "mwh": "MWh", "kg": "kg", "h": "kg/h", "items": "item(s)"}
+# The sizes that their unit alone does not tell apart.
+NAMED_SIZES = ("import", "export", "reservoir", "charge", "discharge")
 VIOLATIONS_SHOWN = 3
 # Less than this in a year is the solver's noise.
 LEAST_COST = 1e-3
@@ -89,10 +91,13 @@ def capacity_table(result: StudyResult) -> Table:
         lcoe = result.economics.lcoe_per_mwh.get(asset.name)
         for one in asset.capacities:
             what, _, unit = one.quantity.rpartition("_")
-            note = ([what] if what in ("import", "export", "reservoir") else []) + ([] if one.is_sized else ["(given)"])
+            what = what.partition("_")[0]
+            note = [what] * (what in NAMED_SIZES) + ([] if one.is_sized else ["(given)"])
             note += [f"in {one.units} unit(s)"] if one.HasField("units") else []
-            note += [f"in {amount(asset.volume_m3, 3)} m3"] if asset.HasField("volume_m3") else []
-            size = [amount(one.size), " ".join([UNITS.get(unit, unit), *note])]
+            note += (
+                [f"in {amount(asset.volume_m3, 3)} m3"] if asset.HasField("volume_m3") and what == "capacity" else []
+            )
+            size = [amount(one.size), " ".join([one.unit or UNITS.get(unit, unit), *note])]
             table.rows.append([asset.name, *size, f"{one.annual_cost:,.0f}", "" if lcoe is None else amount(lcoe, 3)])
     return table
 

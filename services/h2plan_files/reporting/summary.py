@@ -14,6 +14,7 @@ from h2plan_api.v1.series_pb2 import NamedSeries, TimeAxis
 from h2plan_api.v1.study_pb2 import StudyResult
 from h2plan_files.reporting.headline_json import headline_sections
 from h2plan_files.reporting.message_json import Json, by_name_json, present, whole
+from h2plan_files.reporting.tables import book_name
 
 FORMAT_VERSION = 1
 
@@ -65,7 +66,9 @@ def _further_sections(result: StudyResult) -> Json:
         asset.name: {one.quantity: one.units for one in asset.capacities if one.HasField("units")}
         for asset in plan.assets
     }
+    size_units = {asset.name: {one.quantity: one.unit for one in asset.capacities if one.unit} for asset in plan.assets}
     return {
+        "capacity_units": {name: own for name, own in size_units.items() if own},
         "units": {name: counts for name, counts in units.items() if counts},
         "store_volumes_m3": {asset.name: asset.volume_m3 for asset in plan.assets if asset.HasField("volume_m3")},
         "years": [
@@ -107,6 +110,7 @@ def _market(plan: Plan) -> Json:
     return {
         "mean_price_per_mwh": means(plan.market.power_prices_per_mwh),
         "mean_price_per_kg": means(plan.market.hydrogen_prices_per_kg),
+        **({"mean_price_per_unit": means(plan.market.node_prices)} if plan.market.node_prices else {}),
         "revenues": {name: own for name, own in revenues.items() if own},
         "branches": by_name_json(plan.market.branches),
     }
@@ -127,7 +131,7 @@ def _operation(result: StudyResult) -> Json:
 def _ledger(plan: Plan) -> Json:
     books: Json = {}
     for entry in plan.ledger:
-        books.setdefault(word_for(entry, "book"), {}).setdefault(entry.asset, {})[entry.item] = math.fsum(entry.amounts)
+        books.setdefault(book_name(plan, entry), {}).setdefault(entry.asset, {})[entry.item] = math.fsum(entry.amounts)
     return books
 
 

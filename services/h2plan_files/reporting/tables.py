@@ -9,6 +9,7 @@ from h2plan_api.field_rules import fields_of, word_for
 from h2plan_api.time.series import Floats, by_name, floats
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1.economics_pb2 import CashFlow
+from h2plan_api.v1.plan_pb2 import LedgerEntry, Plan
 from h2plan_api.v1.study_pb2 import StudyResult
 
 
@@ -49,10 +50,24 @@ def cash_flow_csv(result: StudyResult) -> str:
 
 
 def price_columns(result: StudyResult) -> dict[str, Floats]:
-    """Returns the shadow prices in each step: of power at each bus, per MWh, and of hydrogen at each node, per kg."""
+    """Returns the shadow prices in each step: at each bus, per MWh, and at each node, per kg or its own unit."""
     market = result.plan.market
     columns = {f"{bus}.price_per_mwh": values for bus, values in by_name(market.power_prices_per_mwh).items()}
-    return columns | {f"{node}.price_per_kg": own for node, own in by_name(market.hydrogen_prices_per_kg).items()}
+    columns |= {f"{node}.price_per_kg": own for node, own in by_name(market.hydrogen_prices_per_kg).items()}
+    units = node_units(result.plan)
+    return columns | {
+        f"{node}.price_per_{units[node].lower()}": own for node, own in by_name(market.node_prices).items()
+    }
+
+
+def node_units(plan: Plan) -> dict[str, str]:
+    """Returns the unit of each of the case's `nodes`."""
+    return {node.name: node.unit for node in plan.trace.nodes}
+
+
+def book_name(plan: Plan, entry: LedgerEntry) -> str:
+    """Returns the name of a ledger entry's book, such as `power_mwh` or `node_ammonia_t`."""
+    return word_for(entry, "book") + (f"_{entry.node}_{node_units(plan)[entry.node].lower()}" if entry.node else "")
 
 
 def flow_columns(result: StudyResult) -> dict[str, Floats]:
@@ -62,4 +77,4 @@ def flow_columns(result: StudyResult) -> dict[str, Floats]:
 
 def ledger_columns(result: StudyResult) -> dict[str, Floats]:
     """Returns the ledger's amounts in each step, as BOOK.ASSET.ITEM columns."""
-    return {f"{word_for(one, 'book')}.{one.asset}.{one.item}": floats(one.amounts) for one in result.plan.ledger}
+    return {f"{book_name(result.plan, one)}.{one.asset}.{one.item}": floats(one.amounts) for one in result.plan.ledger}

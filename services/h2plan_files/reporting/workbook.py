@@ -64,9 +64,11 @@ def workbook_bytes(result: StudyResult) -> bytes:
 def _sheets(result: StudyResult) -> Iterator[tuple[str, list[str], Rows]]:
     summary = summary_of(result)
     economics, capacities = summary.get("economics", {}), summary.pop("capacities", {})
+    units = summary.pop("capacity_units", {})
     records = {
         "capacities": [
             {"asset": asset, "quantity": quantity, "size": size}
+            | ({"unit": unit} if (unit := units.get(asset, {}).get(quantity)) else {})
             for asset, sizes in capacities.items()
             for quantity, size in sizes.items()
         ],

@@ -5,21 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
+from h2plan_api.clean_hydrogen import seeks_rfnbo
 from h2plan_api.time.series import Floats
 from h2plan_api.v1.case_pb2 import Emissions
 from h2plan_api.v1.clean_hydrogen_pb2 import VERDICT_NO_EMISSION_FACTOR
 from h2plan_api.v1.grid_constraints_pb2 import LinearLimit
 from h2plan_api.v1.plan_pb2 import STATUS_INFEASIBLE, Plan
 from h2plan_optimisation.accounting.binding_limits import binding_limits
-from h2plan_optimisation.accounting.co2 import NEGLIGIBLE, Co2Trace, lacks_emission_factor
+from h2plan_optimisation.accounting.carrier_flows import add_carrier_flows, add_nodes
+from h2plan_optimisation.accounting.co2 import Co2Trace, runs_without_factor
 from h2plan_optimisation.accounting.hydrogen_routes import HydrogenRoutes
 from h2plan_optimisation.accounting.rfnbo import RfnboArithmetic
-from h2plan_optimisation.accounting.trade import market_price, power_prices, resale_warnings
+from h2plan_optimisation.accounting.trade import market_price, peak_prices, power_prices, ppa_losses, resale_warnings
 from h2plan_optimisation.accounting.us_45v import us_45v_account
 from h2plan_optimisation.model import roles
+from h2plan_optimisation.model.converter_roles import ConverterRoles
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.market import Prices
-from h2plan_optimisation.solver.problem import Solution
+from h2plan_optimisation.solver.problem import FLOW_TOLERANCE, Solution
 
 CAP_UNITS = {"max_kg_per_mwh": "kg/MWh", "max_kg_per_kg": "kg/kg"}
 # A cap holds to the solver's tolerance: this share of it, and this much where it is zero.
@@ -61,6 +64,7 @@ def add_accounts(
     plan.warnings.extend(resale_warnings(formulation, values))
     _add_clean_hydrogen(plan, formulation, values)
     co2 = _add_trace(plan, formulation, values, prices)
+    add_nodes(plan, formulation, values, co2)
     checks = list(_cap_checks(formulation, co2, caps)) if co2 else []
     binding = {limit.name for limit in plan.binding_limits}
     for check in checks:
@@ -83,7 +87,8 @@ def _add_clean_hydrogen(plan: Plan, formulation: Formulation, values: Floats) ->
     """Adds the matched share and the RFNBO and 45V accounts that apply to the case, with their warnings."""
     case = formulation.case
     matching = formulation.matching
-    if not roles.electrolysers(formulation.blocks):
+    sources = ConverterRoles(formulation.blocks).sources
+    if not (roles.electrolysers(formulation.blocks) or sources):
         return
     if matching and (share := matching.matched_share(values)) is not None:
         plan.matched_share = share
@@ -99,6 +104,12 @@ def _add_clean_hydrogen(plan: Plan, formulation: Formulation, values: Floats) ->
                 "Periods that use power with no emission factor count as failing, so the RFNBO share may be too low. "
                 "Give `rfnbo.grid_co2_kg_per_mwh`, and each generator's `co2_tonnes_per_mwh_fuel`."
             )
+    running = [one.name for one in sources if roles.hydrogen_of([one]).evaluate(values).max() > FLOW_TOLERANCE]
+    if running and (matching or case.HasField("us_45v")):
+        plan.warnings.append(
+            f"The hydrogen of {', '.join(running)} is never RFNBO, and lowers any RFNBO share. The matched share, the "
+            "RFNBO rules' CO2 and the 45V credit are those of electrolysis alone."
+        )
     if (matching or case.HasField("us_45v")) and (credit := us_45v_account(formulation, values)):
         plan.us_45v.CopyFrom(credit)
     elif case.HasField("us_45v"):
@@ -116,9 +127,8 @@ def _add_trace(plan: Plan, formulation: Formulation, values: Floats, prices: Pri
     assets = {asset.name: asset for asset in plan.assets}
     plan.trace.SetInParent()
     routes = HydrogenRoutes(formulation, values)
-    routes.add_routes(plan.trace, power_prices(formulation, values, prices), market_price(formulation, values))
-    unknown = [assets[block.name].annual_totals for block in blocks if lacks_emission_factor(block)]
-    runs_unknown = any(own.get("output_mwh", 0) + own.get("output_kg", 0) > NEGLIGIBLE for own in unknown)
+    _add_power_costs(plan, formulation, values, prices, routes)
+    runs_unknown = any(runs_without_factor(block, values) for block in blocks)
     if runs_unknown or not (co2 := Co2Trace(formulation, values, routes)).is_known:
         routes.add_deliveries(plan.trace, None)
         return None
@@ -135,6 +145,24 @@ def _add_trace(plan: Plan, formulation: Formulation, values: Floats, prices: Pri
             for year, own in zip(assets[block.name].years, tonnes, strict=False):
                 year.totals["exported_co2_tonnes"] = own
     return co2
+
+
+def _add_power_costs(
+    plan: Plan, formulation: Formulation, values: Floats, prices: Prices | None, routes: HydrogenRoutes
+) -> None:
+    """Adds the hydrogen's routes and the other carriers' flows, with their power at each step's price."""
+    case = formulation.case
+    peaks = peak_prices(formulation, values)
+    by_bus = {bus: own + peaks for bus, own in power_prices(formulation, values, prices).items()}
+    market = market_price(formulation, values) + peaks
+    routes.add_routes(plan.trace, by_bus, market)
+    if case.nodes or case.converters or case.ppas:
+        add_carrier_flows(plan, formulation, values, by_bus, market)
+        for loss in ppa_losses(plan, formulation, values):
+            plan.trace.ppa_loss += max(loss, 0)
+            plan.trace.ppa_gain += max(-loss, 0)
+        can_buy = bool(roles.bought_mw(formulation.blocks).terms)
+        plan.trace.is_electrolysis_ruled = can_buy and bool(case.matching.min_share or seeks_rfnbo(case))
 
 
 def _cap_checks(formulation: Formulation, co2: Co2Trace, caps: Emissions) -> Iterator[CapCheck]:

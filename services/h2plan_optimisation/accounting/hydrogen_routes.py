@@ -33,7 +33,8 @@ class Passage(NamedTuple):
 class HydrogenRoutes:
     """Traces where the hydrogen of each asset comes from and ends, by proportional sharing.
 
-    The last source is the opening stock. The last two destinations are the closing stock and the fuel cells.
+    The last source is the opening stock. The last two destinations are the closing stock and the fuel cells. Hydrogen
+    that a converter makes into another carrier ends at that converter's inlet.
     """
 
     def __init__(self, formulation: Formulation, values: Floats) -> None:
@@ -42,12 +43,13 @@ class HydrogenRoutes:
         self._values = values
         blocks = formulation.blocks
         self.flows = flows = PlanFlows(formulation, values, with_power=False)
-        self.sources = [*roles.electrolysers(blocks), *roles.hydrogen_supplies(blocks)]
-        self.offtakers = roles.offtakers(blocks)
+        self._converters = converters = flows.converters
+        self.sources = [*roles.electrolysers(blocks), *converters.sources, *roles.hydrogen_supplies(blocks)]
+        self.offtakers = roles.offtakers(blocks) + converters.offtakers
         self.source_names = [*(block.name for block in self.sources), STOCK]
         self.destination_names = [*(block.name for block in self.offtakers), STOCK, FUEL_CELLS]
 
-        burnt = [port for block in roles.fuel_cells(blocks) for port in flows.exits[block]]
+        burnt = [port for block in roles.fuel_cells(blocks) + converters.burners for port in flows.exits[block]]
         ends = [*(flows.exits[block] for block in self.offtakers), list(flows.closing.values()), burnt]
         self.destinations = flows.graph.destinations(_by_node(flows, ends))
         self.origins = self._origins()
@@ -65,7 +67,7 @@ class HydrogenRoutes:
             kg = passage.split(hours * passage.kg_per_h)
             if not kg.any():
                 continue
-            drawn_mw = self.flows.drawn_mw(block)
+            drawn_mw = self.flows.drawn_mw(block) * (block not in self.offtakers)
             costs = np.zeros(len(hours))
             for cost in [] if block in self.offtakers else block.costs.terms:
                 costs += cost.price * self._values[cost.variable.columns_now]
@@ -107,14 +109,21 @@ class HydrogenRoutes:
     def _chain(self) -> list[Block]:
         """Returns the assets that make, buy, move, store or take hydrogen, without the fuel cells."""
         blocks = self._formulation.blocks
-        return [*self.sources, *roles.hydrogen_links(blocks), *roles.hydrogen_stores(blocks), *self.offtakers]
+        links = roles.hydrogen_links(blocks) + self._converters.processors
+        return [*self.sources, *links, *roles.hydrogen_stores(blocks), *self.offtakers]
 
     def _origins(self) -> Floats:
         """Returns each source's share of the hydrogen at each node. What a store loses is of all its sources alike."""
         flows = self.flows
         if any(store.asset.standing_loss_per_hour for store in roles.hydrogen_stores(self._formulation.blocks)):
             flows = PlanFlows(self._formulation, self._values, with_power=False, with_standing_losses=True)
-        supplies = [[Port(flows.hydrogen_nodes(block), flows.hydrogen_kg_per_h(block))] for block in self.sources]
+        supplies = [
+            [
+                Port(flows.carrier_nodes(node), flows.rates(flow))
+                for node, flow in block.balances.hydrogen_kg_per_h.items()
+            ]
+            for block in self.sources
+        ]
         shares = flows.graph.concentrations(_by_node(flows, [*supplies, list(flows.opening.values())])).clip(min=0)
         totals = shares.sum(axis=1, keepdims=True)
         origins: Floats = np.divide(shares, totals, out=np.zeros_like(shares), where=totals > 0)
@@ -124,6 +133,8 @@ class HydrogenRoutes:
         """Returns the hydrogen that an asset supplies, delivers, gives out or moves, with its origins and ends."""
         flows = self.flows
         count = block.time.step_count
+        if block in self._converters.all:
+            return self._converter_passage(block)
         here = there = flows.hydrogen_nodes(block)
         kg_per_h = flows.hydrogen_kg_per_h(block)
         if block in self.sources:
@@ -141,6 +152,22 @@ class HydrogenRoutes:
         there = flows.hydrogen_nodes(block, -1)
         here, there = np.where(moved >= 0, here, there), np.where(moved >= 0, there, here)
         return Passage(np.abs(moved), self.origins[here], self.destinations[there])
+
+    def _converter_passage(self, block: Block) -> Passage:
+        """Returns the hydrogen that a converter takes or else makes, as a mix over its hydrogen nodes."""
+        flows = self.flows
+        count = block.time.step_count
+        if block in self.sources:
+            kg_per_h, origins = flows.hydrogen_kg_per_h(block), _only(self.sources, block, count, 1)
+        else:
+            intakes = flows.intakes(block)
+            kg_per_h = np.sum([amounts for _, amounts in intakes], axis=0)
+            mixed = np.sum([amounts[:, None] * self.origins[nodes] for nodes, amounts in intakes], axis=0)
+            origins = mixed / kg_per_h.clip(min=LEAST_FLOW)[:, None]
+        if block in self.offtakers:
+            return Passage(kg_per_h, origins, _only(self.offtakers, block, count, 2))
+        ends = [share * self.destinations[nodes] for nodes, share in flows.outlets(block)]
+        return Passage(kg_per_h, origins, np.sum(ends, axis=0))
 
 
 def _by_node(flows: PlanFlows, groups: list[list[Port]]) -> Floats:

@@ -10,6 +10,7 @@ from h2plan_optimisation.model.asset_roles import AssetRole
 from h2plan_optimisation.model.block import Block
 from h2plan_optimisation.model.constraints.matching import first_steps
 from h2plan_optimisation.model.constraints.rfnbo import period_means
+from h2plan_optimisation.model.converter_roles import hydrogen_handlers
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.terms import Flow
 from h2plan_optimisation.solver.problem import FLOW_TOLERANCE
@@ -30,7 +31,9 @@ class PeriodSums:
         # Turns an amount of a period into its part of the mean year.
         self.weights = years.shares[years.of_step[self.first_steps]] * years.hours_per_step / self._timeline.step_hours
         electrolysers = roles.electrolysers(blocks)
-        self.used_mw = roles.power_of(electrolysers + roles.compressors(blocks)).times(-1)
+        handlers = hydrogen_handlers(blocks)
+        self.used_mw = roles.power_of(electrolysers + handlers).times(-1)
+        self._idling_mwh = -self.of(_idling_mw(electrolysers, handlers))
         self.made_kg = self.of(roles.hydrogen_of(electrolysers))
         self.electrolysis_mwh = -self.of(roles.power_of(electrolysers))
         self.used_mwh = self.of(self.used_mw)
@@ -74,7 +77,7 @@ class PeriodSums:
         It is the mix of the sources that run in the period. If none does, the power was stored, and is the year's mix.
         """
         kg_per_mwh, from_grid, total = np.zeros((3, len(self.year)))
-        outputs = {block: self.of(roles.feed_in_mw([block])) for block in factors}
+        outputs = {block: self.of(roles.supplied_mw(block)) for block in factors}
         any_runs = sum(outputs.values(), np.zeros(len(self.year))) > FLOW_TOLERANCE
         for block, output_mwh in outputs.items():
             weight = np.where(any_runs, output_mwh, self.in_year(output_mwh))
@@ -94,3 +97,18 @@ class PeriodSums:
         is_noise = other_mwh <= FLOW_TOLERANCE * np.maximum(self.used_mwh, 1)
         co2_kg = np.where(is_noise, 0.0, other_mwh * other_kg_per_mwh)
         return np.where(self.is_idle, np.nan, co2_kg / self.made_kg.clip(min=FLOW_TOLERANCE))
+
+    def idle_co2_kg(self, renewable_mwh: Floats, other_kg_per_mwh: Floats) -> Floats:
+        """Returns the CO2 of standby, and of storing and processing hydrogen, in the periods in which none is made.
+
+        No period's own hydrogen bears it, but a year's does. It is NaN where an emission factor is unknown.
+        """
+        other_mwh = np.minimum(self.used_mwh - renewable_mwh, self._idling_mwh)
+        return np.where(self.is_idle & (other_mwh > FLOW_TOLERANCE), other_mwh * other_kg_per_mwh, 0.0)
+
+
+def _idling_mw(electrolysers: Sequence[Block], handlers: Sequence[Block]) -> Flow:
+    """Returns the net injection of the electrolysers' standby, and of the stores and converters among the handlers."""
+    standby = [term for term in roles.power_of(electrolysers).terms if term.variable.name == "standby_units"]
+    others = [block for block in handlers if AssetRole.COMPRESSION not in block.roles]
+    return Flow.total([Flow(*standby), roles.power_of(others)])

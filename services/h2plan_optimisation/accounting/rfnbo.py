@@ -1,7 +1,7 @@
 """Applies the RFNBO arithmetic of Delegated Regulations (EU) 2023/1184 and 2023/1185 to a solved plan.
 
 A period passes or fails whole, by the CO2 of its hydrogen. In one that passes, the RFNBO share of the output is the
-renewable share of its power.
+renewable share of its power. Hydrogen that a converter makes never qualifies, and so lowers the plan's share.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,9 @@ from h2plan_api.v1 import clean_hydrogen_pb2 as messages
 from h2plan_api.v1.case_pb2 import MATCHING_PERIOD_ANNUAL
 from h2plan_api.v1.clean_hydrogen_pb2 import RfnboAccount
 from h2plan_optimisation.accounting.renewable_power import PeriodSums
+from h2plan_optimisation.model import roles
 from h2plan_optimisation.model.constraints.rfnbo import eligible_batteries, other_power_factors
+from h2plan_optimisation.model.converter_roles import ConverterRoles
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.terms import Flow, Term
 from h2plan_optimisation.solver.problem import FLOW_TOLERANCE
@@ -66,16 +68,20 @@ class RfnboArithmetic:
         """Returns the plan's RFNBO share and each period's verdict, or None if no hydrogen is made."""
         sums = self.sums
         outcome = self.outcome
-        if sums.is_idle.all():
+        converted_kg = float(
+            sums.weights @ sums.of(roles.hydrogen_of(ConverterRoles(self._formulation.blocks).sources))
+        )
+        if sums.is_idle.all() and converted_kg <= FLOW_TOLERANCE:
             return None
         made_kg = np.where(sums.is_idle, 0.0, sums.made_kg)
         yearly_kg = float(sums.weights @ made_kg)
         rfnbo_kg = float(sums.weights @ outcome.rfnbo_kg)
         co2_kg = float((sums.weights * made_kg * outcome.co2_kg_per_kg)[~sums.is_idle].sum())
+        co2_kg += float(sums.weights @ sums.idle_co2_kg(outcome.renewable_mwh, self._other_kg_per_mwh))
         return RfnboAccount(
-            share=round(rfnbo_kg / yearly_kg, SHARE_DECIMALS),
+            share=round(rfnbo_kg / (yearly_kg + converted_kg), SHARE_DECIMALS),
             kg_per_year=rfnbo_kg,
-            co2_kg_per_kg=co2_kg / yearly_kg if np.isfinite(co2_kg) else None,
+            co2_kg_per_kg=co2_kg / yearly_kg if yearly_kg and np.isfinite(co2_kg) else None,
             max_co2_kg_per_kg=self._terms.max_co2_kg_per_kg,
             correlation=self._correlation(),
             first_steps=sums.first_steps.tolist(),

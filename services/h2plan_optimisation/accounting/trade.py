@@ -6,12 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from h2plan_api.cases import SALES
+from h2plan_api.cases import SALES, connection_prices
+from h2plan_api.field_rules import is_enabled
 from h2plan_api.time.series import Floats
+from h2plan_api.v1.plan_pb2 import ROLE_SINK, Plan
 from h2plan_optimisation.model import roles
+from h2plan_optimisation.model.asset_roles import AssetRole
 from h2plan_optimisation.model.block import Block
+from h2plan_optimisation.model.carriers import ELECTRICITY
+from h2plan_optimisation.model.constraints import peak_charges
+from h2plan_optimisation.model.converter_roles import ConverterRoles
 from h2plan_optimisation.model.formulation import SYSTEM, Formulation
 from h2plan_optimisation.model.market import Prices
+from h2plan_optimisation.model.terms import Variable
 from h2plan_optimisation.solver.problem import FLOW_TOLERANCE
 
 # A smaller difference of prices is rounding.
@@ -42,7 +49,74 @@ def power_prices(formulation: Formulation, values: Floats, duals: Prices | None)
         output = plant.balances.main_variable
         running_cost = sum(cost.price for cost in plant.costs.terms if cost.variable is output)
         dearest = np.where(values[output.columns] > FLOW_TOLERANCE, np.maximum(dearest, running_cost), dearest)
+    for converter in ConverterRoles(formulation.blocks).power_plants:
+        output_mw = roles.power_of([converter]).evaluate(values)
+        running_cost = _fuel_cost_per_mwh(converter)
+        dearest = np.where(output_mw > FLOW_TOLERANCE, np.maximum(dearest, running_cost), dearest)
     return {bus: price.clip(market.clip(max=0), dearest) for bus, price in prices.items()}
+
+
+def _fuel_cost_per_mwh(converter: Block) -> Floats:
+    """Returns what a converter's power costs to run, with each input at its cheapest purchase."""
+    asset, time = converter.asset, converter.time
+    activity = converter.balances.main_variable
+    cost = sum((one.price for one in converter.costs.terms if one.variable is activity), np.zeros(time.step_count))
+    for node, amount in asset.inputs.items():
+        if offers := [
+            time.series(one.price) for one in converter.case.purchases if is_enabled(one) and one.node == node
+        ]:
+            cost = cost + amount * np.min(offers, axis=0)
+    per_mwh: Floats = cost / -asset.electricity_mwh
+    return per_mwh
+
+
+def peak_prices(formulation: Formulation, values: Floats) -> Floats:
+    """Returns an operated plan's peak charges, as a price for each MWh that is used while the month's peak is reached.
+
+    In sizing it is zero, as the buses' own prices hold those charges.
+    """
+    timeline = formulation.timeline
+    prices = np.zeros(timeline.count)
+    charges = [
+        (one, cost) for one in formulation.blocks for cost in one.costs.terms if cost.cause == peak_charges.CAUSE
+    ]
+    if not (formulation.horizon and charges):
+        return prices
+    users = [block for block in formulation.blocks if block.balances.direction(ELECTRICITY) == ROLE_SINK]
+    used_mw = np.zeros(timeline.count) - roles.power_of(users).evaluate(values)
+    months = peak_charges.Months.of(timeline).numbers
+    months = months - months[0]
+    for connection, (_, rise, price) in charges:
+        rises_mw = values[rise.columns]
+        metered_mw = roles.feed_in_mw([connection]).evaluate(values)
+        is_peak = np.isclose(
+            metered_mw, np.bincount(months, rises_mw)[months], rtol=FLOW_TOLERANCE, atol=FLOW_TOLERANCE
+        )
+        # A peak that only a battery caused falls on the whole month.
+        is_peak |= np.bincount(months, is_peak * used_mw)[months] <= FLOW_TOLERANCE
+        each = np.bincount(months, price * rises_mw) / np.bincount(months, is_peak * used_mw).clip(min=FLOW_TOLERANCE)
+        prices += is_peak * each[months] * (used_mw > FLOW_TOLERANCE)
+    return prices
+
+
+def ppa_losses(plan: Plan, formulation: Formulation, values: Floats) -> Iterator[float]:
+    """Yields what each PPA costs in a year beyond its output's worth at the resale price. A gain is negative."""
+    years = formulation.years
+    for block, asset in zip(formulation.blocks, plan.assets, strict=True):
+        if delivered := block.balances.delivered_mw:
+            worth = float(years.weights @ years.sums(_resale_price(block) * values[delivered.columns]))
+            paid = [asset.annual_operating_costs.get(cause, 0) for cause in ("contract", "resale", "co2")]
+            yield sum(paid) + sum(one.annual_cost for one in asset.capacities) - worth
+
+
+def _resale_price(ppa: Block) -> Floats:
+    connection = next(one for one in ppa.case.grid_connections if one.name == ppa.asset.connection)
+    return connection_prices(connection, ppa.time.timeline)[1]
+
+
+def _fee(block: Block, variable: Variable) -> Floats | float:
+    """Returns the fee on each MWh of one of a connection's flows."""
+    return sum(cost.price for cost in block.costs.terms if cost.cause == "fees" and cost.variable is variable)
 
 
 def resale_warnings(formulation: Formulation, values: Floats) -> Iterator[str]:
@@ -68,16 +142,16 @@ def resale_warnings(formulation: Formulation, values: Floats) -> Iterator[str]:
 
 
 def _trades(formulation: Formulation, values: Floats, is_power: bool) -> tuple[list[Trade], list[Trade]]:
-    """Returns the purchases and the sales of power, or else of hydrogen."""
+    """Returns the purchases and the sales of power, with their fees, or else those of hydrogen."""
     purchases, sales = [], []
     for block in formulation.blocks:
-        if bool(block.balances.power_mw) != is_power:
+        if bool(block.balances.power_mw) != is_power or AssetRole.OTHER_CARRIER in block.roles:
             continue
         for cause, variable, price in block.costs.terms:
             if cause == "import" and variable.can_be_positive:
-                purchases.append(Trade(block, values[variable.columns], price))
+                purchases.append(Trade(block, values[variable.columns], price + _fee(block, variable)))
             elif cause in ("export", SALES) and variable.can_be_positive:
-                sales.append(Trade(block, values[variable.columns], -price))
+                sales.append(Trade(block, values[variable.columns], -price - _fee(block, variable)))
         if block.costs.market_positions and block.balances.main_variable.can_be_positive:
             price = block.asset.efficiency * block.time.series(block.asset.day_ahead_price_per_mwh)
             sales.append(Trade(block, values[block.balances.main_variable.columns], price))
@@ -87,12 +161,18 @@ def _trades(formulation: Formulation, values: Floats, is_power: bool) -> tuple[l
 def market_price(formulation: Formulation, values: Floats) -> Floats:
     """Returns the mean price per MWh of the power traded in each step, weighted by volume.
 
-    With no trade it is the best price on offer, and with no market it is zero.
+    Fees are included, and what a PPA delivers is worth what it could be resold for. With no trade it is the best price
+    on offer, and with no market it is zero.
     """
     purchases, sales = _trades(formulation, values, is_power=True)
     if not (trades := purchases + sales):
         return np.zeros(formulation.timeline.count)
     offered = np.max([one.price for one in sales], 0) if sales else np.min([one.price for one in purchases], 0)
+    for connection in roles.connections(formulation.blocks):
+        for ppa in roles.ppas_through(connection, formulation.blocks):
+            delivered = ppa.balances.delivered_mw
+            assert delivered is not None
+            trades.append(Trade(ppa, values[delivered.columns], _resale_price(ppa) + _fee(connection, delivered)))
     traded_mw = np.sum([one.amounts for one in trades], axis=0)
     turnover = np.sum([one.amounts * one.price for one in trades], axis=0)
     price: Floats = np.where(traded_mw > FLOW_TOLERANCE, turnover / traded_mw.clip(min=FLOW_TOLERANCE), offered)

@@ -11,6 +11,7 @@ from h2plan_optimisation.model import roles
 from h2plan_optimisation.model.constraints.matching import is_from_year, periods_of, renewable_plants
 from h2plan_optimisation.model.constraints.rfnbo import other_power_factors
 from h2plan_optimisation.model.formulation import Formulation
+from h2plan_optimisation.solver.problem import FLOW_TOLERANCE
 
 # Keeps a figure that lies on a threshold from falling either way by rounding.
 DECIMALS = 6
@@ -30,7 +31,10 @@ def us_45v_account(formulation: Formulation, values: Floats) -> Us45vAccount | N
     renewable_mw = roles.output_of(renewable_plants(blocks, formulation.case.matching.renewables))
     supply_mwh = sums.renewable_supply_mwh(renewable_mw, roles.batteries(blocks), sums.used_mwh)
     other_kg_per_mwh, _ = sums.other_power(other_power_factors(blocks, None))
-    kg_per_kg = sums.co2_kg_per_kg(np.minimum(sums.used_mwh, supply_mwh), other_kg_per_mwh) + terms.other_co2_kg_per_kg
+    renewable_mwh = np.minimum(sums.used_mwh, supply_mwh)
+    kg_per_kg = sums.co2_kg_per_kg(renewable_mwh, other_kg_per_mwh) + terms.other_co2_kg_per_kg
+    idle_co2_kg = sums.in_year(sums.weights * sums.idle_co2_kg(renewable_mwh, other_kg_per_mwh))
+    kg_per_kg += idle_co2_kg / sums.in_year(sums.weights * sums.made_kg).clip(min=FLOW_TOLERANCE)
     runs = ~sums.is_idle
     if not runs.any() or np.isnan(kg_per_kg[runs]).any():
         return None

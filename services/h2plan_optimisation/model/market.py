@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from h2plan_api.branches import main_names
 from h2plan_api.nodes import ONLY_HYDROGEN_NODE
 from h2plan_api.time.series import Floats, named
 from h2plan_api.v1.plan_pb2 import Plan
 from h2plan_optimisation.model.assembly import cost_hours
+from h2plan_optimisation.model.asset_roles import AssetRole
 from h2plan_optimisation.model.carriers import ELECTRICITY, HYDROGEN
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.solver.problem import Solution
@@ -18,20 +20,22 @@ PRICE_DECIMALS = 8
 
 
 class Prices(NamedTuple):
-    """Holds the price in each step, of electricity by bus and of hydrogen by node."""
+    """Holds the price in each step, of electricity by bus, and of hydrogen and of other carriers by node."""
 
     power_per_mwh: dict[str, Floats]
     hydrogen_per_kg: dict[str, Floats]
+    others_per_unit: dict[str, Floats]
 
 
 def prices_of(formulation: Formulation, duals: Floats) -> Prices:
-    """Returns the nodal prices, per MWh and per kg, from the duals of the balance rows."""
+    """Returns the nodal prices, per MWh, kg or other unit, from the duals of the balance rows."""
     by_place = duals.reshape(-1, formulation.timeline.count) / cost_hours(formulation.years)
     in_order = iter(by_place.round(PRICE_DECIMALS) + 0.0)
     prices = {
         carrier: {node: next(in_order) for node in balance.rows} for carrier, balance in formulation.balances.items()
     }
-    return Prices(prices[ELECTRICITY], prices[HYDROGEN])
+    power, hydrogen = prices.pop(ELECTRICITY), prices.pop(HYDROGEN)
+    return Prices(power, hydrogen, {node: own for by_node in prices.values() for node, own in by_node.items()})
 
 
 def add_market(plan: Plan, formulation: Formulation, solution: Solution, prices: Prices | None) -> None:
@@ -65,7 +69,14 @@ def add_market(plan: Plan, formulation: Formulation, solution: Solution, prices:
     market.hydrogen_prices_per_kg.extend(
         named(node or ONLY_HYDROGEN_NODE, own) for node, own in prices.hydrogen_per_kg.items()
     )
+    market.node_prices.extend(named(node, own) for node, own in prices.others_per_unit.items())
+    main = main_names(formulation.case.network)
     for block, asset in zip(formulation.blocks, plan.assets, strict=True):
+        if AssetRole.POWER_LINK in block.roles:
+            ends = block.balances.injections[ELECTRICITY].items()
+            asset.annual_power_revenue = sum(
+                yearly(prices.power_per_mwh[main[bus]] * flow.evaluate(values)) for bus, flow in ends
+            )
         if block.balances.power_mw:
             price = sum(share * prices.power_per_mwh[bus] for bus, share in formulation.bus_shares(block))
             asset.annual_power_revenue = yearly(price * block.balances.power_mw.evaluate(values))

@@ -6,14 +6,16 @@ import numpy as np
 
 from h2plan_api.time.series import Floats, named
 from h2plan_api.v1.plan_pb2 import ROLE_SINK, ROLE_SOURCE, AssetPlan, Plan, Shortfall
+from h2plan_optimisation.model import roles
+from h2plan_optimisation.model.asset_roles import AssetRole
 from h2plan_optimisation.model.block import Block
 from h2plan_optimisation.model.block.constraints import Slack
 from h2plan_optimisation.model.carriers import ELECTRICITY, HYDROGEN
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.solver.problem import FLOW_TOLERANCE, Solution
 
-# A rate's unit, and that of its yearly sum.
-SUMMED_UNITS = {"_mw": "_mwh", "_kg_per_h": "_kg", "_tonnes_per_h": "_tonnes"}
+# A rate's unit, and that of its yearly sum. The first that fits applies.
+SUMMED_UNITS = {"_mw": "_mwh", "_kg_per_h": "_kg", "_tonnes_per_h": "_tonnes", "_per_h": ""}
 NOISE = 1e-10
 
 
@@ -125,6 +127,8 @@ def dispatch_of(block: Block, solution: Solution) -> dict[str, Floats]:
     # What moves between nodes is reported as such, and has no net injection.
     carriers = dict.fromkeys([ELECTRICITY, HYDROGEN, *block.balances.injections])
     flows = {carrier.rate_name: block.balances.net(carrier) for carrier in carriers}
+    if AssetRole.CONVERSION in block.roles and block.balances.hydrogen_kg_per_h:
+        flows[HYDROGEN.rate_name] = roles.hydrogen_of([block])
     dispatch = {name: flow.evaluate(solution.values) for name, flow in flows.items() if flow}
     dispatch |= {name: read(solution.values, solution.sizes) for name, read in block.reports.series.items()}
     return {name: _tidy(series) for name, series in dispatch.items()}
@@ -178,10 +182,8 @@ def _rates(block: Block, solution: Solution, dispatch: dict[str, Floats]) -> dic
     for name, series in dispatch.items():
         if unit := injected_units.get(name):
             rates |= {f"output_{unit}": series.clip(min=0), f"input_{unit}": np.abs(series.clip(max=0))}
-        else:
-            rates |= {
-                name.removesuffix(rate) + unit: series for rate, unit in SUMMED_UNITS.items() if name.endswith(rate)
-            }
+        elif rate := next(filter(name.endswith, SUMMED_UNITS), None):
+            rates[name.removesuffix(rate) + SUMMED_UNITS[rate]] = series
     return rates
 
 

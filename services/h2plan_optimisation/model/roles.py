@@ -100,6 +100,14 @@ def bought_mw(connections: Sequence[Block]) -> Flow:
     return Flow(*(Term(variable) for variable in bought if variable and variable.can_be_positive))
 
 
+def supplied_mw(source: Block) -> Flow:
+    """Returns the power that one source brings in. A connection's leaves out what its PPAs deliver."""
+    own = source.balances.delivered_mw or source.balances.bought_mw
+    if own is None:
+        return feed_in_mw([source])
+    return Flow(Term(own)) if own.can_be_positive else Flow()
+
+
 def power_of(blocks: Sequence[Block]) -> Flow:
     """Returns the assets' total net injection of electricity, in MW."""
     return Flow.total(block.balances.power_mw for block in blocks if block.balances.power_mw)

@@ -11,6 +11,7 @@ import numpy as np
 from h2plan_api.cases import STORES, connection_prices, stores
 from h2plan_api.field_rules import is_enabled
 from h2plan_api.hydrogen import reach_kg_per_h
+from h2plan_api.nodes import ONLY_HYDROGEN_NODE
 from h2plan_api.time.series import Floats, named, resolve
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1.assets_pb2 import Generator, HydrogenStore
@@ -18,6 +19,7 @@ from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.operating_pb2 import LongTermPlan
 from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL
 from h2plan_api.v1.series_pb2 import Series
+from h2plan_optimisation.operation.carrier_values import CarrierValues
 
 # A buyer's price counts only if it could take a full store within the run, or within this long if the run is shorter.
 LEAST_SELLING_HOURS = 7 * 24
@@ -36,7 +38,7 @@ def fixed_plan(case: Case, timeline: Timeline) -> LongTermPlan:
     for kind, asset, capacity in stores(case):
         path = f"{asset.name}.{STORES[kind][1]}"
         level = terms.initial_levels.get(asset.name, capacity.fixed / 2)
-        value = worth.per_kg(asset) if kind == "hydrogen_stores" else worth.per_stored_mwh(asset)
+        value = {"hydrogen_stores": worth.per_kg, "stores": worth.per_unit}.get(kind, worth.per_stored_mwh)(asset)
         plan.opening.levels[path] = level
         plan.levels.append(named(path, np.full(2, level)))
         plan.marginal_values.append(named(path, np.full(2, given.get(asset.name, value))))
@@ -57,6 +59,12 @@ class _StockWorth:
         self._importing = [one for one in self._connections if one.import_mw.fixed]
         self._generators = [one for one in filter(is_enabled, case.generators) if one.power_mw.fixed]
         self._electrolysers = [one for one in filter(is_enabled, case.electrolysers) if one.power_mw.fixed]
+        self._carriers = CarrierValues(case, self._mean, self._power_per_mwh(), self._replacement_per_kg)
+
+    def per_unit(self, store: Any) -> float:
+        """Returns the value of a unit in a store of another carrier, less the power that giving it out takes."""
+        value = self._carriers.per_stored_unit(store.node)
+        return max(value - float(store.discharge_mwh_per_unit) * self._power_per_mwh(), 0)
 
     def per_stored_mwh(self, store: Any) -> float:
         """Returns the value of a stored MWh: the power that it can stand in for, less the cost of giving that out."""
@@ -67,8 +75,14 @@ class _StockWorth:
         """Returns the value of a kg in a hydrogen store.
 
         If the store reaches a demand, that is the higher of the sale price and the cost of replacement. Otherwise it is
-        the sale price, but no more than the cost of replacement if the buyers are always full.
+        the sale price, but no more than the cost of replacement if the buyers are always full. A converter is a demand
+        if one needs its product, and otherwise a buyer. The power that giving a kg out takes is deducted.
         """
+        discharge_cost = store.discharge_kwh_per_kg / 1000 * self._power_per_mwh()
+        value = self._per_kg_at_node(store)
+        return max(value - discharge_cost, 0) if discharge_cost else value
+
+    def _per_kg_at_node(self, store: HydrogenStore) -> float:
         reach = reach_kg_per_h(self._case, store.hydrogen_node)
         demands = [one for one in filter(is_enabled, self._case.hydrogen_demands) if one.hydrogen_node in reach]
         buyers = []
@@ -76,11 +90,20 @@ class _StockWorth:
             limit_kg_per_h = sale.flow_kg_per_h.fixed if sale.HasField("flow_kg_per_h") else math.inf
             if flow_kg_per_h := min(limit_kg_per_h, reach.get(sale.hydrogen_node, 0)):
                 buyers.append(((1 - sale.leakage) * self._mean(sale.price_per_kg), flow_kg_per_h))
+        demands_kg_per_h = [self._mean(one.demand_kg_per_h) for one in demands]
+        conversions = self._carriers.conversions
+        for converter in conversions.offtakers:
+            kg_per_h = converter.size_per_h.fixed * conversions.hydrogen_kg(converter.inputs)
+            if not kg_per_h or not any(self._node(name) in reach for name in converter.inputs):
+                continue
+            if any(map(self._carriers.is_demanded, conversions.main_outputs[converter.name])):
+                demands_kg_per_h.append(kg_per_h)
+            else:
+                buyers.append((max(self._carriers.netback_per_kg(converter), 0), kg_per_h))
         buyers.sort(reverse=True)
-        demand_kg_per_h = sum(self._mean(one.demand_kg_per_h) for one in demands)
-        sold = self._sale_per_kg(store, buyers, demand_kg_per_h)
-        replaced = self._replacement_per_kg(store)
-        if demands:
+        sold = self._sale_per_kg(store, buyers, sum(demands_kg_per_h))
+        replaced = self._replacement_per_kg(store.hydrogen_node)
+        if demands_kg_per_h:
             return max(sold or 0.0, replaced)
         if sold is None:
             return min(replaced, max((price for price, _ in buyers), default=0.0))
@@ -113,14 +136,20 @@ class _StockWorth:
         full_kg_per_h = sum(1000 * one.power_mw.fixed / one.kwh_per_kg for one in self._electrolysers)
         return full_kg_per_h * min(power_mw / rating_mw, 1) if rating_mw else 0.0
 
-    def _replacement_per_kg(self, store: HydrogenStore) -> float:
-        """Returns the lowest cost of making or buying a kg for that store, or zero if nothing can supply it."""
+    def _node(self, name: str) -> str:
+        """Returns a hydrogen node's name as assets give it, which is empty in a case that lists none."""
+        return "" if name == ONLY_HYDROGEN_NODE and not self._case.hydrogen_nodes else name
+
+    def _replacement_per_kg(self, hydrogen_node: str) -> float:
+        """Returns the lowest cost of making or buying a kg for that node, or zero if nothing can supply it."""
         case = self._case
         power_per_kwh = self._power_per_mwh() / 1000
         costs = [
             (
                 one.hydrogen_node,
-                (one.kwh_per_kg + one.auxiliary_kwh_per_kg) * power_per_kwh + self._mean(one.variable_cost_per_kg),
+                (one.kwh_per_kg + one.auxiliary_kwh_per_kg) * power_per_kwh
+                + self._mean(one.variable_cost_per_kg)
+                + self._carriers.exchange_cost(one.inputs, one.by_products),
             )
             for one in self._electrolysers
         ]
@@ -129,22 +158,31 @@ class _StockWorth:
             for one in filter(is_enabled, case.hydrogen_imports)
             if not one.HasField("flow_kg_per_h") or one.flow_kg_per_h.fixed
         ]
-        reaching = [cost for node, cost in costs + bought if store.hydrogen_node in reach_kg_per_h(case, node)]
+        converted = [(self._node(node), cost) for node, cost in self._carriers.hydrogen_sources()]
+        reaching = [
+            cost for node, cost in costs + bought + converted if self._node(hydrogen_node) in reach_kg_per_h(case, node)
+        ]
         return max(min(reaching, default=0.0), 0)
 
     def _power_per_mwh(self) -> float:
         """Returns the mean cost of the cheapest MWh that can be bought or generated, or else the best export price.
 
-        Bids are never foreseen, so a power market's price is left out.
+        Fees are included. Bids are never foreseen, so a power market's price is left out.
         """
         timeline = self._timeline
         costs = [
-            connection_prices(one, timeline)[0] + self._co2_prices() * resolve(one.co2_kg_per_mwh, timeline) / 1000
+            connection_prices(one, timeline)[0]
+            + resolve(one.import_fee_per_mwh, timeline)
+            + self._co2_prices() * resolve(one.co2_kg_per_mwh, timeline) / 1000
             for one in self._importing
         ]
         if costs := costs + list(map(self._running_costs, self._generators)):
             return float(np.min(costs, axis=0)[self._steps].mean())
-        offers = [connection_prices(one, timeline)[1] for one in self._connections if one.export_mw.fixed]
+        offers = [
+            connection_prices(one, timeline)[1] - resolve(one.export_fee_per_mwh, timeline)
+            for one in self._connections
+            if one.export_mw.fixed
+        ]
         return float(np.max(offers, axis=0)[self._steps].mean()) if offers else 0.0
 
     def _running_costs(self, generator: Generator) -> Floats:

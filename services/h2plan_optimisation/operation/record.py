@@ -24,7 +24,7 @@ from h2plan_optimisation.sizing import VERSIONS
 from h2plan_optimisation.solver.problem import SizingProblem, Solution
 from h2plan_optimisation.validation import checked_part
 
-POWER_PRICE, HYDROGEN_PRICE = "price.power.", "price.hydrogen."
+POWER_PRICE, HYDROGEN_PRICE, NODE_PRICE = "price.power.", "price.hydrogen.", "price.node."
 # Far above the solver's tolerance, and far below any real jump.
 FIT_TOLERANCE = 1e-4
 RELATIVE_FIT_TOLERANCE = 1e-9
@@ -36,6 +36,7 @@ def record_of(formulation: Formulation, values: Floats, prices: Prices | None, k
     if prices:
         series |= {POWER_PRICE + bus: own for bus, own in prices.power_per_mwh.items()}
         series |= {HYDROGEN_PRICE + node: own for node, own in prices.hydrogen_per_kg.items()}
+        series |= {NODE_PRICE + node: own for node, own in prices.others_per_unit.items()}
     return [named(name, own[:known]) for name, own in series.items()]
 
 
@@ -73,9 +74,11 @@ def join_windows(request: JoinWindowsRequest) -> Plan:
     _add_stock_change(plan, formulation, values, Outlook(request.first_plan, formulation, "first_plan"))
     prices = None
     if all(any(name.startswith((POWER_PRICE, HYDROGEN_PRICE)) for name in record) for record in records):
+        others = [own for carrier, own in formulation.balances.items() if carrier not in (ELECTRICITY, HYDROGEN)]
         prices = Prices(
             {bus: joined(POWER_PRICE + bus) for bus in formulation.balances[ELECTRICITY].rows},
             {node: joined(HYDROGEN_PRICE + node) for node in formulation.balances[HYDROGEN].rows},
+            {node: joined(NODE_PRICE + node) for balance in others for node in balance.rows},
         )
     add_market(plan, formulation, solution, prices)
     add_books(plan, formulation, solution)

@@ -142,13 +142,18 @@ function figuresOf(summary) {
   const { hydrogen = {}, rfnbo = {}, finance = {}, economics = {}, grid_check: grid = {}, value_of_information: worth = {} } = summary;
   const units = { mw: "MW", mwh: "MWh", kg: "kg", h: "kg/h" };
   const sizes = Object.entries(summary.capacities ?? {}).flatMap(([asset, own]) =>
-    Object.entries(own).map(([quantity, size]) => [`${asset}: ${quantity.replace(/_(mwh|mw|kg_per_h|kg)$/, "")}, ${units[quantity.split("_").at(-1)] ?? "items"}`, size]));
+    Object.entries(own).map(([quantity, size]) => [`${asset}: ${quantity.replace(/_(mwh|mw|kg_per_h|kg|per_h)$/, "")}, ${summary.capacity_units?.[asset]?.[quantity] ?? units[quantity.split("_").at(-1)] ?? "items"}`, size]));
   const money = summary.currency ? `, ${summary.currency}` : "";
   const income = summary.operation?.runs[summary.operation.policy].income;
   const isAnnualised = finance.annualised_assets?.length > 0;
+  const products = Object.entries(summary.products ?? {}).filter(([, own]) => !own.is_by_product).flatMap(([node, own]) => [
+    [`Levelised cost of ${node}${money} per ${own.unit}`, own.levelised_cost_per_unit],
+    [`Delivery of ${node}, ${own.unit} a year`, own.amount_per_year],
+    [`CO2 of ${node}, kg per ${own.unit}`, own.co2_kg_per_unit]]);
   return new Map([
     ["Status", summary.status.replace("_", " ")],
     ["Period", `${summary.time.start.slice(0, 10)} to ${summary.time.end.slice(0, 10)}`],
+    ...products,
     [`Cost of hydrogen (LCOH)${money} per kg`, hydrogen.lcoh_per_kg],
     ["Hydrogen made, t a year", hydrogen.made_kg_per_year && hydrogen.made_kg_per_year / 1000],
     ["Full-load hours", hydrogen.full_load_hours],

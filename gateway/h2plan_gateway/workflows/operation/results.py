@@ -7,7 +7,6 @@ from functools import partial
 
 from h2plan_api.cases import INCOMES, PENALTY, STOCK_CHANGE, assets, capacities
 from h2plan_api.field_rules import word_for
-from h2plan_api.hydrogen import offtakers
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_ENFORCE, GRID_CHECK_MODE_NONE
 from h2plan_api.v1.economics_pb2 import AnnualiseCostsResponse, ReferencePlan, ValueInformationRequest
@@ -16,8 +15,8 @@ from h2plan_api.v1.plan_pb2 import STATUS_GRID_INVALID, STATUS_OPTIMAL, Plan, Po
 from h2plan_api.v1.study_pb2 import PolicyRun, StudyResult
 from h2plan_gateway.workflows.operation.periods import Periods
 from h2plan_gateway.workflows.operation.policy_run import Run
-from h2plan_gateway.workflows.results import in_words, result_of
-from h2plan_gateway.workflows.sizing.reference_plan import only_hydrogen_uses_power
+from h2plan_gateway.workflows.results import add_levelised_costs, has_products, in_words, result_of
+from h2plan_gateway.workflows.sizing.reference_case import only_products_use_power
 from h2plan_gateway.workflows.steps import Steps
 
 
@@ -45,9 +44,9 @@ def operated_result(whole: Steps, periods: Periods, runs: list[Run]) -> StudyRes
     if steps.case.sizing.grid_check != GRID_CHECK_MODE_NONE:
         _add_grid_check(result, steps)
     # This step comes last, so that a study which an earlier release began finds its stored steps in order.
-    if offtakers(steps.case):
-        reference = ReferencePlan(status=STATUS_OPTIMAL) if only_hydrogen_uses_power(steps.case) else None
-        result.hydrogen.CopyFrom(steps.price_hydrogen(plan, costs, reference))
+    if has_products(steps.case):
+        reference = ReferencePlan(status=STATUS_OPTIMAL) if only_products_use_power(steps.case) else None
+        add_levelised_costs(result, steps.case, steps.price_hydrogen(plan, costs, reference))
     return result
 
 

@@ -6,14 +6,13 @@ from dbos import DBOS
 
 from h2plan_api.cases import assets, recipes
 from h2plan_api.field_rules import word_for
-from h2plan_api.hydrogen import offtakers
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.economics_pb2 import CostWithout
 from h2plan_api.v1.forecasting_pb2 import BuildSeriesResponse
 from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL
 from h2plan_api.v1.study_pb2 import StudyResult, SubmitStudyRequest
 from h2plan_gateway.live_studies import tracked
-from h2plan_gateway.workflows.results import inputs_sha256, settle_warnings
+from h2plan_gateway.workflows.results import add_levelised_costs, has_products, inputs_sha256, settle_warnings
 from h2plan_gateway.workflows.sizing.design import design
 from h2plan_gateway.workflows.sizing.reference_plan import begin_reference_plan, priced_hydrogen
 from h2plan_gateway.workflows.steps import Steps
@@ -40,8 +39,8 @@ def sizing_study(case_bytes: bytes, request_bytes: bytes = b"") -> bytes:
             result.value_of_information.CopyFrom(steps.value_information(made.gridless_plan, others))
             result.warnings.extend(others.warnings)
         # These steps come last, so that a study which an earlier release began finds its stored steps in order.
-        if result.plan.assets and offtakers(given):
-            result.hydrogen.CopyFrom(priced_hydrogen(steps, made))
+        if result.plan.assets and has_products(given):
+            add_levelised_costs(result, given, priced_hydrogen(steps, made))
 
         result.MergeFrom(StudyResult(inputs_sha256=inputs_sha256(given), versions=built.versions))
         settle_warnings(result, [*built.warnings, *result.economics.warnings, *request.warnings])

@@ -1,15 +1,18 @@
 """Caps CO2, as an amount and as an intensity. Each sum is over a year, or over the mean year.
 
 sum of emitted[t] <= max_tonnes_per_year
-sum of (emitted[t] - exported[t]) <= max_kg_per_kg sum of hydrogen delivered[t]
-sum of (emitted[t] - exported[t]) <= max_kg_per_mwh sum of (loads[t] + power that goes into delivered hydrogen[t])
+sum of (emitted[t] - exported[t]) <= max_kg_per_kg sum of hydrogen delivered[t], to converters too
+sum of (emitted[t] - exported[t]) <= max_kg_per_mwh sum of (loads[t] + power that goes into a product[t])
 
 A traced figure is not linear, so an intensity cap is held in a form that is never looser than it:
 
 - Export carries the CO2 of the cleanest power that could be in it, stored power included.
 - Only final use earns an allowance. Power that is burnt in a battery, in a poor efficiency, in a circle of
   compressors, in a leaking tank, in a fuel cell, or in hydrogen that nobody asked for, earns none.
-- In operation, what stores gain earns an allowance and what they lose gives it back.
+- Nor does the power of a store's compressor, of a converter between hydrogen nodes, or of standby.
+- Where a store need not end as it began, what it gains earns an allowance and what it loses gives that back.
+
+`validation/conversion_rules.py` refuses the converters with which no such form is safe.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,7 +25,9 @@ from h2plan_api.time.series import Floats
 from h2plan_api.v1.case_pb2 import Emissions
 from h2plan_api.v1.series_pb2 import Series
 from h2plan_optimisation.model import roles
+from h2plan_optimisation.model.asset_roles import AssetRole
 from h2plan_optimisation.model.block import Block
+from h2plan_optimisation.model.converter_roles import ConverterRoles, activity_of
 from h2plan_optimisation.model.terms import KG_PER_TONNE, Flow, NamedLimit, Term
 
 FAULT = "is exceeded by {amount} of CO2 a year"
@@ -74,12 +79,11 @@ def cap_intensities(new_rule: NewRule, blocks: Sequence[Block], caps: Emissions,
             allowance = _allowance_with_fuel_cells(blocks, cap_tonnes)
         else:
             allowance = _allowance_for_power(blocks, cap_tonnes)
-            counted = [one for one in blocks if one.balances.power_mw]
+            counted = _emitting_into_power(blocks)
         if _emitted(counted).terms or roles.fuel_cells(blocks):
             rule = _add(new_rule, caps, key, Flow.total([_emitted(counted), exported.times(-1)]), allowance)
-            may_be_stricter = (
-                exported.terms or roles.fuel_cells(blocks) or (key == "max_kg_per_kg" and roles.loads(blocks))
-            )
+            has_other_uses = roles.loads(blocks) or roles.converters(blocks)
+            may_be_stricter = exported.terms or roles.fuel_cells(blocks) or (key == "max_kg_per_kg" and has_other_uses)
             rule.constraints.infeasibility_note = STRICTER if may_be_stricter else ""
 
 
@@ -103,6 +107,17 @@ def _emitted(blocks: Sequence[Block]) -> Flow:
     return Flow(*(Term(*block.balances.emission) for block in blocks if block.balances.emission))
 
 
+def _emitting_into_power(blocks: Sequence[Block]) -> list[Block]:
+    """Returns the assets whose CO2 may end up in electricity, apart from bought hydrogen."""
+    of_carriers = AssetRole.CONVERSION | AssetRole.OTHER_CARRIER
+    burns_hydrogen = bool(roles.fuel_cells(blocks))
+    return [
+        block
+        for block in blocks
+        if (burns_hydrogen if block.roles & of_carriers else block.balances.power_mw or block.balances.delivered_mw)
+    ]
+
+
 def _tonnes_per_unit(block: Block) -> Floats:
     """Returns an asset's CO2 in each step, in tonnes for each MWh or kg supplied, or zero if it has no factor."""
     return block.balances.emission[1] if block.balances.emission else np.zeros(block.time.step_count)
@@ -111,8 +126,12 @@ def _tonnes_per_unit(block: Block) -> Floats:
 def _least_tonnes_per_mwh(blocks: Sequence[Block]) -> Floats | float:
     """Returns the least CO2 that power can carry in each step, in t/MWh."""
     importing = [block for block in roles.connections(blocks) if roles.feed_in_mw([block]).terms]
-    sources = [*roles.plants(blocks), *importing]
+    sources = [*roles.plants(blocks), *importing, *roles.having(blocks, AssetRole.CONTRACTED_SUPPLY)]
     cells = roles.fuel_cells(blocks)
+    converters = ConverterRoles(blocks)
+    has_inflow = any(battery.asset.HasField("inflow_mw") for battery in roles.batteries(blocks))
+    if has_inflow or converters.power_makers or (cells and converters.sources):
+        return 0.0
     floors = [_tonnes_per_unit(block) for block in sources]
     if roles.batteries(blocks) or (cells and roles.electrolysers(blocks)):
         # A store hands on the power of any other step, and losses only make that dirtier.
@@ -126,6 +145,8 @@ def _least_tonnes_per_mwh(blocks: Sequence[Block]) -> Floats | float:
 def _least_ever(source: Block) -> float:
     """Returns a lower bound on a source's CO2 over all time, in t/MWh."""
     factor = getattr(source.asset, "co2_kg_per_mwh", None)
+    if source.balances.delivered_mw and not source.asset.HasField("co2_kg_per_mwh"):
+        factor = next(one for one in source.case.grid_connections if one.name == source.asset.connection).co2_kg_per_mwh
     # A model of operation holds only some steps of a series.
     if isinstance(factor, Series) and factor.values and source.case.HasField("operation"):
         return 0.0
@@ -133,20 +154,22 @@ def _least_ever(source: Block) -> float:
 
 
 def _stock_gain(stores: Sequence[Block]) -> Flow:
-    """Returns how fast the stores' levels rise, per hour. In sizing they end as they began, so it is left out."""
+    """Returns how fast the stores' levels rise, per hour. That of a store that ends as it began is left out."""
     terms = []
     for store in stores:
-        if store.variables.level and store.case.HasField("operation"):
+        level = store.variables.level
+        if level and (store.case.HasField("operation") or store.asset.HasField(f"final_{level.name}")):
             per_hour = 1 / store.time.step_hours
-            terms += [Term(store.variables.level, per_hour), Term(store.variables.level, -per_hour, is_before=True)]
+            terms += [Term(level, per_hour), Term(level, -per_hour, is_before=True)]
     return Flow(*terms)
 
 
 def _hydrogen_used(blocks: Sequence[Block]) -> Yearly:
-    """Returns the kg that earn an allowance: those that offtakers ask for, and those that stores gain."""
+    """Returns the kg that earn an allowance: those that offtakers and converters ask for, and stores gain."""
     asked = [_asked_for(block) for block in roles.offtakers(blocks)]
     used = Yearly(_stock_gain(roles.hydrogen_stores(blocks)), sum(one.amount for one in asked))
-    return used.plus(*(one.flow for one in asked))
+    converters = ConverterRoles(blocks)
+    return used.plus(*(one.flow for one in asked), *map(converters.hydrogen_taken_kg_per_h, converters.offtakers))
 
 
 def _asked_for(offtaker: Block) -> Yearly:
@@ -166,13 +189,20 @@ def _asked_for(offtaker: Block) -> Yearly:
 
 
 def _served_mw(blocks: Sequence[Block]) -> Flow:
-    """Returns the power that earns an allowance, in MW: what loads are served, and what batteries gain."""
-    return Flow.total([roles.power_of(roles.loads(blocks)).times(-1), _stock_gain(roles.batteries(blocks))])
+    """Returns the power that earns an allowance, in MW: what loads and other products take, and batteries gain."""
+    converters = ConverterRoles(blocks)
+    makers = [block for block in converters.all if converters.conversions.main_outputs[block.name]]
+    converted_mw = [activity_of(one).times(one.asset.electricity_mwh) for one in makers if one.asset.electricity_mwh]
+    loads_mw = roles.power_of(roles.loads(blocks)).times(-1)
+    return Flow.total([loads_mw, _stock_gain(roles.batteries(blocks)), *converted_mw])
 
 
 def _allowance_for_power(blocks: Sequence[Block], cap_tonnes_per_mwh: float) -> Yearly:
     """Returns the tonnes that `max_kg_per_mwh` allows, in the form that counts only the CO2 of power."""
     makers = {block: roles.best_mwh_per_kg(block) for block in roles.electrolysers(blocks)}
+    converters = ConverterRoles(blocks)
+    for block in converters.sources:
+        makers[block] = block.asset.electricity_mwh / converters.conversions.hydrogen_kg(block.asset.outputs)
     useful = [
         block
         for block in roles.compressors(blocks)
@@ -189,7 +219,7 @@ def _allowance_for_power(blocks: Sequence[Block], cap_tonnes_per_mwh: float) -> 
 
 
 def _hydrogen_dumped(blocks: Sequence[Block]) -> Yearly:
-    """Returns the kg that tanks lose, or that a demand takes without asking for them."""
+    """Returns the kg that tanks and converters between nodes lose, or that a demand takes without asking for them."""
     flows = []
     amount = 0.0
     for store in roles.hydrogen_stores(blocks):
@@ -202,6 +232,7 @@ def _hydrogen_dumped(blocks: Sequence[Block]) -> Yearly:
         if delivered and (asked := _asked_for(offtaker)).flow is not delivered:
             flows += [delivered, asked.flow.times(-1)]
             amount -= asked.amount
+    flows.append(roles.hydrogen_of(ConverterRoles(blocks).processors).times(-1))
     return Yearly(Flow.total(flows), amount)
 
 
@@ -213,4 +244,5 @@ def _allowance_with_fuel_cells(blocks: Sequence[Block], cap_tonnes_per_mwh: floa
     """
     earned = [cap_tonnes_per_mwh * roles.best_mwh_per_kg(block) for block in roles.electrolysers(blocks)]
     earned += [float(_tonnes_per_unit(supply).min()) for supply in roles.hydrogen_supplies(blocks)]
+    earned += [0.0] * len(ConverterRoles(blocks).sources)
     return _hydrogen_used(blocks).times(min(earned, default=0)).plus(_served_mw(blocks).times(cap_tonnes_per_mwh))

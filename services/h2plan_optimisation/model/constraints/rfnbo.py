@@ -4,12 +4,13 @@ RFNBO stands for renewable fuel of non-biological origin. The EU's Delegated Reg
 when its power counts as renewable and how its emissions are counted. All flows are means over one correlation
 period.
 
-matched + waived + other + failing >= power of electrolysers and compressors
+matched + waived + other + failing >= power of electrolysers, and of what compresses, stores or processes hydrogen
 matched <= renewables + the renewable power that batteries hand on;  waived <= power used at exempt prices
 yearly sum of (matched + waived) <= yearly sum of the same renewable power           (the volume rule)
 passing <= hydrogen made;  passing <= best_yield (matched + waived + other)
 other_factor other <= (max_co2_kg_per_kg - other_co2_kg_per_kg) passing
 qualifying = passing - (1 - grid_renewable_share) best_yield other
+yearly sum of qualifying >= min_share yearly sum of all hydrogen made, that of converters too
 
 A period passes or fails whole, so `failing` or `passing` must be zero in each. These rows leave that out, and
 `rfnbo_search` adds it. Where the efficiency varies they understate what qualifies, and never overstate it.
@@ -25,7 +26,8 @@ from h2plan_optimisation.model import roles
 from h2plan_optimisation.model.asset_parts import add_store
 from h2plan_optimisation.model.asset_roles import AssetRole
 from h2plan_optimisation.model.block import Block
-from h2plan_optimisation.model.constraints.matching import MatchingRule
+from h2plan_optimisation.model.constraints.matching import MatchingRule, renewable_plants
+from h2plan_optimisation.model.converter_roles import ConverterRoles, hydrogen_handlers
 from h2plan_optimisation.model.terms import KG_PER_TONNE, Flow, NamedLimit, Term
 
 
@@ -42,7 +44,7 @@ class RfnboRule:
         self.failing_mw = rule.variables.add_shared("failing_mw", self.periods)
         self.passing_kg_per_h = rule.variables.add_shared("passing_kg_per_h", self.periods)
         self.made_kg_per_h = roles.hydrogen_of(matching.electrolysers)
-        self.used_mw = Flow.total([matching.electrolysis_mw, roles.power_of(roles.compressors(blocks)).times(-1)])
+        self.used_mw = Flow.total([matching.electrolysis_mw, roles.power_of(hydrogen_handlers(blocks)).times(-1)])
         best_kg_per_mwh = 1 / min(map(roles.best_mwh_per_kg, matching.electrolysers))
         passing, other = Flow(Term(self.passing_kg_per_h)), Flow(Term(other_mw))
         claimed_mw = Flow(Term(self.matched_mw), Term(self.waived_mw))
@@ -64,11 +66,13 @@ class RfnboRule:
             fault = "claims {amount} a year more than its plants make"
             rule.constraints.limit_yearly_sum(beyond, 0, "MWh", fault, limit)
 
-        burns_fuel = bool(roles.having(roles.plants(blocks), AssetRole.BURNS_FUEL))
+        converters = ConverterRoles(blocks)
+        burns_fuel = bool(roles.having(roles.plants(blocks), AssetRole.BURNS_FUEL) or converters.power_makers)
         unrenewable_share = 1 - (0 if burns_fuel else terms.grid_renewable_share)
         self.qualifying_kg_per_h = Flow.total([passing, other.times(-unrenewable_share * best_kg_per_mwh)])
         if terms.min_share:
-            missing = Flow.total([self.made_kg_per_h.times(terms.min_share), self.qualifying_kg_per_h.times(-1)])
+            all_made = Flow.total([self.made_kg_per_h, roles.hydrogen_of(converters.sources)])
+            missing = Flow.total([all_made.times(terms.min_share), self.qualifying_kg_per_h.times(-1)])
             limit = NamedLimit("rfnbo.min_share", terms.min_share, "kg a year")
             rule.constraints.limit_yearly_sum(missing, 0, "kg", "falls {amount} a year short of `min_share`", limit)
         buyers = [block for block in roles.offtakers(blocks) if block.asset.HasField("rfnbo_price_per_kg")]
@@ -124,20 +128,37 @@ def eligible_batteries(blocks: Sequence[Block], matching: MatchingRule) -> list[
 
 
 def other_power_factors(blocks: Sequence[Block], matching: MatchingRule | None) -> dict[Block, Floats]:
-    """Returns the CO2 of each import and generator that is not fully renewable, in kg/MWh, or NaN where unknown.
+    """Returns the CO2 of each source of power that is not fully renewable, in kg/MWh, or NaN where it is unknown.
 
-    With `matching`, grid power follows the EU's rules, and otherwise each connection's own factor.
+    With `matching`, grid power follows the EU's rules, and otherwise each connection's own factor. What a PPA delivers
+    is grid power unless the PPA counts as renewable, as a contract cannot make it cleaner. It can make it dirtier.
     """
     factors = {}
+    is_renewable_zone = bool(matching and matching.is_renewable_zone)
+    counted = renewable_plants(blocks, blocks[0].case.matching.renewables)
     for block in [*roles.connections(blocks), *roles.plants(blocks)]:
         is_import = AssetRole.GRID_SUPPLY in block.roles and roles.feed_in_mw([block]).terms
-        emission = block.balances.emission
-        own = KG_PER_TONNE * emission[1] if emission else np.full(block.time.step_count, np.nan)
+        own = _co2_kg_per_mwh(block)
         if is_import and matching and matching.terms.HasField("grid_co2_kg_per_mwh"):
             own = np.full(block.time.step_count, matching.terms.grid_co2_kg_per_mwh)
-        if AssetRole.BURNS_FUEL in block.roles or (is_import and not (matching and matching.is_renewable_zone)):
+        if AssetRole.BURNS_FUEL in block.roles or (is_import and not is_renewable_zone):
             factors[block] = own
+        for ppa in roles.ppas_through(block, blocks):
+            if ppa not in counted:
+                of_grid = np.zeros_like(own) if is_renewable_zone else own
+                factors[ppa] = np.maximum(of_grid, np.nan_to_num(_co2_kg_per_mwh(ppa)))
+    converters = ConverterRoles(blocks)
+    for block in converters.power_makers:
+        factor = converters.conversions.power_co2_kg_per_mwh(block.asset)
+        # Power from hydrogen alone was only stored, as a fuel cell's is.
+        if factor != 0 or block not in converters.burners:
+            factors[block] = np.full(block.time.step_count, np.nan if factor is None else factor)
     return factors
+
+
+def _co2_kg_per_mwh(block: Block) -> Floats:
+    emission = block.balances.emission
+    return KG_PER_TONNE * emission[1] if emission else np.full(block.time.step_count, np.nan)
 
 
 def period_means(values: Floats, periods: Ints) -> Floats:
