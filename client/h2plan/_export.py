@@ -21,12 +21,14 @@ def export_mps(case: Path, file: Path, settings: list[str], server: str | None) 
 def export_pypsa(case: Path, folder: Path, settings: list[str], server: str | None) -> None:
     """Writes a case as a PyPSA folder, and prints what PyPSA's objective will be."""
     from h2plan_files.pypsa_export.folder import check_exportable, write_pypsa_folder
+    from h2plan_files.pypsa_export.tables import PYPSA_VERSION
 
     loaded = load_with_settings(case, settings)
     check_exportable(loaded.message, folder)
     with gateway_for(None, server, "export") as gateway:
         resolved = gateway.resolve_case(loaded.message)
     notes = write_pypsa_folder(resolved.case, resolved.annual_unit_costs, folder)
-    print(printable(f"Wrote {folder}. It needs no script: pypsa.Network({str(folder)!r}).optimize() solves it."))
+    print(printable(f"Wrote {folder}, for PyPSA {PYPSA_VERSION} or later."))
+    print(printable(f"It needs no script: pypsa.Network({str(folder)!r}).optimize() solves it."))
     for note in [*notes, *(f"Warning: {warning}" for warning in loaded.warnings)]:
         print(printable(note))

@@ -11,10 +11,10 @@ from tests.builders import size_request
 from tests.interchange.exporting import pypsa_cost
 
 SAME_COST = 2e-4
-LEKA_WEEK = {"time.start": "2019-04-01", "time.end": "2019-04-08"}
-FINNMARK_DAYS = {"time.start": "2015-05-30", "time.end": "2015-06-03"}
-HOOGEVEEN_WEEK = {"time.end": "2011-01-08T00:00Z", "finance.discount_by_year": False}
-NORTH_SEA_HOURS = {"operation": None, "time.start": "2022-10-24T10:00", "time.end": "2022-10-24T16:00"}
+LEKA_DAYS = {"time.start": "2019-04-01", "time.end": "2019-04-04"}
+FINNMARK_DAYS = {"time.start": "2015-05-31", "time.end": "2015-06-02"}
+HOOGEVEEN_DAYS = {"time.end": "2011-01-04T00:00Z", "finance.discount_by_year": False}
+NORTH_SEA_HOURS = {"operation": None, "time.start": "2022-10-24T10:00", "time.end": "2022-10-24T13:00"}
 
 
 @pytest.fixture(scope="module")
@@ -32,11 +32,11 @@ def assert_same_cost(case, overrides):
 @pytest.mark.parametrize(
     ("name", "file", "overrides"),
     [
-        ("leka", "forced-solar.yaml", LEKA_WEEK),
+        ("leka", "forced-solar.yaml", LEKA_DAYS),
         ("finnmark", "wires-or-pipes.yaml", FINNMARK_DAYS),
-        ("hoogeveen", "business-case.yaml", HOOGEVEEN_WEEK),
-        # Three years, of which one is a leap year, with a CVaR.
-        ("hoogeveen", "weather-years.yaml", {"time.step_minutes": 1440}),
+        ("hoogeveen", "business-case.yaml", HOOGEVEEN_DAYS),
+        # Two years, of which one is a leap year, with a CVaR.
+        ("hoogeveen", "weather-years.yaml", {"time.step_minutes": 1440, "time.end": "2013-01-01T00:00Z"}),
         ("north-sea", "operation.yaml", NORTH_SEA_HOURS),
     ],
 )

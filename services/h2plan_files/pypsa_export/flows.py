@@ -41,6 +41,8 @@ class Stock(NamedTuple):
     bus: str
     loss_per_hour: float
     opening: float | None = None
+    # Whether it starts afresh in each weather year.
+    is_for_each_year: bool = False
 
 
 class Port(NamedTuple):

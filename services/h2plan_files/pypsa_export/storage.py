@@ -61,7 +61,7 @@ def add_level(export: Translation, asset: Any, key: str, level_key: str, bus: st
     network, level = export.network, export.sized(asset, key, part)
     initial, final, least, most = (f"{word}_{level_key}" for word in ("initial", "final", "min", "max"))
     opening = getattr(asset, initial) if asset.HasField(initial) else None
-    level.stock = Stock(bus, asset.standing_loss_per_hour, opening)
+    level.stock = Stock(bus, asset.standing_loss_per_hour, opening, network.years.are_scenarios)
     lowest = export.series(getattr(asset, least))
     highest = export.series(getattr(asset, most)) if asset.HasField(most) else np.full_like(lowest, np.inf)
     if opening is not None:

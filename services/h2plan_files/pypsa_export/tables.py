@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from h2plan_files.pypsa_export.flows import Flow, Port, Sum, Values
+from h2plan_files.pypsa_export.flows import Flow, Port, Values
 from h2plan_files.pypsa_export.network import Network, Row
 
-# The first release with delayed links whose format the export was tested in.
+# The release that the export was tested with. Much older ones would ignore the delays of links.
 PYPSA_VERSION = "1.2.4"
 # Supplies or takes any amount for nothing. A link starts there if its flow is not one of its inputs.
 OUTSIDE = "outside"
@@ -45,10 +45,10 @@ class Tables:
         self.kinds: dict[Flow, str] = {}
         # A level that a rule reads, or whose size is tied or whose years are apart, cannot be one of PyPSA's stores.
         for flow in network.flows:
-            if flow.stock and (flow.ports or flow.carrier or (network.years.are_scenarios and _is_an_assets(flow))):
+            if flow.stock and (flow.ports or flow.carrier or flow.stock.is_for_each_year):
                 self._carry_by_link(flow)
         network.bus(OUTSIDE, OUTSIDE)
-        self.rows = network.rows | {"generators": {}, "links": {}, "stores": {}}
+        self.rows: dict[str, dict[str, Row]] = network.rows | {"generators": {}, "links": {}, "stores": {}}
         for flow in network.flows:
             self.kinds[flow], row = self._component(flow)
             self.rows[self.kinds[flow]][flow.name] = row
@@ -80,12 +80,12 @@ class Tables:
     def _carry_by_link(self, level: Flow) -> None:
         """Makes a store a link that takes its level from the bus in one step, and hands it back in the next."""
         assert level.stock is not None
-        network, (bus, loss_per_hour, opening) = self._network, level.stock
+        network, (bus, loss_per_hour, opening, _) = self._network, level.stock
         hours = network.timeline.step_hours
         before = network.earlier(level.now, 1)
         if opening is not None:
             is_first = network.years.step_before >= np.arange(network.timeline.count)
-            before = before * (~is_first).astype(float) + Sum(constant=opening * is_first)
+            before = before * (~is_first).astype(float) + np.where(is_first, opening, 0.0)
         network.feed(bus, (before * (1 - loss_per_hour) ** hours - level.now) * (1 / hours), f"{level.name}: opening")
         level.stock = None
 
@@ -101,7 +101,7 @@ class Tables:
 
     def _store(self, level: Flow) -> Row:
         assert level.stock is not None
-        bus, loss_per_hour, opening = level.stock
+        bus, loss_per_hour, opening, _ = level.stock
         # PyPSA takes no standing loss from the opening level.
         kept = (1 - loss_per_hour) ** self._network.timeline.step_hours
         ends = {"e_cyclic": opening is None, "e_initial": kept * (opening or 0.0)}
@@ -130,11 +130,6 @@ def readable_name(name: str) -> str:
         if name.lower() not in MISREAD_NAMES:
             return name
     return f"{name}: main"
-
-
-def _is_an_assets(level: Flow) -> bool:
-    """Returns whether a level is that of an asset. A rule's running total is the only one that may be negative."""
-    return bool(np.all(np.greater_equal(level.min_pu, 0)))
 
 
 def _generator(flow: Flow, bus: str, sign: Values) -> Row:
