@@ -50,6 +50,7 @@ class Example(StrEnum):
     hoogeveen = "hoogeveen"
     finnmark = "finnmark"
     north_sea = "north-sea"
+    port = "port"
     forecast = "forecast"
 
 

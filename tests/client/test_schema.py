@@ -21,7 +21,7 @@ def faults(validator, text):
     return [error.json_path for error in validator.iter_errors(as_an_editor_sees_it)]
 
 
-@pytest.mark.parametrize("example", ["leka", "hoogeveen", "finnmark", "north-sea"])
+@pytest.mark.parametrize("example", ["leka", "hoogeveen", "finnmark", "north-sea", "port"])
 def test_the_examples_fit_the_schema(validator, example):
     cases = {
         name: text for name, text in example_files(example).items() if name.endswith(".yaml") and "sweep" not in name

@@ -224,3 +224,26 @@ def test_check_spells_out_converters_and_limits(base):
     shown = cli("check", base, "--set", "limits.land.terms.wind.power_mw=3").stdout
     assert "plant turns 178 kg of h2 and 0.7 MWh of electricity into 1 t of ammonia." in shown
     assert "Limit land: 1 x stack.power_mw + 3 x wind.power_mw is at most 20." in shown
+
+
+def test_a_sweep_varies_a_limits_term_and_a_converters_input(tmp_path):
+    limit = {"name": "land", "terms": {"wind.power_mw": 1}, "at_most": 8}
+    terminal = {"name": "terminal", "node": "product", "demand_per_h": 0.5}
+    case = site(
+        nodes=[{"name": "product", "unit": "t"}],
+        ppas=[PPA | {"price_per_mwh": 30}],
+        limits=[limit],
+        demands=[terminal],
+        **converter({"inputs": {"h2": 178}, "outputs": {"product": 1}}),
+    )
+    del case["purchases"]
+    case["nodes"] = case["nodes"][-1:]
+    saved(tmp_path, yaml.safe_dump(case), "case.yaml")
+    vary = {"limits.land.terms.wind.power_mw": [1, 4], "converters.plant.inputs.h2": [100, 200]}
+    table = h2plan.sweep(
+        saved(tmp_path, yaml.safe_dump({"cases": "case.yaml", "vary": vary}, sort_keys=False), "all.yaml"),
+        tmp_path / "out",
+    )
+    # Power costs 50, and each MWh of the PPA saves 20.
+    by_hand = [8760 * (50 * 0.5 * kg * 0.054 - 20 * 0.4 * 8 / weight) for weight in (1, 4) for kg in (100, 200)]
+    assert list(table["annual_cost"]) == pytest.approx(by_hand, rel=1e-4)

@@ -120,7 +120,7 @@ class SubmitFilesRequest(_message.Message):
     case_file: _builtins.str
     """Which file is the case. Needed if several are YAML and none is case.yaml."""
     example: _builtins.str
-    """Adds the files of this example: leka, hoogeveen, finnmark or north-sea."""
+    """Adds the files of this example: leka, hoogeveen, finnmark, north-sea or port."""
     request_id: _builtins.str
     """As in `SubmitStudyRequest`."""
     @_builtins.property

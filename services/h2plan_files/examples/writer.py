@@ -9,15 +9,22 @@ from h2plan_files.examples.forecast_files import forecast_files
 from h2plan_files.examples.hoogeveen_files import hoogeveen_files
 from h2plan_files.examples.leka_files import leka_files
 from h2plan_files.examples.north_sea_files import north_sea_files
+from h2plan_files.examples.port_files import port_files
 
 GENERATED = {
     "leka": leka_files,
     "hoogeveen": hoogeveen_files,
     "finnmark": finnmark_files,
     "north-sea": north_sea_files,
+    "port": port_files,
     "forecast": forecast_files,
 }
-FIRST_FILES = {"finnmark": "sizing.yaml", "north-sea": "operation.yaml", "forecast": "wind-history.csv"}
+FIRST_FILES = {
+    "finnmark": "sizing.yaml",
+    "north-sea": "operation.yaml",
+    "port": "1-spot.yaml",
+    "forecast": "wind-history.csv",
+}
 
 
 def example_files(name: str) -> dict[str, str]:
