@@ -12,6 +12,7 @@ from h2plan_api.problems import Problem, raise_any
 from h2plan_api.v1.optimisation_pb2 import ExportModelRequest
 from h2plan_optimisation.model.assembly import assemble
 from h2plan_optimisation.model.formulation import Formulation
+from h2plan_optimisation.solver.commitment.exact import needs_ceiling, with_whole_units
 from h2plan_optimisation.solver.monolithic import load_monolithic
 from h2plan_optimisation.validation import checked_case
 
@@ -26,11 +27,21 @@ def mps_bytes(request: ExportModelRequest) -> bytes:
         if any(pair.is_forbidden for pair in block.constraints.opposed)
     )
     problem = assemble(formulation)
+    groups = formulation.unit_groups()
+    raise_any(
+        Problem(
+            f"{block.kind}.{block.name}.units.count", "can be exported only with a `max` on the size that they share"
+        )
+        for block in formulation.blocks
+        if (own := block.constraints.units) and needs_ceiling(problem, own) and problem.sizes.upper[own.size] == np.inf
+    )
+    problem = with_whole_units(problem, groups)
     upper = np.where(problem.columns.shortfall_weight > 0, 0, problem.columns.upper)
     solver = load_monolithic(replace(problem, columns=replace(problem.columns, upper=upper)), penalty=0)
 
     builder = formulation.builder
     names = [f"{one.asset}.{one.name}[{step}]" for one in builder.variables for step in range(len(one.columns))]
+    names += [f"whole_units[{index}]" for index in range(len(upper) - len(names))]
     names += [f"{size.asset}.{size.quantity}{'.units' if size.terms.unit_size else ''}" for size in builder.sizes]
     names += [f"cvar[{index}]" for index in range(solver.getNumCol() - len(names))]
     for column, name in enumerate(names):

@@ -16,6 +16,7 @@ from h2plan_optimisation.model.assembly import assemble
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.solver.benders.decomposition import Split
 from h2plan_optimisation.solver.benders.search import explore
+from h2plan_optimisation.solver.commitment.schedules import relaxation
 from h2plan_optimisation.solver.methods import first_penalty
 from h2plan_optimisation.solver.monolithic import solve_monolithic
 from h2plan_optimisation.solver.problem import Effort, StalledError, Start, UnboundedError
@@ -49,7 +50,10 @@ def first_guess(case: Case, timeline: Timeline, costs: Sequence[CapacityValue], 
         case = resampled(case, timeline, lambda values: small.means(values[: small.count * group]))
     else:
         return None
-    problem = assemble(Formulation(case, small, costs, with_losses=False), group)
+    formulation = Formulation(case, small, costs, with_losses=False)
+    problem = assemble(formulation, group)
+    if groups := formulation.unit_groups():
+        problem = relaxation(problem, groups)
     effort.report("making a first guess")
     rough = replace(effort, gap=max(effort.gap, GAP), on_progress=lambda *_: None)
     try:

@@ -13,6 +13,7 @@ from h2plan_api.v1.plan_pb2 import STATUS_INFEASIBLE, Plan, Shortfall
 from h2plan_optimisation.model import results
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.overloads import Overloads
+from h2plan_optimisation.solver.commitment.search import NoWholePlanError
 from h2plan_optimisation.solver.methods import solve
 from h2plan_optimisation.solver.monolithic import least_shortfall, solve_monolithic
 from h2plan_optimisation.solver.problem import Effort, InfeasibleError, OutOfTimeError, SizingProblem, Solution, Start
@@ -110,6 +111,20 @@ def add_cause(plan: Plan, formulation: Formulation, error: InfeasibleError) -> N
             plan.message += f" {demand.message}"
         plan.shortfalls.extend(shortfall for shortfall, _ in error.overloads)
     plan.shortfalls.extend(demand.shortfalls)
+
+
+def add_unit_cause(plan: Plan, formulation: Formulation, error: NoWholePlanError) -> None:
+    """Gives its message to a plan that only fractions of units could serve, with where the last schedule fell short."""
+    names = " and ".join(block.name for block in formulation.blocks if block.constraints.units)
+    claim = "No plan serves" if error.is_proven else "No plan was found, though one may exist, that serves"
+    nearest = Plan()
+    if error.values is not None:
+        results.add_shortfalls(nearest, formulation, error.values)
+    plan.shortfalls.extend(nearest.shortfalls)
+    plan.message = (
+        f"{claim} all demand with the units of {names} on or off whole. More units, a lower minimum load or a store "
+        f"would ease that. {nearest.message.partition('. ')[2]}"
+    ).strip()
 
 
 def infeasible_window(formulation: Formulation, problem: SizingProblem, effort: Effort) -> OperatedWindow:

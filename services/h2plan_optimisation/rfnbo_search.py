@@ -15,6 +15,7 @@ import numpy as np
 from h2plan_api.time.series import Flags
 from h2plan_optimisation.accounting.rfnbo import RfnboArithmetic
 from h2plan_optimisation.model.formulation import Formulation
+from h2plan_optimisation.solver.big_m import Solve
 from h2plan_optimisation.solver.monolithic import Choices, solve_monolithic
 from h2plan_optimisation.solver.problem import (
     FLOW_TOLERANCE,
@@ -43,7 +44,6 @@ MOST_BRANCHES = 120
 FLOW_ROOM = 20
 # Claims hold to this share of the hydrogen made.
 SHARE_TOLERANCE = 1e-5
-Solve = Callable[[SizingProblem, Start | None], Solution]
 
 
 class NoPassingPlanError(Exception):

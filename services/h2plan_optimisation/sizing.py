@@ -18,15 +18,16 @@ from h2plan_api.v1.plan_pb2 import Plan, Progress
 from h2plan_api.validation.grid_constraints import constraint_problems
 from h2plan_optimisation.accounting.accounts import CapCheck, add_accounts, refuse_broken_caps
 from h2plan_optimisation.first_guess import first_guess
-from h2plan_optimisation.infeasibility import add_cause, diagnosing_guess, solve_or_diagnose
+from h2plan_optimisation.infeasibility import add_cause, add_unit_cause, diagnosing_guess, solve_or_diagnose
 from h2plan_optimisation.model import results
 from h2plan_optimisation.model.ac_limits import with_grid_rows
-from h2plan_optimisation.model.assembly import assemble
+from h2plan_optimisation.model.assembly import assemble, layout_of
 from h2plan_optimisation.model.constraints.emission_caps import has_two_forms
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.market import add_market, prices_of
 from h2plan_optimisation.model.warm_start import earlier_start, given_start, warm_start_preferences
 from h2plan_optimisation.rfnbo_search import NoPassingPlanError, RfnboSearch
+from h2plan_optimisation.solver.commitment.search import CommitmentSearch, NoWholePlanError
 from h2plan_optimisation.solver.complementarity import ExclusiveSearch
 from h2plan_optimisation.solver.monolithic import is_monolithic_quicker
 from h2plan_optimisation.solver.problem import (
@@ -132,6 +133,9 @@ def _plan(request: SizeRequest, formulation: Formulation, effort: Effort, caps: 
     except InfeasibleError as error:
         plan.status = plan_pb2.STATUS_INFEASIBLE
         add_cause(plan, formulation, error)
+    except NoWholePlanError as error:
+        plan.status = plan_pb2.STATUS_INFEASIBLE
+        add_unit_cause(plan, formulation, error)
     except NoPassingPlanError as error:
         plan.status, plan.message = plan_pb2.STATUS_INFEASIBLE, str(error)
     except UnboundedError as error:
@@ -156,6 +160,7 @@ def _plan(request: SizeRequest, formulation: Formulation, effort: Effort, caps: 
             plan.status, plan.message = plan_pb2.STATUS_TIME_LIMIT, f"{out_of_time}. The best plan is {proven}."
         elif _misses_gap(solution, settings.gap, effort.absolute_gap):
             cause = ", as each RFNBO period passes or fails whole" if formulation.rfnbo else ""
+            cause = ", as units are on or off whole" if formulation.unit_groups() else cause
             plan.warnings.append(f"The search stopped short of the gap asked for{cause}. This plan is {proven}.")
         return plan, add_accounts(plan, formulation, solution, prices, caps, request.grid_constraints.limits)
     return plan, []
@@ -186,7 +191,7 @@ def _start(request: SizeRequest, formulation: Formulation, problem: SizingProble
 
 
 def _solve(formulation: Formulation, problem: SizingProblem, effort: Effort, start: Start | None) -> Solution:
-    """Solves the problem, inside the searches for exclusive flows and RFNBO periods where the case needs them."""
+    """Solves the problem, inside the searches for exclusive flows, RFNBO periods and whole units where the case needs them."""
 
     def solve_linear(variant: SizingProblem, start: Start | None) -> Solution:
         return solve_or_diagnose(formulation, variant, effort, start)
@@ -196,9 +201,14 @@ def _solve(formulation: Formulation, problem: SizingProblem, effort: Effort, sta
             return solve_linear(variant, start)
         return ExclusiveSearch(variant, *pairs, solve_linear, effort).run(start)
 
-    if formulation.rfnbo:
-        return RfnboSearch(formulation, problem, solve_exclusive, effort).run(start)
-    return solve_exclusive(problem, start)
+    def solve_periods(variant: SizingProblem, start: Start | None) -> Solution:
+        if not formulation.rfnbo:
+            return solve_exclusive(variant, start)
+        return RfnboSearch(formulation, variant, solve_exclusive, effort).run(start)
+
+    if groups := formulation.unit_groups():
+        return CommitmentSearch(problem, groups, layout_of(formulation, problem), solve_periods, effort).run(start)
+    return solve_periods(problem, start)
 
 
 def _finite(value: float) -> float | None:

@@ -8,6 +8,7 @@ from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.subperiods import subperiods_of
 from h2plan_optimisation.model.terms import Rows
 from h2plan_optimisation.model.typical_sizes import typical_sizes
+from h2plan_optimisation.solver.commitment.weeks import Layout
 from h2plan_optimisation.solver.problem import NONE, Columns, Move, Risk, RowSet, Sizes, SizingProblem
 
 # A slack weighs a little less the later it falls, so the first one used is the first that cannot be avoided.
@@ -40,6 +41,19 @@ def assemble(formulation: Formulation, coarseness: int = 1) -> SizingProblem:
     columns = _columns(formulation, subperiods)
     moves = _moves(formulation, subperiods)
     return SizingProblem(columns, _sizes(formulation), rows, risk, priced_rows, moves, len(builder.named_limits))
+
+
+def layout_of(formulation: Formulation, problem: SizingProblem) -> Layout:
+    """Returns the step of each column of a problem of sizing. Any after the model's own are a grid's, one for each."""
+    count = formulation.timeline.count
+    steps = np.full(len(problem.columns.cost), NONE)
+    for variable in formulation.builder.variables:
+        if len(variable.columns) == count:
+            steps[variable.columns] = np.arange(count)
+        elif variable.own_steps is not None:
+            steps[variable.columns] = variable.own_steps
+    steps[formulation.builder.column_count :] = np.arange(len(steps) - formulation.builder.column_count)
+    return Layout(steps, formulation.years.step_before)
 
 
 def cost_hours(years: Years) -> Floats:
@@ -92,7 +106,7 @@ def _columns(formulation: Formulation, subperiods: Ints) -> Columns:
         if variable.limit:
             columns.limit[at] = variable.limit.index
             columns.limit_factor[at] = variable.limit_factor
-            columns.is_pinned[at] = variable.is_pinned
+            columns.floor_factor[at] = variable.floor_factor
     for block in [*formulation.blocks, *formulation.rule_blocks]:
         for cost in block.costs.terms:
             np.add.at(columns.cost, cost.variable.columns_now, cost.price * hours)

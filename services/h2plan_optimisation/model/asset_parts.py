@@ -13,6 +13,8 @@ from h2plan_optimisation.model.carriers import carrier_at
 from h2plan_optimisation.model.terms import Flow, NamedLimit, Size, Term, Variable
 from h2plan_optimisation.solver.problem import FLOW_TOLERANCE
 
+BELOW_MIN_LOAD = "first falls below its `min_load` at {time}, by {amount}"
+
 
 def add_store(block: Block, name: str, capacity: Size) -> Variable:
     """Adds a store's level and reports it."""
@@ -85,8 +87,7 @@ def require_least_load(block: Block, load: Flow, size: Size, unit: str) -> None:
     """Keeps a load at or above the asset's `min_load` share of its size in every step, if it has one."""
     if not block.asset.HasField("min_load"):
         return
-    fault = "first falls below its `min_load` at {time}, by {amount}"
-    missing = block.constraints.add_slack("below_min_load", unit, fault, weight=1)
+    missing = block.constraints.add_slack("below_min_load", unit, BELOW_MIN_LOAD, weight=1)
     least = block.variables.weighted(size.symbol, block.time.series(block.asset.min_load))
     block.constraints.require_at_least(sum(term.factor * term.symbol for term in load.terms) + missing.now, least)
 

@@ -31,6 +31,7 @@ from h2plan_optimisation.model.constraints.rfnbo import RfnboRule
 from h2plan_optimisation.model.constraints.vents import add_vent
 from h2plan_optimisation.model.horizon import Horizon
 from h2plan_optimisation.model.terms import Flow, Term, Variable
+from h2plan_optimisation.solver.commitment.groups import UnitGroup
 
 # The one bus of a case with no DC flow.
 SYSTEM = "system"
@@ -135,6 +136,10 @@ class Formulation:
             return None
         first, second = np.concatenate([(pair.first.columns, pair.second.columns) for pair in pairs], axis=1)
         return first, second
+
+    def unit_groups(self) -> list[UnitGroup]:
+        """Returns the unit commitment of each asset that has any."""
+        return [block.constraints.units for block in self.blocks if block.constraints.units]
 
     def settled(self, values: Floats) -> Floats:
         """Returns a copy of the solved values in which the blocks have settled what the solver left open."""

@@ -19,6 +19,8 @@ HOURS_PER_MONTH = HOURS_PER_YEAR / 12
 SHORTEST_MONTH_HOURS = 10 * 24
 # With this many columns in an hour, as a DC flow or several sites have, a month is too large a subperiod.
 WIDE_COLUMNS_PER_HOUR = 30
+# The same holds with this many rows in an hour, as a chain of converters with their stores and ramps has.
+TALL_ROWS_PER_HOUR = float(__import__("os").environ.get("TALL", 8.5))
 # Those are cut into weeks, unless that gives too few to share among cores, or too many for the master.
 FEWEST_SUBPERIODS, MOST_SUBPERIODS = 12, 160
 SHORTEST_DAYS, USUAL_DAYS, LONGEST_DAYS = 2, 7, 28
@@ -53,15 +55,16 @@ def _between_windows(starts: Ints, unbroken: list[Ints]) -> Ints:
 
 
 def _days(formulation: Formulation, coarseness: int) -> tuple[Ints, float] | None:
-    """Returns each step's run of days and the fewest hours in a subperiod, or None where months serve better.
-
-    No boundary may fall within a period of temporal correlation, so a case with that is cut where months start.
-    """
+    """Returns each step's run of days and the fewest hours in a subperiod, or None where months serve better."""
     timeline = formulation.timeline
     hours = timeline.count * timeline.step_hours
-    if formulation.matching or coarseness * formulation.builder.column_count < WIDE_COLUMNS_PER_HOUR * hours:
+    builder = formulation.builder
+    is_wide = coarseness * builder.column_count >= WIDE_COLUMNS_PER_HOUR * hours
+    row_count = sum(len(rows.lower) for rows in builder.rows if not rows.is_lazy)
+    is_tall = coarseness * row_count >= TALL_ROWS_PER_HOUR * hours and timeline.count * coarseness > 2 * SUBPERIOD_STEPS
+    if not (is_wide or is_tall):
         return None
-    days = max(int(hours / 24 / FEWEST_SUBPERIODS), SHORTEST_DAYS)
+    days = max(int(hours / 24 / FEWEST_SUBPERIODS), SHORTEST_DAYS if is_wide else USUAL_DAYS)
     # The search is slow to settle a reservoir's level at each boundary, so such cases get the fewest subperiods.
     if not any(size.quantity == "reservoir_mwh" for size in formulation.builder.sizes):
         days = max(min(days, USUAL_DAYS), math.ceil(hours / 24 / MOST_SUBPERIODS))

@@ -78,7 +78,7 @@ class Variable:
         lower: The lower bound of each column.
         limit: The size that bounds it, if any. Each value is then at most `limit_factor` times that size.
         limit_factor: The share of that size that is usable in each step, such as a wind farm's availability.
-        is_pinned: Whether each value equals that bound, as the output of a PPA does.
+        floor_factor: The share of that size below which it cannot go in each step.
         is_opening: Whether it holds values from before the first step, which are given.
         own_steps: The step of each column, where it has columns for only some steps.
         shortfall_weight: Its multiple of the slack penalty. Above zero, it is a slack: it stands in for what cannot be
@@ -104,7 +104,7 @@ class Variable:
     lower: Floats | float = 0.0
     limit: Size | None = None
     limit_factor: Floats | float = 1.0
-    is_pinned: bool = False
+    floor_factor: Floats | float = 0.0
     is_opening: bool = False
     own_steps: Ints | None = None
     shortfall_weight: float = 0.0

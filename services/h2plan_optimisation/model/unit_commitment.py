@@ -12,7 +12,7 @@ power drawn[t] = unit (transition_mwh (started[t] + stopped[t]) / h + standby_mw
 cost[t] = unit (start_cost started[t] / h + standby_cost standby[t])
 
 In operation the variables count units. In sizing they hold the units' capacity, which keeps the rows linear while
-the size is open, and the period is cyclic. `commitment_search` then makes them whole.
+the size is open, and the period is cyclic. `solver/commitment/` then makes them whole.
 """
 
 from collections.abc import Sequence
@@ -76,6 +76,8 @@ class _Units:
             rows=np.arange(first_row, block.constraints.row_count),
             up_steps=terms.up_steps,
             down_steps=terms.down_steps,
+            has_start_effects=bool(terms.start_cost or terms.transition_mwh or terms.starting_loss),
+            draws_to_switch=bool(terms.transition_mwh),
             is_counted=self._is_counted,
         )
         for variable in filter(None, (self._running, self._started, self._stopped, self._standby)):

@@ -177,5 +177,5 @@ def _held(model: WindowModel, decisions: Floats) -> SizingProblem:
     lower[at], upper[at], limit[at] = decisions, decisions, NONE
     return replace(
         model.problem,
-        columns=replace(columns, lower=lower, upper=upper, limit=limit, is_pinned=columns.is_pinned & (limit != NONE)),
+        columns=replace(columns, lower=lower, upper=upper, limit=limit),
     )

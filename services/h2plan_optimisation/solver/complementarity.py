@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from h2plan_api.time.series import Flags, Floats, Ints
+from h2plan_optimisation.solver.big_m import Solve, size_ceiling
 from h2plan_optimisation.solver.monolithic import Choices, solve_monolithic
 from h2plan_optimisation.solver.problem import (
     FLOW_TOLERANCE,
@@ -23,12 +24,6 @@ from h2plan_optimisation.solver.problem import (
 )
 
 STAGE = "keeping charge and discharge apart"
-# A big-M bound starts at this many times the largest size found, plus this share of a typical size in case that is
-# zero. A tight bound keeps the integer search short.
-FIRST_BOUND_FACTOR, FIRST_BOUND_MARGIN = 1.5, 0.1
-# A size that costs nothing never becomes too dear, so the doubling of its bound stops at about a thousand times.
-MAX_DOUBLINGS = 10
-Solve = Callable[[SizingProblem, Start | None], Solution]
 
 
 class ExclusiveSearch:
@@ -98,28 +93,10 @@ class ExclusiveSearch:
 
     def _largest_sizes(self, relaxed: Solution, best: Solution | None) -> Floats:
         """Returns sizes that no better plan exceeds, which the switches need as their big-M bounds."""
-        sizes = self._problem.sizes
-        largest = sizes.upper.copy()
+        largest = self._problem.sizes.upper.copy()
         for index in np.unique(self._problem.columns.limit[[self._first, self._second]]):
-            found = max(relaxed.sizes[index], best.sizes[index] if best else 0)
-            limit = FIRST_BOUND_FACTOR * found + FIRST_BOUND_MARGIN * sizes.typical[index]
-            for _ in range(MAX_DOUBLINGS):
-                if limit >= largest[index] or (best and self._costs_more_beyond(index, limit, best)):
-                    break
-                limit *= 2
-            largest[index] = min(limit, largest[index])
+            largest[index] = size_ceiling(self._problem, index, self._solve, relaxed, best)
         return largest
-
-    def _costs_more_beyond(self, index: int, limit: float, best: Solution) -> bool:
-        """Tells whether every plan with this size at `limit` or above costs at least as much as the best one."""
-        sizes = self._problem.sizes
-        lower = sizes.lower.copy()
-        lower[index] = limit
-        beyond = replace(self._problem, sizes=replace(sizes, lower=lower, unit=0 * sizes.unit))
-        try:
-            return self._solve(beyond, best.start).lower_bound >= best.cost
-        except InfeasibleError:
-            return True
 
     def _branch(self, largest_sizes: Floats, best: Solution | None) -> Solution:
         """Solves the monolithic model with a binary switch for each pair that has offended so far."""

@@ -24,10 +24,7 @@ def load(
     is_integer: Flags | None = None,
 ) -> highspy.Highs:
     """Returns a silent, single-threaded HiGHS solver that holds this minimisation problem."""
-    solver = highspy.Highs()
-    solver.setOptionValue("output_flag", False)
-    # HiGHS keeps the first thread count that a process gives it. Parallel work belongs to other workers.
-    solver.setOptionValue("threads", 1)
+    solver = _silent_solver()
     integrality = np.zeros(len(cost), dtype=np.int32) if is_integer is None else is_integer.astype(np.int32)
     status = solver.passModel(
         len(cost),
@@ -47,6 +44,35 @@ def load(
     if status == highspy.HighsStatus.kError:
         raise ArithmeticError("HiGHS refused the model; some number in the case is far out of scale")
     return solver
+
+
+def tune_for_resolving(solver: highspy.Highs) -> None:
+    """Sets the options that suit a dispatch that is solved many times, each from the last basis."""
+    solver.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX_PRICING)
+    # Only the first solve could use it, and it keeps a copy of the model.
+    solver.setOptionValue("presolve", "off")
+    import os
+
+    if "SCALE" in os.environ:
+        solver.setOptionValue("simplex_scale_strategy", int(os.environ["SCALE"]))
+    if "PERT" in os.environ:
+        solver.setOptionValue("dual_simplex_cost_perturbation_multiplier", float(os.environ["PERT"]))
+
+
+def interior_point(model: highspy.HighsLp, most_cost: float, effort: Effort) -> Floats | None:
+    """Returns a point well inside those of a model that cost at most that much, or None if the solve fails.
+
+    With no objective, no presolve and no crossover, the interior-point method ends near the centre of that set.
+    """
+    cost = np.array(model.col_cost_)
+    model.col_cost_ = np.zeros_like(cost)
+    solver = _silent_solver()
+    for name, value in [("solver", "ipx"), ("run_crossover", "off"), ("presolve", "off")]:
+        solver.setOptionValue(name, value)
+    solver.passModel(model)
+    paid = np.flatnonzero(cost).astype(np.int32)
+    solver.addRow(-np.inf, most_cost, len(paid), paid, cost[paid])
+    return np.array(solver.getSolution().col_value) if _run_once(solver, effort) == Status.kOptimal else None
 
 
 def add_cvar(solver: highspy.Highs, risk: Risk, columns: Ints, costs: Floats, scenarios: Ints) -> None:
@@ -94,6 +120,14 @@ def run(solver: highspy.Highs, effort: Effort) -> None:
         raise InfeasibleError(None)
     if status not in TRUSTED:
         raise ArithmeticError(f"HiGHS ended with '{solver.modelStatusToString(status)}'")
+
+
+def _silent_solver() -> highspy.Highs:
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    # HiGHS keeps the first thread count that a process gives it. Parallel work belongs to other workers.
+    solver.setOptionValue("threads", 1)
+    return solver
 
 
 def _run_once(solver: highspy.Highs, effort: Effort) -> highspy.HighsModelStatus:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import highspy
-import numpy as np
 from scipy import sparse
 
 from h2plan_api.time.series import Floats
@@ -28,7 +27,8 @@ class Programme:
         columns, rows, sizes = problem.columns, problem.rows, problem.sizes.lower
         limited, upper, shift = columns.limited, columns.upper.copy(), rows.on_sizes @ sizes
         upper[limited] = columns.limit_factor[limited] * sizes[columns.limit[limited]]
-        lower = np.where(columns.is_pinned, upper, columns.lower)
+        lower = columns.lower.copy()
+        lower[limited] = columns.floor_factor[limited] * sizes[columns.limit[limited]]
         return cls(columns.cost, lower, upper, rows.matrix, rows.lower - shift, rows.upper - shift)
 
     def moved(self, origin: Floats) -> "Programme":

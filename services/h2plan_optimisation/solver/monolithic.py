@@ -61,12 +61,15 @@ def load_monolithic(problem: SizingProblem, penalty: float, choices: Choices | N
     is_fixed = sizes.lower == sizes.upper
     is_bound = is_fixed[columns.limit[limited]] | (columns.limit_factor[limited] == 0)
     bound, sized = limited[is_bound], limited[~is_bound]
-    upper[bound] = columns.limit_factor[bound] * sizes.lower[columns.limit[bound]]
+    upper[bound] = np.minimum(upper[bound], columns.limit_factor[bound] * sizes.lower[columns.limit[bound]])
     lower = columns.lower.copy()
-    lower[bound] = np.where(columns.is_pinned[bound], upper[bound], lower[bound])
+    lower[bound] = columns.floor_factor[bound] * sizes.lower[columns.limit[bound]]
 
     per_unit = sparse.diags_array(scale)
     capacity_limits = _select(columns.limit[sized], size_count, -columns.limit_factor[sized])
+    is_pinned = columns.floor_factor[sized] == columns.limit_factor[sized]
+    floored = sized[(columns.floor_factor[sized] > 0) & ~is_pinned]
+    floors = _select(columns.limit[floored], size_count, columns.floor_factor[floored])
     choices = choices or Choices(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
     count = len(choices.first)
     switches = sparse.diags_array(choices.largest)
@@ -74,6 +77,7 @@ def load_monolithic(problem: SizingProblem, penalty: float, choices: Choices | N
         [
             [rows.matrix, rows.on_sizes @ per_unit, None],
             [_select(sized, column_count), capacity_limits @ per_unit, None],
+            [-_select(floored, column_count), floors @ per_unit, None],
             [_select(choices.first, column_count), None, -switches],
             [_select(choices.second, column_count), None, switches],
         ],
@@ -89,8 +93,8 @@ def load_monolithic(problem: SizingProblem, penalty: float, choices: Choices | N
         ),
         matrix,
         (
-            np.concatenate([rows.lower, np.where(columns.is_pinned[sized], 0, -np.inf), np.full(2 * count, -np.inf)]),
-            np.concatenate([rows.upper, np.zeros(len(sized) + count), choices.largest]),
+            np.concatenate([rows.lower, np.where(is_pinned, 0, -np.inf), np.full(len(floored) + 2 * count, -np.inf)]),
+            np.concatenate([rows.upper, np.zeros(len(sized) + len(floored) + count), choices.largest]),
         ),
         np.concatenate([columns.is_whole, sizes.unit > 0, np.ones(count, dtype=bool)]),
     )

@@ -2,7 +2,7 @@
 
 minimise   sizes.cost s + the risk-weighted mean over scenarios of columns.cost x
 such that  rows.lower <= rows.matrix x + rows.on_sizes s <= rows.upper
-           0 <= x[j] <= columns.limit_factor[j] s[columns.limit[j]] where there is a limit, and equal to it if pinned
+           columns.floor_factor[j] <= x[j] / s[columns.limit[j]] <= columns.limit_factor[j] where there is a limit
            columns.lower[j] <= x[j] <= columns.upper[j] where there is none
            sizes.lower <= s <= sizes.upper, in whole units where sizes.unit is above 0
            x[j] = 0 where columns.shortfall_weight[j] is above 0
@@ -41,8 +41,7 @@ class Columns:
     upper: Floats
     limit: Ints
     limit_factor: Floats
-    # Whether a column equals its limit.
-    is_pinned: Flags
+    floor_factor: Floats
     shortfall_weight: Floats
     scenario: Ints
     # The subperiod of time that it belongs to. Subperiods are solved apart, and none spans two scenarios.
@@ -62,7 +61,7 @@ class Columns:
             upper=np.full(count, np.inf),
             limit=np.full(count, NONE),
             limit_factor=np.zeros(count),
-            is_pinned=np.zeros(count, dtype=bool),
+            floor_factor=np.zeros(count),
             shortfall_weight=np.zeros(count),
             scenario=np.zeros(count, dtype=np.int64),
             subperiod=np.zeros(count, dtype=np.int64),

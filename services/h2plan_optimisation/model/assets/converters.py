@@ -10,11 +10,11 @@ from h2plan_api.nodes import node_unit
 from h2plan_api.v1.carriers_pb2 import Converter
 from h2plan_api.v1.plan_pb2 import ROLE_SINK, ROLE_SOURCE
 from h2plan_optimisation.model.asset_parts import (
+    BELOW_MIN_LOAD,
     availability_of,
     count_running_hours,
     emit,
     exchange,
-    require_least_load,
 )
 from h2plan_optimisation.model.asset_roles import AssetRole
 from h2plan_optimisation.model.block import Block
@@ -32,7 +32,12 @@ def add(block: Block, converter: Converter) -> None:
     size = block.variables.add_size("size_per_h", f"{unit or 'units'}/h")
     activity = block.variables.add("activity_per_h", size, availability_of(block))
     block.balances.throughput = flow = Flow(Term(activity))
-    require_least_load(block, flow, size, unit)
+    if converter.HasField("min_load"):
+        # A bound is quicker to solve than a row. The slack takes back what nothing can feed.
+        activity.floor_factor = block.time.series(converter.min_load)
+        missing = block.constraints.add_slack("below_min_load", unit, BELOW_MIN_LOAD, weight=1)
+        missing.limit, missing.limit_factor = size, activity.floor_factor
+        flow = Flow(Term(activity), Term(missing, -1))
     standby_mw = add_units(block, [activity], unit)
     limit_ramps(block, activity, unit)
 

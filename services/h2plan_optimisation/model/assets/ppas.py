@@ -12,8 +12,9 @@ from functools import partial
 import numpy as np
 
 from h2plan_api.cases import connection_prices, is_renewable
+from h2plan_api.custom_limits import linear_bounds
 from h2plan_api.time.series import Floats
-from h2plan_api.v1.assets_pb2 import Ppa
+from h2plan_api.v1.assets_pb2 import GridConnection, Ppa
 from h2plan_api.v1.plan_pb2 import ROLE_SOURCE
 from h2plan_optimisation.model.asset_parts import emit
 from h2plan_optimisation.model.asset_roles import AssetRole
@@ -33,7 +34,7 @@ def add(block: Block, ppa: Ppa) -> None:
     availability = np.ones(block.time.step_count) if ppa.baseload else block.time.series(ppa.availability)
     power_mw = block.variables.add_size("power_mw")
     output_mw = block.variables.add_pinned("output_mw", power_mw, availability)
-    delivered_mw = block.variables.add("delivered_mw", power_mw, availability)
+    delivered_mw = block.variables.add("delivered_mw", power_mw, availability * _delivery_matters(block, connection))
     block.balances.throughput, block.balances.delivered_mw = Flow(Term(output_mw)), delivered_mw
     block.balances.inject(ELECTRICITY, ROLE_SOURCE, None)
 
@@ -59,6 +60,14 @@ def add(block: Block, ppa: Ppa) -> None:
         block.reports.checks.append(partial(_mostly_resold, block, resold_mw))
     if availability.max() > 1 + 1e-9:
         block.reports.warnings.append(f"{ppa.name}'s availability reaches {availability.max():.3g}, above its power.")
+
+
+def _delivery_matters(block: Block, connection: GridConnection) -> bool:
+    """Returns whether a cost or a rule depends on what is delivered. If not, that is worked out after the solve."""
+    case = block.case
+    has_one_price = not (connection.HasField("import_price_per_mwh") or connection.HasField("export_price_per_mwh"))
+    limits_co2 = any(quantity == "co2_tonnes" for bound in linear_bounds(case) for _, quantity in bound.totals)
+    return bool(not has_one_price or case.emissions.ListFields() or limits_co2 or case.rfnbo.grid_renewable_share)
 
 
 def _mostly_resold(block: Block, resold_mw: Flow, values: Floats, _: Floats) -> str:

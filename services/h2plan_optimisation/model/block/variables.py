@@ -64,7 +64,7 @@ class Variables:
     def add_pinned(self, name: str, size: Size, factor: Floats | float = 1.0) -> Variable:
         """Adds a value for each step that equals `factor * size`, so that a size can stand in a flow or a cost."""
         variable = self.add(name, size, factor)
-        variable.is_pinned = True
+        variable.floor_factor = factor
         return variable
 
     def add_shared(self, name: str, windows: Ints) -> Variable:

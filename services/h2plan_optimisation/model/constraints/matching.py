@@ -48,6 +48,8 @@ class MatchingRule:
         if not terms.period:
             self.is_hourly = is_from_year(rule, self.terms.hourly_from_year)
         self.periods = periods_of(rule, self.is_hourly, is_annual=terms.period == MATCHING_PERIOD_ANNUAL)
+        if terms.period != MATCHING_PERIOD_ANNUAL:
+            rule.constraints.keep_together(self.periods)
         self.is_exempt = self._exempt_steps(blocks)
         self.plants = renewable_plants(blocks, terms.renewables)
         self.electrolysers = roles.having(blocks, AssetRole.ELECTROLYSIS)

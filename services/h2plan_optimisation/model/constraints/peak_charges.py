@@ -88,7 +88,10 @@ def _shared_peak(block: Block, name: str, per_mw_month: float) -> Variable:
     months = Months.of(timeline)
     windows = block.time.windows(months.numbers)
     peak_mw = block.variables.add_shared(name, windows)
-    block.constraints.keep_together(windows)
+    if size := block.variables.sizes.get("import_mw"):
+        peak_mw.limit = size
+    else:
+        block.constraints.keep_together(windows)
     block.costs.add(CAUSE, peak_mw, per_mw_month * _scale(timeline) / months.hours)
     return peak_mw
 

@@ -21,7 +21,8 @@ from h2plan_optimisation.solver.problem import FLOW_TOLERANCE
 NOT_YET_RUN = -1.0
 # Keeps the penalty of a very slow plant within what the solver can scale.
 MOST_WEIGHT = 100
-TOO_SLOW = "cannot ramp down fast enough at {time}, by {amount}"
+TOO_SLOW_DOWN = "cannot ramp down fast enough at {time}, by {amount}"
+TOO_SLOW_UP = "cannot ramp up fast enough at {time}, by {amount}"
 
 
 def has_ramps(block: Block) -> bool:
@@ -40,13 +41,16 @@ def limit_ramps(block: Block, load: Variable, unit: str = "MWh") -> None:
     block.constraints.is_ramped = True
     follows = _follows_a_load(block, load, load.limit)
     rise = load.now - block.variables.weighted(load.before, follows.astype(float))
-    for way, rate in _rates_per_hour(block).items():
-        share = min(rate * block.time.step_hours, 1)
-        change = rise
-        if way == "down":
-            # A load that is handed in from another window or subperiod may be too high to come down from.
-            name = "beyond_ramp_mw" if load.name.endswith("_mw") else "beyond_ramp"
-            change = -rise - block.constraints.add_slack(name, unit, TOO_SLOW, _weight(block, share)).now
+    shares = {way: min(rate * block.time.step_hours, 1) for way, rate in _rates_per_hour(block).items()}
+    if "up" in shares and np.any(load.floor_factor):
+        # A load that is handed in may be too low to reach its least value from.
+        rise -= block.constraints.add_slack("beyond_ramp_up", unit, TOO_SLOW_UP, _weight(block, shares["up"])).now
+    if "down" in shares:
+        # A load that is handed in from another window or subperiod may be too high to come down from.
+        name = "beyond_ramp_mw" if load.name.endswith("_mw") else "beyond_ramp"
+        rise += block.constraints.add_slack(name, unit, TOO_SLOW_DOWN, _weight(block, shares["down"])).now
+    for way, share in shares.items():
+        change = rise if way == "up" else -rise
         block.constraints.require_at_most(change - share * load.limit.symbol, np.where(follows, 0, np.inf))
 
 

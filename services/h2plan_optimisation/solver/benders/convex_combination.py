@@ -31,10 +31,12 @@ class Candidate:
     """
 
     point: Floats
+    reached: Floats  # the point, with each linking variable where that dispatch ends
     budget_use: Floats
     costs: Floats  # of each scenario, with sizes and penalties
     cost: float  # their risk-weighted mean
     penalties: float  # the part of that for shortfalls
+    slack_costs: Floats  # of each group of slacks, at its full penalty
     values: Floats | None = None
     multipliers: Floats | None = None
 
@@ -50,15 +52,18 @@ class ConvexCombination:
         self._groups: dict[bytes, list[Candidate]] = {}
         self._combinations: dict[bytes, Candidate | None] = {}
 
-    def add(self, new: Candidate) -> None:
-        """Adds an iterate and updates the cheapest combination."""
-        combination: Candidate | None = new
+    def add(self, *new: Candidate) -> None:
+        """Adds iterates and updates the cheapest combination."""
+        combinations: list[Candidate | None] = list(new)
         if self._split.draws.size:
-            group = self._groups.setdefault(self._key(new.point), [])
-            group.append(replace(new, values=None))
-            combination = self._combinations[self._key(new.point)] = self._cheapest(group)
-        if combination and (self.best is None or combination.cost < self.best.cost):
-            self.best = combination
+            for one in new:
+                self._groups.setdefault(self._key(one.point), []).append(replace(one, values=None))
+            changed = {
+                key: self._cheapest(self._groups[key]) for key in dict.fromkeys(self._key(one.point) for one in new)
+            }
+            self._combinations |= changed
+            combinations = list(changed.values())
+        self.best = min(filter(None, [self.best, *combinations]), key=lambda one: one.cost, default=None)
 
     def multipliers_at(self, point: Floats) -> Floats | None:
         """Returns the Lagrange multipliers of the combination with this point's whole units, if there is one."""
@@ -119,9 +124,11 @@ class ConvexCombination:
         point = base + shares @ offsets
         return Candidate(
             point=split.allowed(point),
+            reached=shares @ np.array([one.reached for one in group]),
             budget_use=np.tensordot(shares, budget_use, 1),
             costs=combined_costs,
             cost=float(risk.weights(combined_costs) @ combined_costs),
             penalties=float(shares @ [one.penalties for one in group] + weights @ slack_costs),
+            slack_costs=shares @ np.array([one.slack_costs for one in group]),
             multipliers=(-duals * scale / weights[split.budget_scenarios]).clip(min=0),
         )

@@ -33,6 +33,8 @@ class Subperiod:
     # Its sizes are the master's point. After `columns` come two jumps for each linking variable that it hands on.
     problem: SizingProblem
     budgets: sparse.csr_array  # what each of its columns takes from each budget
+    # Of each column: 0 for the case's own slacks, from 1 on for each linking variable's jumps, and else NONE.
+    slack_groups: Ints
 
 
 class Split:
@@ -137,4 +139,5 @@ class Split:
         no_budget_use = sparse.csr_array((len(self.budget_rows.upper), 2 * count))
         budgets = sparse.hstack([self.budget_rows.matrix[:, own], no_budget_use], format="csr")
         scenario = int(columns.scenario[own].max(initial=0))
-        return Subperiod(own, scenario, problem.with_columns(jumps).with_rows(linking_rows), budgets)
+        groups = np.append(np.where(columns.shortfall_weight[own] > 0, 0, NONE), np.tile(1 + handed_on, 2))
+        return Subperiod(own, scenario, problem.with_columns(jumps).with_rows(linking_rows), budgets, groups)

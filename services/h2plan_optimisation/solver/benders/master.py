@@ -145,6 +145,17 @@ class Master:
             raise StalledError
         return best
 
+    def interior(self, lower: Floats, upper: Floats, proposal: Proposal, level: float) -> Floats:
+        """Returns a point well inside the set, within these bounds, that the cuts rate at `level` or cheaper.
+
+        It has the proposal's whole units, and is the proposal's own point if the solve fails.
+        """
+        is_whole = self._split.decisions.unit > 0
+        lower, upper = (np.where(is_whole, proposal.point, bound) / self._scale for bound in (lower, upper))
+        self._solver.changeColsBounds(len(lower), self._point, lower, upper)
+        found = highs.interior_point(self._solver.getLp(), level / self._cost_scale, self._effort)
+        return proposal.point if found is None else self._split.allowed(found[self._point] * self._scale)
+
     def lower_bound(self) -> float:
         """Returns the lower bound on the optimal cost that the cuts prove, or minus infinity if they prove none."""
         decisions = self._split.decisions

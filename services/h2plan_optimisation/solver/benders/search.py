@@ -3,6 +3,9 @@
 The master's cuts lie below the cost and propose points. Convex combinations of iterates lie above it and propose
 multipliers. An iterate at both proposals must disprove one of them, so the two bounds meet. A trust region round the
 best point keeps each round cheap. The package's docstring gives the source.
+
+The master's optimum is a corner, where the cuts know least. With many decisions, a step goes to an interior point of a
+level set instead, as in the level-set method of Pecci and Jenkins (2024).
 """
 
 from collections.abc import Callable, Iterator
@@ -15,6 +18,7 @@ from h2plan_optimisation.solver.benders.convex_combination import Candidate, Con
 from h2plan_optimisation.solver.benders.cut_pool import CutPool, cut_pool_for
 from h2plan_optimisation.solver.benders.decomposition import Split
 from h2plan_optimisation.solver.benders.master import Master, Proposal
+from h2plan_optimisation.solver.benders.penalties import first_shares, raised_shares
 from h2plan_optimisation.solver.benders.subproblems import Iterate, Subproblems
 from h2plan_optimisation.solver.benders.trust_region import (
     BOUNDLESS_RADIUS,
@@ -43,6 +47,12 @@ MAX_ROUNDS = 1000
 CHEAP_BOUNDS, BOUND_EVERY = 30, 10
 # The end is near when a step promises to gain no more than this many times the gap.
 NEAR_END_GAPS = 10
+# With this many decisions, a step goes to the centre of the points that promise this share of the master's gain.
+INTERIOR_DECISIONS, LEVEL = 20, 0.5
+# Within this many gaps it goes to the master's own optimum again, which often ends a search exactly.
+VERTEX_WITHIN_GAPS = float(__import__("os").environ.get("END", 5))
+# A best point with jumps is mended in at most this many solves.
+MOST_REPAIRS = 6
 # With no earlier levels to go by, each store starts this full, which leaves room both ways.
 FIRST_LEVEL_SHARE = 0.5
 
@@ -111,6 +121,8 @@ class _Search:
         self._duals: list[Floats] = []  # of each iterate
         self._label_duals: list[Floats] = []
         self._penalty = penalty
+        self._iterates: list[Iterate] = []  # without their dispatch
+        self._subproblems.set_penalty_shares(first_shares(split))
         self._cut_pool = cut_pool_for(split) if effort.uses_cut_pool else CutPool()
         self._subproblems.start_from(self._cut_pool.bases)
         for iterate in self._cut_pool.iterates(penalty):
@@ -155,6 +167,8 @@ class _Search:
         point, multipliers = self._first(start or Start(self._problem.sizes.typical))
         radius = COLD_RADIUS if start is None else WARM_RADIUS
         promised = np.inf
+        # Earlier cuts leave only a few rounds, and halving the gap would take more.
+        takes_interior_steps = self._split.decisions.free_count >= INTERIOR_DECISIONS and not self._duals
         if self._duals:
             # Earlier cuts already know which way the optimum has moved.
             point = self._master.lowest(*self._box(CUT_POOL_RADIUS, point)).point
@@ -168,12 +182,17 @@ class _Search:
                 gained = before.cost - self._lagrangian_cost(iterate)
                 radius = next_radius(radius, gained, before.cost - promised)
             has_improved = self._centre is not before
-            yield iterate if has_improved else None
             if has_improved and self._centre.penalties and self._is_within(self._centre, PAD_WITHIN_GAP_SHARE):
-                self._evaluate(self._padded(self._centre), self._multipliers)
-                yield None
+                self._repair(self._centre)
+            if self._raise_penalties(before):
+                tried.clear()
+                has_improved = False
+            yield iterate if has_improved else None
             proposal, radius = self._next_point(radius)
             point, promised, self._multipliers = proposal.point, proposal.cost, proposal.multipliers
+            if takes_interior_steps and not self._is_within(self._centre, VERTEX_WITHIN_GAPS):
+                promised += LEVEL * (self._centre.cost - promised)
+                point = self._master.interior(*self._box(radius), proposal, promised)
             multipliers = self._next_multipliers(point, iterate)
             if np.append(point, multipliers).tobytes() in tried:
                 # With no trust region and no damping, the next iterate must tighten one of the bounds.
@@ -200,6 +219,7 @@ class _Search:
         self._cut_pool.add(iterate, self._penalty)
         candidate = self._candidate(iterate)
         self._all.add(candidate)
+        self._iterates.append(replace(iterate, values=np.empty(0)))
         is_near_end = relative_gap(self._centre.cost, promised) <= NEAR_END_GAPS * self._effort.gap
         if len(self._duals) < CHEAP_BOUNDS or len(self._duals) % BOUND_EVERY == 0 or is_near_end:
             self._bound = max(self._bound, self._master.lower_bound())
@@ -217,11 +237,35 @@ class _Search:
     def _candidate(self, iterate: Iterate) -> Candidate:
         """Returns the iterate as a candidate plan, with its total cost and the part of that which is penalties."""
         problem = self._problem
-        costs = problem.sizes.cost @ iterate.sizes + np.bincount(self._split.scenarios, iterate.costs)
-        cost, penalties = float(problem.risk.weights(costs) @ costs), 0.0
-        if not iterate.is_joined or problem.columns.largest_shortfall(iterate.values) > FLOW_TOLERANCE:
-            penalties = max(cost - problem.cost(iterate.sizes, iterate.values), FLOW_TOLERANCE)
-        return Candidate(iterate.point, iterate.budget_use, costs, cost, penalties, iterate.values)
+        scenarios, shares = self._split.scenarios, self._subproblems.penalty_shares
+        now = iterate.costs + iterate.slack_costs @ (shares - iterate.penalty_shares)
+        costs = problem.sizes.cost @ iterate.sizes + np.bincount(scenarios, now)
+        weights = problem.risk.weights(costs)
+        slack_costs = weights[scenarios] @ iterate.slack_costs * (not iterate.is_served)
+        penalties = 0.0 if iterate.is_served else max(float(slack_costs @ shares), FLOW_TOLERANCE)
+        values = iterate.values if iterate.values.size else None
+        return Candidate(
+            iterate.point,
+            iterate.reached,
+            iterate.budget_use,
+            costs,
+            float(weights @ costs),
+            penalties,
+            slack_costs,
+            values,
+        )
+
+    def _raise_penalties(self, before: Candidate | None) -> bool:
+        """Raises the penalties that the best point would rather pay, and tells whether there were any."""
+        centre, shares = self._centre, self._subproblems.penalty_shares
+        open_cost = 0.0 if self._is_within(centre, 1) else centre.cost - self._bound
+        raised = raised_shares(shares, centre, before, open_cost)
+        if (raised == shares).all():
+            return False
+        self._subproblems.set_penalty_shares(raised)
+        self._all = ConvexCombination(self._split, self._slack_penalties)
+        self._all.add(*map(self._candidate, self._iterates))
+        return True
 
     def _lagrangian_cost(self, iterate: Iterate) -> float:
         """Returns the iterate's risk-weighted cost, with over- and underspent budgets valued at its multipliers."""
@@ -278,6 +322,19 @@ class _Search:
         midway = (self._multipliers + proposed) / 2
         return np.where(is_free, 0, np.minimum(midway, highest))
 
+    def _repair(self, centre: Candidate) -> None:
+        """Looks for a plan beside a best point that falls just short.
+
+        Each try hands on the levels that the subperiods reached in the last, which moves a jump on until a later
+        subperiod makes it up.
+        """
+        point, penalties = self._padded(centre), np.inf
+        for _ in range(MOST_REPAIRS):
+            tried = self._candidate(self._evaluate(point, self._multipliers))
+            if not 0 < tried.penalties < penalties or tried.slack_costs[0] > FLOW_TOLERANCE:
+                return
+            point, penalties = self._split.allowed(tried.reached), tried.penalties
+
     def _padded(self, centre: Candidate) -> Floats:
         """Returns the point with a little more of everything, which is often enough to serve all demand.
 
@@ -285,7 +342,7 @@ class _Search:
         """
         size_cost = max(float(self._split.decisions.cost @ centre.point), 1)
         growth = self._effort.gap * min(PADDING_GAP_SHARE * abs(centre.cost) / size_cost, MAX_PADDING_GAPS)
-        return self._split.allowed(centre.point * (1 + growth))
+        return self._split.allowed(centre.reached * (1 + growth))
 
     def _without_negligible_capacity(self, best: Candidate) -> Candidate:
         """Returns the plan with negligible capacities removed, if it then still serves all demand within the gap.

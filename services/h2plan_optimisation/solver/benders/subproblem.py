@@ -14,6 +14,7 @@ from scipy import sparse
 
 from h2plan_api.time.series import Floats, Ints
 from h2plan_optimisation.solver import highs
+from h2plan_optimisation.solver.benders.decomposition import Subperiod
 from h2plan_optimisation.solver.problem import FLOW_TOLERANCE, NONE, TIE_BREAK_COST, Effort, RowSet, SizingProblem
 
 # A lazy row comes in once it is broken by more than this, which is what HiGHS allows the other rows.
@@ -30,14 +31,18 @@ class Subproblem:
     Here `sizes` is the master's point, so it includes the linking variables.
     """
 
-    def __init__(self, problem: SizingProblem, budgets: sparse.csr_array, penalty: float, effort: Effort) -> None:
+    def __init__(self, subperiod: Subperiod, penalty: float, effort: Effort) -> None:
+        problem, budgets = subperiod.problem, subperiod.budgets
         self._problem, self._budgets, self._effort = problem, budgets, effort
+        self._slacks = np.flatnonzero(subperiod.slack_groups != NONE).astype(np.int32)
+        self._slack_groups = subperiod.slack_groups[self._slacks]
+        self._full_penalties = penalty * problem.columns.shortfall_weight[self._slacks]
         self._multipliers = np.zeros(budgets.shape[0])
         columns, rows = problem.columns, problem.rows
         self._cost = columns.penalised_cost(penalty)
         self._limited = columns.limited.astype(np.int32)
         self._limit, self._factor = columns.limit[self._limited], columns.limit_factor[self._limited]
-        self._is_pinned = columns.is_pinned[self._limited]
+        self._floor = columns.floor_factor[self._limited]
         self._sizes = np.full(len(problem.sizes.cost), np.nan)
         self._is_waiting = rows.lazy_group != NONE
         self._active: Ints = np.flatnonzero(~self._is_waiting)
@@ -51,9 +56,7 @@ class Subproblem:
             rows.matrix[self._active],
             (rows.lower[self._active], rows.upper[self._active]),
         )
-        self._solver.setOptionValue("simplex_dual_edge_weight_strategy", highs.DEVEX_PRICING)
-        # Only the first solve could use it, and it keeps a copy of the model.
-        self._solver.setOptionValue("presolve", "off")
+        highs.tune_for_resolving(self._solver)
 
     def solve(self, sizes: Floats, multipliers: Floats) -> tuple[Floats, float, Floats, Floats, Floats]:
         """Finds the cheapest dispatch at these sizes, with budget use charged at the Lagrange multipliers.
@@ -63,9 +66,10 @@ class Subproblem:
         """
         self._set_multipliers(multipliers)
         values, solution = self._run(sizes)
-        # A negative reduced cost is what one more unit of that column's upper bound would save.
+        # A negative reduced cost is what one more unit of that column's upper bound would save, and a
+        # positive one is what one more of its lower bound would cost.
         reduced_costs = _array(solution.col_dual)[self._limited]
-        savings = np.where(self._is_pinned, reduced_costs, reduced_costs.clip(max=0)) * self._factor
+        savings = reduced_costs * np.where(reduced_costs < 0, self._factor, self._floor)
         slope = np.bincount(self._limit, savings, len(sizes)).astype(np.float64)
         needs_duals = self._on_sizes.any() or self._priced.size or self._has_labels
         duals = _array(solution.row_dual) if needs_duals else np.zeros(len(self._active))
@@ -75,6 +79,20 @@ class Subproblem:
             slope -= self._by_size @ of_all_rows
         by_label = self._problem.by_label(self._problem.rows.label[self._active], duals)
         return values, float(self._cost @ values), slope, duals[self._priced], by_label
+
+    def set_penalty_shares(self, shares: Floats) -> None:
+        """Charges each group of slacks this share of its full penalty."""
+        self._cost[self._slacks] = (
+            self._problem.columns.cost[self._slacks] + shares[self._slack_groups] * self._full_penalties
+        )
+        charged = self._cost + self._multipliers @ self._budgets
+        self._solver.changeColsCost(len(self._slacks), self._slacks, charged[self._slacks])
+
+    def slack_costs(self, values: Floats, group_count: int) -> Floats:
+        """Returns what each group of slacks would cost at its full penalty."""
+        return np.bincount(self._slack_groups, self._full_penalties * values[self._slacks], group_count).astype(
+            np.float64
+        )
 
     @property
     def basis(self) -> highspy.HighsBasis:
@@ -154,8 +172,8 @@ class Subproblem:
     def _set_sizes(self, sizes: Floats) -> Floats:
         """Moves the column and row bounds to these sizes, and returns what the sizes add to each row."""
         moved = (sizes != self._sizes)[self._limit]
-        upper = self._factor[moved] * sizes[self._limit[moved]]
-        self._solver.changeColsBounds(len(upper), self._limited[moved], upper * self._is_pinned[moved], upper)
+        lower, upper = (share[moved] * sizes[self._limit[moved]] for share in (self._floor, self._factor))
+        self._solver.changeColsBounds(len(upper), self._limited[moved], lower, upper)
         self._sizes = sizes
         rows = self._problem.rows
         shift: Floats = rows.on_sizes @ sizes

@@ -25,12 +25,16 @@ class Iterate:
     """Holds the results of all subproblems at one point and one set of Lagrange multipliers."""
 
     point: Floats  # sizes, then linking variables
+    reached: Floats  # the same, with each linking variable at the value that its own subperiod ends with
     sizes: Floats
     multipliers: Floats  # Lagrange multipliers of the budgets
+    penalty_shares: Floats  # at which each group of slacks was charged
     values: Floats
     is_joined: bool  # whether every store's level meets its linking variable
+    is_served: bool  # whether it is joined, and has no shortfall either
     # One row for each subperiod.
     costs: Floats  # of operation and penalties
+    slack_costs: Floats  # of each group, at its full penalty
     budget_use: Floats  # from each budget
     slopes: Floats  # a subgradient, in the point, of the cost plus the budget use charged at the multipliers
     # Of the monolithic model's priced rows.
@@ -43,9 +47,14 @@ class Subproblems:
 
     def __init__(self, split: Split, penalty: float, effort: Effort) -> None:
         self._split = split
-        self._subproblems = [
-            Subproblem(subperiod.problem, subperiod.budgets, penalty, effort) for subperiod in split.subperiods
-        ]
+        self._subproblems = [Subproblem(subperiod, penalty, effort) for subperiod in split.subperiods]
+        self.penalty_shares = np.ones(1 + len(split.linking_columns))
+
+    def set_penalty_shares(self, shares: Floats) -> None:
+        """Charges each group of slacks this share of its full penalty from now on."""
+        self.penalty_shares = shares
+        for subproblem in self._subproblems:
+            subproblem.set_penalty_shares(shares)
 
     def solve(self, point: Floats, multipliers: Floats) -> Iterate:
         """Solves every subproblem at this point and these Lagrange multipliers, and returns the iterate."""
@@ -64,12 +73,19 @@ class Subproblems:
         duals = np.empty(len(self._split.subperiod_of_priced))
         duals[np.argsort(self._split.subperiod_of_priced, kind="stable")] = np.concatenate(own_duals)
         joined, is_joined = self._joined(values)
+        group_count = len(self.penalty_shares)
         return Iterate(
             point=point,
+            reached=np.append(sizes, joined[self._split.linking_columns]),
             sizes=sizes,
             multipliers=multipliers,
             values=joined,
             is_joined=is_joined,
+            is_served=is_joined and self._split.problem.columns.largest_shortfall(joined) <= FLOW_TOLERANCE,
+            penalty_shares=self.penalty_shares,
+            slack_costs=np.array(
+                [one.slack_costs(own, group_count) for one, own in zip(self._subproblems, values, strict=True)]
+            ),
             costs=floats(costs),
             budget_use=budget_use,
             slopes=np.array(slopes),
@@ -93,6 +109,7 @@ class Subproblems:
         Each subperiod may take its `budget_use` from each budget, and an equal part of what is left. `values` is such a
         dispatch but for the waste, if one is known. This is the last use of the solvers.
         """
+        self.set_penalty_shares(np.ones_like(self.penalty_shares))
         budgets, draws = self._split.budget_rows, self._split.draws
         unspent = (budgets.upper - budget_use.sum(axis=0)).clip(min=0)
         sharers = draws.sum(axis=0).clip(min=1)

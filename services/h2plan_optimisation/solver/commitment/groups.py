@@ -22,6 +22,8 @@ class UnitGroup:
         rows: The rows that hold only `running`, `started` and `stopped`, and that tie the steps together.
         up_steps: The least number of steps for which a unit stays on.
         down_steps: The least number for which it stays off.
+        has_start_effects: Whether a start costs money, power or output.
+        draws_to_switch: Whether starts and stops draw power, so that swapping two units can pay at a negative price.
         is_counted: Whether the columns count units, as in operation. Otherwise they hold the units' capacity.
     """
 
@@ -35,12 +37,19 @@ class UnitGroup:
     rows: Ints
     up_steps: int
     down_steps: int
+    has_start_effects: bool
+    draws_to_switch: bool
     is_counted: bool
 
     @property
     def columns(self) -> Ints:
         """All of its columns, with a row for each variable."""
         return np.array([self.running, self.started, self.stopped, *([] if self.standby is None else [self.standby])])
+
+    @property
+    def joins_steps(self) -> bool:
+        """Whether a step's choice of units matters to other steps."""
+        return self.has_start_effects or max(self.up_steps, self.down_steps) > 1
 
     def unit_value(self, sizes: Floats) -> float:
         """Returns the value that a column has for one unit."""
