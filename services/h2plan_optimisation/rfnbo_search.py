@@ -7,7 +7,6 @@ with few periods by best-first branch and bound. Otherwise a gap can remain, and
 
 import heapq
 import time
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np

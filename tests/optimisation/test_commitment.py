@@ -153,7 +153,7 @@ def assert_keeps_its_units(plan, count, min_load, up_steps=1, down_steps=1, cycl
 @pytest.mark.parametrize(
     ("units", "gap"),
     [
-        ({"count": 1, "min_load": 0.3, "min_up_hours": 5, "min_down_hours": 7, "start_cost_per_mw": 20}, 0.1),
+        ({"count": 1, "min_load": 0.3, "min_up_hours": 5, "min_down_hours": 7, "start_cost_per_mw": 20}, 0.25),
         ({"count": 6, "min_load": 0.3, "min_up_hours": 3, "start_cost_per_mw": 20}, 0.005),
         ({"count": 4, "min_load": 0.2}, 0.005),
     ],

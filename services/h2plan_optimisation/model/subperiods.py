@@ -20,7 +20,7 @@ SHORTEST_MONTH_HOURS = 10 * 24
 # With this many columns in an hour, as a DC flow or several sites have, a month is too large a subperiod.
 WIDE_COLUMNS_PER_HOUR = 30
 # The same holds with this many rows in an hour, as a chain of converters with their stores and ramps has.
-TALL_ROWS_PER_HOUR = float(__import__("os").environ.get("TALL", 8.5))
+TALL_ROWS_PER_HOUR = 8.5
 # Those are cut into weeks, unless that gives too few to share among cores, or too many for the master.
 FEWEST_SUBPERIODS, MOST_SUBPERIODS = 12, 160
 SHORTEST_DAYS, USUAL_DAYS, LONGEST_DAYS = 2, 7, 28

@@ -5,7 +5,6 @@ the two are further apart than the gap, an integer search settles it, with a bin
 offending pair. On such rows and their tolerance, see "Dealing with big-M constraints" in Gurobi's reference manual.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np

@@ -51,12 +51,6 @@ def tune_for_resolving(solver: highspy.Highs) -> None:
     solver.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX_PRICING)
     # Only the first solve could use it, and it keeps a copy of the model.
     solver.setOptionValue("presolve", "off")
-    import os
-
-    if "SCALE" in os.environ:
-        solver.setOptionValue("simplex_scale_strategy", int(os.environ["SCALE"]))
-    if "PERT" in os.environ:
-        solver.setOptionValue("dual_simplex_cost_perturbation_multiplier", float(os.environ["PERT"]))
 
 
 def interior_point(model: highspy.HighsLp, most_cost: float, effort: Effort) -> Floats | None:

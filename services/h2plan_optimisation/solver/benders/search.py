@@ -49,8 +49,8 @@ CHEAP_BOUNDS, BOUND_EVERY = 30, 10
 NEAR_END_GAPS = 10
 # With this many decisions, a step goes to the centre of the points that promise this share of the master's gain.
 INTERIOR_DECISIONS, LEVEL = 20, 0.5
-# Within this many gaps it goes to the master's own optimum again, which often ends a search exactly.
-VERTEX_WITHIN_GAPS = float(__import__("os").environ.get("END", 5))
+# Within this many gaps it tries the master's own optimum, which often ends a search exactly, until that fails once.
+VERTEX_WITHIN_GAPS = 5
 # A best point with jumps is mended in at most this many solves.
 MOST_REPAIRS = 6
 # With no earlier levels to go by, each store starts this full, which leaves room both ways.
@@ -169,6 +169,7 @@ class _Search:
         promised = np.inf
         # Earlier cuts leave only a few rounds, and halving the gap would take more.
         takes_interior_steps = self._split.decisions.free_count >= INTERIOR_DECISIONS and not self._duals
+        is_vertex = has_vertex_failed = False
         if self._duals:
             # Earlier cuts already know which way the optimum has moved.
             point = self._master.lowest(*self._box(CUT_POOL_RADIUS, point)).point
@@ -190,7 +191,9 @@ class _Search:
             yield iterate if has_improved else None
             proposal, radius = self._next_point(radius)
             point, promised, self._multipliers = proposal.point, proposal.cost, proposal.multipliers
-            if takes_interior_steps and not self._is_within(self._centre, VERTEX_WITHIN_GAPS):
+            has_vertex_failed |= is_vertex and (self._centre is before or not iterate.is_served)
+            is_vertex = not has_vertex_failed and self._is_within(self._centre, VERTEX_WITHIN_GAPS)
+            if takes_interior_steps and not is_vertex:
                 promised += LEVEL * (self._centre.cost - promised)
                 point = self._master.interior(*self._box(radius), proposal, promised)
             multipliers = self._next_multipliers(point, iterate)

@@ -15,7 +15,7 @@ from scipy import sparse
 from h2plan_api.time.series import Floats, Ints
 from h2plan_optimisation.solver import highs
 from h2plan_optimisation.solver.benders.decomposition import Subperiod
-from h2plan_optimisation.solver.problem import FLOW_TOLERANCE, NONE, TIE_BREAK_COST, Effort, RowSet, SizingProblem
+from h2plan_optimisation.solver.problem import FLOW_TOLERANCE, NONE, TIE_BREAK_COST, Effort, RowSet
 
 # A lazy row comes in once it is broken by more than this, which is what HiGHS allows the other rows.
 ROW_TOLERANCE = 1e-7
