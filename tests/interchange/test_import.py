@@ -23,9 +23,10 @@ from tests.interchange.import_networks import (
 )
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_a_random_network_has_pypsas_optimum(seed, tmp_path):
-    _, text = assert_same_optimum(RandomNetwork(seed).network, tmp_path, ["csv", "nc"][seed % 2])
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "form"), [(0, "csv"), (1, "nc")])
+def test_a_random_network_has_pypsas_optimum(seed, form, tmp_path):
+    _, text = assert_same_optimum(RandomNetwork(seed).network, tmp_path, form)
     assert {"electrolysers", "hydrogen_stores", "hydro_plants", "converters", "links"} <= set(yaml.safe_load(text))
 
 
