@@ -55,15 +55,14 @@ def test_the_first_two_steps_cost_what_a_hand_calculation_and_the_guide_say(fold
 
 
 @pytest.mark.slow
-def test_the_sizes_of_step_six_can_be_operated(folder):
-    *_, electrolyser, wind, solar, cavern_t, loop, tank = stated("6-by-products.yaml")
+def test_the_sizes_of_step_seven_can_be_operated(folder):
+    *_, electrolyser, wind, solar, cavern_t, loop, tank = stated("7-units.yaml")
     sizes = {name: {"power_mw": mw} for name, mw in [("electrolyser", electrolyser), ("wind", wind), ("solar", solar)]}
     sizes["cavern"] = {"capacity_kg": 1000 * cavern_t, "charge_kg_per_h": 300}
     sizes |= {"loop": {"size_per_h": loop}, "tank": {"capacity": tank}}
     (folder / "sized").mkdir()
     (folder / "sized" / "summary.json").write_text(json.dumps({"status": "optimal", "capacities": sizes}))
     short = {"time.start": "2030-08-01", "operation.end": "2030-10-09", "time.end": "2030-10-11"}
-    # These sizes were chosen without the budget and the ratio.
-    quick = {"operation.skip_value_of_information": True, "limits": None, "ratios": None}
+    quick = {"operation.skip_value_of_information": True}
     result = run(folder, "9-operation.yaml", short | quick)
     assert result.status == "optimal"

@@ -1,5 +1,5 @@
-# Step 8: the owners cap the investment, and want no more solar power than wind.
-extends: 7-units.yaml
+# Step 8: the owners cap the investment, and want no more solar power than wind. It leaves out step 7's units.
+extends: 6-by-products.yaml
 name: port-8-limits
 
 limits:

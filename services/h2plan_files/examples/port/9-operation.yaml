@@ -1,5 +1,5 @@
-# Step 9: a week in October, run day by day without knowing the wind. The sizes come from the result of step 8.
-extends: 8-limits.yaml
+# Step 9: a week in October, run day by day without knowing the wind. The sizes come from the result of step 7.
+extends: 7-units.yaml
 name: port-9-operation
 
 operation:
