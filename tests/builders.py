@@ -43,9 +43,9 @@ def size_request(case, overrides=None):
     return SizeRequest(case=message, annual_unit_costs=annualise(message, {}).annual_unit_costs)
 
 
-def solve(case, **settings):
+def solve(case, on_progress=lambda _: None, **settings):
     """The optimiser alone, in this process."""
-    return sizing.size(size_request(case, {f"sizing.{key}": value for key, value in settings.items()}), lambda _: None)
+    return sizing.size(size_request(case, {f"sizing.{key}": value for key, value in settings.items()}), on_progress)
 
 
 def price(case):

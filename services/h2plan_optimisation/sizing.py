@@ -191,7 +191,7 @@ def _start(request: SizeRequest, formulation: Formulation, problem: SizingProble
 
 
 def _solve(formulation: Formulation, problem: SizingProblem, effort: Effort, start: Start | None) -> Solution:
-    """Solves the problem, inside the searches for exclusive flows, RFNBO periods and whole units where the case needs them."""
+    """Solves the problem, inside any searches for exclusive flows, RFNBO periods and whole units."""
 
     def solve_linear(variant: SizingProblem, start: Start | None) -> Solution:
         return solve_or_diagnose(formulation, variant, effort, start)

@@ -23,7 +23,7 @@ LEAST_PAID_SHARE = 0.01
 
 
 def first_shares(split: Split) -> Floats:
-    """Returns each group's first share. The case's own slacks pay in full, and a reservoir's jumps are gentle anyway."""
+    """Returns each group's first share. The case's own slacks pay in full, as do a reservoir's gentle jumps."""
     return np.append(1.0, np.where(split.is_slow, 1.0, FIRST_SHARE))
 
 

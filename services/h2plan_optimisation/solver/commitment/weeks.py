@@ -118,7 +118,7 @@ class Weeks:
         return np.flatnonzero(is_inside[self._layout.step_of_column])
 
     def _rows_of(self, columns: Ints) -> tuple[Ints, Flags, Flags]:
-        """Returns the rows that hold these columns, and which of them also hold other steps' columns, or shared ones."""
+        """Returns the rows that hold these columns, and which also hold other steps' columns, or shared ones."""
         rows = np.unique(self._by_column[:, columns].indices).astype(np.int64)
         entries = self._problem.rows.matrix[rows].tocoo()
         is_outside = ~np.isin(entries.col, columns)
