@@ -65,8 +65,8 @@ def diagnosing_guess(formulation: Formulation, problem: SizingProblem, effort: E
     """Looks for overloads at once if a first guess has no dispatch. If none is certain, the guess is simply dropped."""
     try:
         yield
-    except InfeasibleError:
-        if formulation.grid:
+    except InfeasibleError as error:
+        if formulation.grid and error.values is None:
             _refuse_certain_overloads(Overloads(formulation, problem), effort)
 
 

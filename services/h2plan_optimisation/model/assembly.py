@@ -9,7 +9,7 @@ from h2plan_optimisation.model.subperiods import subperiods_of
 from h2plan_optimisation.model.terms import Rows
 from h2plan_optimisation.model.typical_sizes import typical_sizes
 from h2plan_optimisation.solver.commitment.weeks import Layout
-from h2plan_optimisation.solver.problem import NONE, Columns, Move, Risk, RowSet, Sizes, SizingProblem
+from h2plan_optimisation.solver.problem import NONE, ON_SIZES, Columns, Move, Risk, RowSet, Sizes, SizingProblem
 
 # A slack weighs a little less the later it falls, so the first one used is the first that cannot be avoided.
 LAST_STEP_SHARE = 0.99
@@ -66,6 +66,8 @@ def cost_hours(years: Years) -> Floats:
 
 def _subperiod_of_rows(rows: Rows, subperiods: Ints) -> Ints:
     """Returns the subperiod of each row, or NONE for one that spans several."""
+    if rows.holds_only_sizes:
+        return np.full(len(rows.lower), ON_SIZES)
     first, last = subperiods[rows.first_steps], subperiods[rows.last_steps]
     return np.where(first == last, first, NONE)
 

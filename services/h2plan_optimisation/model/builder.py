@@ -136,6 +136,7 @@ class ModelBuilder:
         windows: Ints | None = None,
         is_lazy: bool = False,
         limit: NamedLimit | None = None,
+        holds_only_sizes: bool = False,
     ) -> Ints:
         """Adds `lower <= body <= upper` for the sum over each window, and returns the indices of the new rows.
 
@@ -152,7 +153,7 @@ class ModelBuilder:
         if limit:
             label = len(self.named_limits)
             self.named_limits.append(limit)
-        self.rows.append(Rows(windows, lower - constant, upper - constant, is_lazy, label))
+        self.rows.append(Rows(windows, lower - constant, upper - constant, is_lazy, label, holds_only_sizes))
         # The true bounds are set on the solver; 0 only makes the body a constraint.
         self._model.rows.add((None, body, 0))
         self.row_count += len(constant)

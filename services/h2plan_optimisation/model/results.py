@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from h2plan_api.custom_limits import linear_bounds
 from h2plan_api.time.series import Floats, named
 from h2plan_api.v1.plan_pb2 import ROLE_SINK, ROLE_SOURCE, AssetPlan, Plan, Shortfall
 from h2plan_optimisation.model import roles
@@ -70,9 +71,10 @@ def add_shortfalls(plan: Plan, formulation: Formulation, values: Floats, least_c
                 sentences.append(_describe_shortfall(plan.shortfalls.add(asset=block.name), block, slack, missing))
                 sentences += [block.constraints.infeasibility_note] * bool(block.constraints.infeasibility_note)
     case = formulation.case
-    is_ruled = case.emissions.ListFields() or case.HasField("matching") or case.limits or case.ratios
+    is_ruled = case.emissions.ListFields() or case.HasField("matching")
     is_ramped = any(block.constraints.is_ramped for block in formulation.blocks)
     limits = ["the rules"] * bool(is_ruled) + ["the ramp limits"] * is_ramped
+    limits += dict.fromkeys(bound.path for bound in linear_bounds(case))
     claim = "No plan serves all demand" + f" within {' and '.join(limits)}" * bool(limits)
     if np.isfinite(least_cost):
         claim += f" for less than {least_cost:,.0f} a year; dearer ones were not searched"

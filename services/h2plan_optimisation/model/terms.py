@@ -183,6 +183,7 @@ class Rows:
     is_lazy: bool = False
     # Where these rows are a named limit: its index among the model's named limits.
     label: int | None = None
+    holds_only_sizes: bool = False
 
     @property
     def first_steps(self) -> Ints:

@@ -26,6 +26,8 @@ from h2plan_api.time.series import Flags, Floats, Ints
 FLOW_TOLERANCE = 1e-6
 # In an array of indices, it marks an entry that has none.
 NONE = -1
+# In place of a row's subperiod, it marks a row that holds only sizes, and a slack.
+ON_SIZES = -2
 # Sizes this many times their typical one suggest that the cost has no floor.
 SUSPECT_GROWTH = 1e3
 # For each unit of an avoided column. Far below any real price, and far above the solver's tolerance.
@@ -132,7 +134,7 @@ class RowSet:
     upper: Floats
     # A row with a group is left out until a solution breaks it, and then only the worst of its group comes in.
     lazy_group: Ints
-    # NONE for a budget: a row with only an upper bound, on a sum over several subperiods.
+    # NONE for a budget: a row with only an upper bound, on a sum over several subperiods. Or ON_SIZES.
     subperiod: Ints
     # Rows with the same label are one limit, whose shadow price is the sum of their duals. NONE for the rest.
     label: Ints = field(default_factory=lambda: np.empty(0, np.int64))

@@ -18,8 +18,8 @@ SLACK_WEIGHTS = {"MWh": 1.0, "kg": 0.02, "t": 1.0, "": 1.0}
 SLACK_WEIGHTS |= {"kWh": 1e-3, "GJ": 0.3, "MMBtu": 0.3, "m3": 0.1, "Nm3": 3e-3, "l": 1e-3}
 # A rule is blamed before the demand that it displaces.
 RULE_WEIGHT = 0.1
-# For a thousandth of a size's unit. A whole one can serve a unit of demand in every step, so it weighs as many steps.
-SIZE_LIMIT_WEIGHT = 0.1
+# A unit of a size can serve a unit of demand in every step, so breaking a limit on sizes weighs as much as many steps.
+SIZE_LIMIT_WEIGHT = 100
 
 # One side of a constraint. Expressions and flows do not mix, and numbers may stand only on the right.
 Side = Expression | Flow
@@ -116,17 +116,16 @@ class Constraints:
         return variable
 
     def limit_sizes(self, body: Expression, bound: float, fault: str, limit: NamedLimit) -> None:
-        """Requires a sum of sizes to be at most `bound`, in one row, whose shadow price is reported.
-
-        The row stands in the first subproblem, with a slack. One cut then teaches it to the master exactly.
-        """
+        """Requires a sum of sizes to be at most `bound`, in one row, whose shadow price is reported."""
         first = np.zeros(1, np.int64)
         excess = self._builder.add_variable_at(self._owner.name, "beyond_limit", first)
         excess.shortfall_weight = SIZE_LIMIT_WEIGHT
         self.slacks.append(
             Slack(excess, "", fault, is_yearly=True, scale=limit.scale / self._time.years.hours_per_step)
         )
-        self._builder.add_rows(body - excess.now, upper=bound, windows=self._time.only(first), limit=limit)
+        self._builder.add_rows(
+            body - excess.now, upper=bound, windows=self._time.only(first), limit=limit, holds_only_sizes=True
+        )
 
     def limit_yearly_sum(
         self, flow: Flow, amount: float, unit: str, fault: str, limit: NamedLimit | None, in_each_year: bool = True

@@ -17,9 +17,6 @@ from h2plan_optimisation.model.terms import Flow, NamedLimit, Size, Term
 
 # Sizes that a study chose keep a bound only to the solver's tolerance. This is a share of the largest term.
 GIVEN_TOLERANCE = 1e-6
-# A row on sizes counts in this share of a size's unit. In whole units, a slack that is below zero within the solver's
-# tolerance would earn hundreds at its penalty, and the search would stop short of its gap.
-SIZE_ROW_UNIT = 1e-3
 FAULT = "is missed by {amount}"
 
 
@@ -44,7 +41,7 @@ def _limit_sizes(rule: Block, bound: LinearBound, chosen: dict[Size, float], roo
     if rule.time.horizon:
         rule.reports.warnings.append(f"The sizes that are operated miss {bound.path} by {-room:,.6g}.")
         return
-    scale = max(map(abs, chosen.values()), default=1.0) * SIZE_ROW_UNIT
+    scale = max(map(abs, chosen.values()), default=1.0)
     body = sum(weight / scale * size.symbol for size, weight in chosen.items())
     rule.constraints.limit_sizes(body, room / scale, FAULT, _named(bound, scale))
 

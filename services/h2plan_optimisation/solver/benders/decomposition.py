@@ -12,6 +12,7 @@ from scipy import sparse
 
 from h2plan_api.time.series import Floats, Ints
 from h2plan_optimisation.solver.problem import NONE, Columns, RowSet, Sizes, SizingProblem
+from h2plan_optimisation.solver.size_rows import SizeRows
 
 # A jump is the slack between a store's last level in a subperiod and the linking variable that it should equal.
 # A jump of a typical store's whole content weighs as much as this many steps without power.
@@ -44,9 +45,10 @@ class Split:
         self.problem = problem
         columns, rows, sizes = problem.columns, problem.rows, problem.sizes
         self.budget_rows = rows[np.flatnonzero(rows.subperiod == NONE)]
+        self.size_rows = SizeRows(problem)
         entries = rows.matrix.tocoo()
         row_subperiods = rows.subperiod[entries.row]
-        is_foreign = (row_subperiods != NONE) & (row_subperiods != columns.subperiod[entries.col])
+        is_foreign = (row_subperiods >= 0) & (row_subperiods != columns.subperiod[entries.col])
         # The columns that are linking variables.
         self.linking_columns = np.unique(entries.col[is_foreign]).astype(np.int64)
         # The size that bounds each linking variable.
@@ -75,6 +77,10 @@ class Split:
         point, count = self.decisions.nearest(point), len(self.problem.sizes.cost)
         point[count:] = point[count:].clip(max=point[self.linking_limits])
         return point
+
+    def keeps_size_rows(self, point: Floats) -> bool:
+        """Returns whether a point's sizes keep the case's rows on sizes alone."""
+        return not self.size_rows.excess(point[: len(self.problem.sizes.cost)]).any()
 
     def slack_penalties(self, penalty: float) -> Floats:
         """Returns the cost of overspending each budget by one unit, which also caps its Lagrange multiplier."""

@@ -46,6 +46,7 @@ class Proposal(NamedTuple):
     weights: Floats  # of those cuts, by iterate and subperiod
     point_duals: Floats  # of the bounds on the point
     budget_duals: Floats
+    size_row_duals: Floats
 
 
 class Master:
@@ -83,6 +84,7 @@ class Master:
         cost_columns = len(self._scale) + np.arange(len(scenarios))
         highs.add_cvar(self._solver, risk, cost_columns, np.ones(len(scenarios)), scenarios)
         self._add_moves()
+        self._size_rows = self._add_size_rows()
         self._first_cut = self._solver.getNumRow()
         self._cut_multipliers: list[Floats] = []
         self._cut_norms: list[Floats] = []
@@ -154,7 +156,8 @@ class Master:
         lower, upper = (np.where(is_whole, proposal.point, bound) / self._scale for bound in (lower, upper))
         self._solver.changeColsBounds(len(lower), self._point, lower, upper)
         found = highs.interior_point(self._solver.getLp(), level / self._cost_scale, self._effort)
-        return proposal.point if found is None else self._split.allowed(found[self._point] * self._scale)
+        point = proposal.point if found is None else self._split.allowed(found[self._point] * self._scale)
+        return point if self._split.keeps_size_rows(point) else proposal.point
 
     def lower_bound(self) -> float:
         """Returns the lower bound on the optimal cost that the cuts prove, or minus infinity if they prove none."""
@@ -189,12 +192,27 @@ class Master:
                 for side in (-1.0, 1.0):
                     self._solver.addCol(MOVE_PENALTY, 0, np.inf, 1, row, np.array([side]))
 
+    def _add_size_rows(self) -> slice:
+        """Adds the case's rows on sizes alone, and returns where they lie."""
+        rows, first = self._split.size_rows, self._solver.getNumRow()
+        scaled = sparse.csr_array(rows.matrix @ sparse.diags_array(self._scale[: rows.matrix.shape[1]]))
+        count = len(rows.upper)
+        self._solver.addRows(
+            count, np.full(count, -np.inf), rows.upper, scaled.nnz, scaled.indptr, scaled.indices, scaled.data
+        )
+        return slice(first, first + count)
+
     def _solve(self, lower: Floats, upper: Floats) -> float:
         """Solves the linear relaxation within these scaled bounds and returns its cost, in money."""
         self._solver.changeColsBounds(len(lower), self._point, lower, upper)
         try:
             highs.run(self._solver, self._effort)
-        except (ArithmeticError, InfeasibleError, UnboundedError):
+        except InfeasibleError:
+            # A branch on whole units may leave no room within the rows on sizes.
+            if self._split.size_rows.upper.size:
+                return np.inf
+            raise StalledError from None
+        except (ArithmeticError, UnboundedError):
             # It always has an optimum, so these are numerical failures.
             raise StalledError from None
         return self._solver.getObjectiveValue() * self._cost_scale
@@ -205,12 +223,13 @@ class Master:
         weights: Floats = duals.reshape(len(self._cut_norms), -1) / self._cut_norms
         return weights
 
-    def _bound_duals(self, solution: highspy.HighsSolution) -> tuple[Floats, Floats]:
-        """Returns the duals of the point's bounds and of the budgets, in the problem's own units."""
+    def _bound_duals(self, solution: highspy.HighsSolution) -> tuple[Floats, Floats, Floats]:
+        """Returns the duals of the point's bounds, the budgets and the rows on sizes, in the problem's own units."""
         first, count = len(self._split.linking_columns), self._draws.shape[1]
         of_point = np.array(solution.col_dual[: len(self._scale)]) / self._scale
         of_budgets = np.array(solution.row_dual[first : first + count] if count else [])
-        return self._cost_scale * of_point, self._cost_scale * of_budgets
+        of_size_rows = np.array(solution.row_dual[self._size_rows] if self._split.size_rows.upper.size else [])
+        return self._cost_scale * of_point, self._cost_scale * of_budgets, self._cost_scale * of_size_rows
 
     def _multipliers(self, cut_weights: Floats) -> Floats:
         """Returns each budget's Lagrange multiplier, as the weighted mean of those in the binding cuts."""

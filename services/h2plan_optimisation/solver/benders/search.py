@@ -204,7 +204,8 @@ class _Search:
 
     def _first(self, start: Start) -> tuple[Floats, Floats]:
         """Returns the first point and Lagrange multipliers, from as much of the start as fits this problem."""
-        sizes, limits = self._problem.sizes.nearest(start.sizes), self._split.linking_limits
+        sizes = self._split.size_rows.nearest(self._problem.sizes.nearest(start.sizes), self._effort)
+        limits = self._split.linking_limits
         linking = (
             sizes[limits] * FIRST_LEVEL_SHARE if start.values is None else start.values[self._split.linking_columns]
         )
@@ -345,7 +346,8 @@ class _Search:
         """
         size_cost = max(float(self._split.decisions.cost @ centre.point), 1)
         growth = self._effort.gap * min(PADDING_GAP_SHARE * abs(centre.cost) / size_cost, MAX_PADDING_GAPS)
-        return self._split.allowed(centre.reached * (1 + growth))
+        sizes, linking = self._parts(self._split.allowed(centre.reached * (1 + growth)))
+        return self._split.allowed(np.append(self._split.size_rows.nearest(sizes, self._effort), linking))
 
     def _without_negligible_capacity(self, best: Candidate) -> Candidate:
         """Returns the plan with negligible capacities removed, if it then still serves all demand within the gap.
@@ -356,7 +358,7 @@ class _Search:
         built, linking = self._parts(best.point)
         is_negligible = built - sizes.lower < NEGLIGIBLE_CAPACITY * sizes.typical
         cleaned = np.where(is_negligible, sizes.lower, built)
-        if np.allclose(cleaned, built, rtol=0, atol=SIZE_TOLERANCE):
+        if np.allclose(cleaned, built, rtol=0, atol=SIZE_TOLERANCE) or not self._split.keeps_size_rows(cleaned):
             return best
         try:
             iterate = self._subproblems.solve(self._split.allowed(np.append(cleaned, linking)), self._multipliers)
@@ -386,6 +388,7 @@ class _Search:
         of_sizes = of_sizes + np.bincount(split.linking_limits, of_links.clip(max=0), len(of_sizes))
         of_labels = np.tensordot(proof.weights, self._label_duals)
         of_labels += problem.by_label(split.budget_rows.label, proof.budget_duals)
+        of_labels += problem.by_label(split.size_rows.labels, proof.size_row_duals)
         solution = replace(solution, shadow_prices=ShadowPrices(of_sizes, of_labels))
         if not problem.priced_rows.size:
             return solution

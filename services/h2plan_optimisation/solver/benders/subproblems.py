@@ -122,7 +122,8 @@ class Subproblems:
             return subproblem.settle(point, allowances[index], known)
 
         values, is_joined = self._joined(self._each(settled))
-        values = self._split.with_excess(values)
+        sizes = point[: len(self._split.problem.sizes.cost)]
+        values = self._split.size_rows.booked(sizes, self._split.with_excess(values))
         return values, is_joined and bool(np.all(budgets.matrix @ values <= budgets.upper + BUDGET_TOLERANCE))
 
     def _each(self, work: Callable[[int, Subproblem], T]) -> list[T]:
