@@ -13,6 +13,7 @@ from h2plan_api.v1.grid_constraints_pb2 import LinearLimit
 from h2plan_api.v1.plan_pb2 import BindingLimit
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.market import AT_LIMIT, Prices
+from h2plan_optimisation.model.terms import NamedLimit
 from h2plan_optimisation.solver.problem import Solution
 
 UNITS = {"mw": "MW", "mwh": "MWh", "kg": "kg", "h": "kg/h"}
@@ -65,7 +66,13 @@ def _sizes(formulation: Formulation, chosen: Floats, slopes: Floats) -> Iterator
 
 def _rules(formulation: Formulation, savings: Floats) -> Iterator[BindingLimit]:
     """Yields each named limit of the case's rules, with its saving as the shadow price."""
-    for (name, value, unit, scale), saving in zip(formulation.builder.named_limits, savings, strict=True):
+    named = list(zip(formulation.builder.named_limits, savings, strict=True))
+    sides: dict[NamedLimit, float] = {}
+    for own, saving in named:
+        if own.name.endswith(".equal_to"):
+            # An equation is two rows, and only the difference of their duals means anything.
+            sides[own] = abs(saving - sides[own]) if own in sides else saving
+    for (name, value, unit, scale), saving in [*(one for one in named if one[0] not in sides), *sides.items()]:
         limit = value if np.isfinite(value) else None
         yield BindingLimit(
             kind=plan_pb2.BINDING_KIND_RULE, name=name, limit=limit, shadow_price=saving / scale, unit=unit
