@@ -27,7 +27,7 @@ def test_both_methods_and_pypsa_agree(seed):
 
 
 @pytest.mark.slow
-# Between them, they have units of a given size, of a `unit_size` and of an open size. PyPSA takes minutes on some seeds.
+# These have units of a given size, of a `unit_size` and of an open size. PyPSA takes minutes on some other seeds.
 @pytest.mark.parametrize("seed", [1, 3])
 def test_the_integer_optimum_lies_within_a_committed_plans_gap(seed):
     plant = random_plant(seed, committed=True)
