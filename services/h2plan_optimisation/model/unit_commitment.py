@@ -21,7 +21,7 @@ import numpy as np
 
 from h2plan_api.commitment import CommitmentTerms, commitment_terms, has_units
 from h2plan_api.problems import InvalidInputError, Problem
-from h2plan_api.time.series import Floats
+from h2plan_api.time.series import Floats, Ints
 from h2plan_api.v1.plan_pb2 import BOOK_POWER_MWH
 from h2plan_optimisation.model.asset_roles import AssetRole
 from h2plan_optimisation.model.block import Block
@@ -46,7 +46,9 @@ def add_units(block: Block, loads: Sequence[Variable], unit: str) -> Flow:
         return Flow()
     assert loads[0].limit is not None
     units = _Units(block, terms, loads[0].limit)
+    first_row = block.constraints.row_count
     units.bound_loads(loads, unit)
+    units.describe(load_rows=np.arange(first_row, block.constraints.row_count))
     return units.add_costs()
 
 
@@ -65,23 +67,7 @@ class _Units:
         self._started.avoided_with = self._stopped
         first_row = block.constraints.row_count
         self._tie_counts()
-        block.constraints.units = group = UnitGroup(
-            size=size.index,
-            unit_count=terms.unit_count,
-            unit=1.0 if self._is_counted else size.terms.unit_size,
-            running=self._running.columns,
-            started=self._started.columns,
-            stopped=self._stopped.columns,
-            standby=self._standby.columns if self._standby else None,
-            rows=np.arange(first_row, block.constraints.row_count),
-            up_steps=terms.up_steps,
-            down_steps=terms.down_steps,
-            has_start_effects=bool(terms.start_cost or terms.transition_mwh or terms.starting_loss),
-            draws_to_switch=bool(terms.transition_mwh),
-            is_counted=self._is_counted,
-        )
-        for variable in filter(None, (self._running, self._started, self._stopped, self._standby)):
-            self._report(variable, group)
+        self._count_rows = np.arange(first_row, block.constraints.row_count)
         if self._is_counted:
             self._running.rounding_turn, self._started.rounding_turn = 1, 2
             if self._standby:
@@ -106,6 +92,28 @@ class _Units:
         block.constraints.require_at_least(total, least)
         if self._standby:
             block.constraints.require_at_most(self._standby.now, self._running.now)
+
+    def describe(self, load_rows: Ints) -> None:
+        """Tells the solver of the units, and reports their counts."""
+        block, terms, size = self._block, self._terms, self._size
+        block.constraints.units = group = UnitGroup(
+            size=size.index,
+            unit_count=terms.unit_count,
+            unit=1.0 if self._is_counted else size.terms.unit_size,
+            running=self._running.columns,
+            started=self._started.columns,
+            stopped=self._stopped.columns,
+            standby=self._standby.columns if self._standby else None,
+            rows=self._count_rows,
+            load_rows=load_rows,
+            up_steps=terms.up_steps,
+            down_steps=terms.down_steps,
+            has_start_effects=bool(terms.start_cost or terms.transition_mwh or terms.starting_loss),
+            draws_to_switch=bool(terms.transition_mwh),
+            is_counted=self._is_counted,
+        )
+        for variable in filter(None, (self._running, self._started, self._stopped, self._standby)):
+            self._report(variable, group)
 
     def add_costs(self) -> Flow:
         """Charges starts and standby, and returns the power that they and stops draw, in MW."""

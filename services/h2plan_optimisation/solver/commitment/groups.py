@@ -20,6 +20,7 @@ class UnitGroup:
         stopped: Those that stop in the step.
         standby: Those that are on and produce nothing, if they may.
         rows: The rows that hold only `running`, `started` and `stopped`, and that tie the steps together.
+        load_rows: The rows that bound the load and the standby by the units that are on.
         up_steps: The least number of steps for which a unit stays on.
         down_steps: The least number for which it stays off.
         has_start_effects: Whether a start costs money, power or output.
@@ -35,6 +36,7 @@ class UnitGroup:
     stopped: Ints
     standby: Ints | None
     rows: Ints
+    load_rows: Ints
     up_steps: int
     down_steps: int
     has_start_effects: bool

@@ -54,7 +54,8 @@ def relaxation(problem: SizingProblem, groups: Sequence[UnitGroup]) -> SizingPro
     Both only lower the cost, so its optimum is a lower bound. The second spares the master a linking variable for
     each step of those times.
     """
-    rows = without_rows(problem.rows, [group.rows for group in groups if not group.joins_steps])
+    # Where nothing joins the steps, a fraction of a unit can follow any load.
+    rows = without_rows(problem.rows, [np.append(one.rows, one.load_rows) for one in groups if not one.joins_steps])
     is_switch = np.zeros(len(problem.columns.cost), dtype=bool)
     for group in groups:
         is_switch[group.started] = is_switch[group.stopped] = True
@@ -72,11 +73,13 @@ def with_schedules(
     lower, upper, limit = columns.lower.copy(), columns.upper.copy(), columns.limit.copy()
     floor_factor, limit_factor = columns.floor_factor.copy(), columns.limit_factor.copy()
     least_sizes = problem.sizes.lower.copy()
+    dropped = [group.rows for group in groups]
     for group, schedule in zip(groups, schedules, strict=True):
         at = group.columns
         counts = np.array(schedule[: len(at)])
         if group.unit_count:
             floor_factor[at] = limit_factor[at] = counts / group.unit_count
+            dropped.append(_move_into_bounds(problem, group, limit_factor))
         else:
             lower[at] = upper[at] = counts * group.unit
             limit[at] = NONE
@@ -88,8 +91,25 @@ def with_schedules(
             columns, lower=lower, upper=upper, limit=limit, floor_factor=floor_factor, limit_factor=limit_factor
         ),
         sizes=replace(problem.sizes, lower=least_sizes),
-        rows=without_rows(problem.rows, [group.rows for group in groups]),
+        rows=without_rows(problem.rows, dropped),
     )
+
+
+def _move_into_bounds(problem: SizingProblem, group: UnitGroup, limit_factor: Floats) -> Ints:
+    """Lowers each load's `limit_factor` to what its scheduled units allow, and returns the rows that this replaces.
+
+    Bounds are quicker to solve than rows. The factors of the group's own columns must already hold its schedule.
+    """
+    rows = problem.rows[group.load_rows]
+    is_scheduled = np.isin(np.arange(len(limit_factor)), group.columns)
+    shares = rows.matrix @ (limit_factor * is_scheduled)
+    entries = rows.matrix.tocoo()
+    is_load = ~is_scheduled[entries.col] & np.isfinite(rows.upper[entries.row])
+    loads, own_rows = entries.col[is_load], entries.row[is_load]
+    limit_factor[loads] = np.minimum(limit_factor[loads], -shares[own_rows] / entries.data[is_load]).clip(min=0)
+    # A least load of zero binds nothing.
+    replaced: Ints = group.load_rows[np.isfinite(rows.upper) | (shares == 0)]
+    return replaced
 
 
 def without_rows(rows: RowSet, dropped: Sequence[Ints]) -> RowSet:
