@@ -14,6 +14,8 @@ TRUSTED = (Status.kOptimal, Status.kTimeLimit, Status.kUnbounded, Status.kModelE
 DECIDED = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 # HiGHS's code for Devex edge weights in the dual simplex method, which are cheap to set up for a short solve.
 DEVEX_PRICING = 1
+# HiGHS's code for its usual scaling.
+EQUILIBRATION = 2
 
 
 def load(

@@ -115,7 +115,8 @@ def unit_in(heading: str) -> Unit | None:
     plain = re.sub(rf"(?<=[a-z])(?={'|'.join(CODES)}|[MG]W|kW)", " ", BRACKETED.sub("", heading[:200]))
     for token in TOKEN.finditer(plain):
         rest = plain[token.start() :]
-        if (unit := parse_unit(rest.replace("_", " "))) and rest.strip().casefold() != "w":
+        # "per h" alone, as in demand_per_h, does not say of what.
+        if (unit := parse_unit(rest.replace("_", " "))) and rest.strip().casefold() not in ("w", "per_h", "per h"):
             return unit
     return None
 

@@ -88,6 +88,7 @@ class Master:
         self._first_cut = self._solver.getNumRow()
         self._cut_multipliers: list[Floats] = []
         self._cut_norms: list[Floats] = []
+        self._share_scale = np.ones(self._draws.shape[1])
         self._solver.setOptionValue("primal_feasibility_tolerance", TOLERANCE)
         self._solver.setOptionValue("simplex_scale_strategy", 0)
 
@@ -96,11 +97,13 @@ class Master:
 
         A cut reads: cost + multipliers * shares >= the same at the iterate + slopes * (point - the iterate's point).
         """
+        if not self._cut_norms:
+            self._scale_shares(iterate)
         count, shares = len(iterate.costs), len(self._budget_of_share)
         is_noise = np.abs(iterate.slopes) * self._scale < LEAST_SLOPE * self._cost_scale
         slopes = np.where(is_noise, 0, iterate.slopes)
         on_point = -slopes * self._scale / self._cost_scale
-        share_multipliers = iterate.multipliers[self._budget_of_share] / self._cost_scale
+        share_multipliers = (iterate.multipliers * self._share_scale)[self._budget_of_share] / self._cost_scale
         on_shares = np.zeros((count, shares))
         on_shares[self._subperiod_of_share, np.arange(shares)] = share_multipliers
         lagrangian_costs = iterate.costs + iterate.budget_use @ iterate.multipliers
@@ -176,6 +179,15 @@ class Master:
             return -np.inf
         return cost
 
+    def _scale_shares(self, first: Iterate) -> None:
+        """Counts each budget's shares in a typical subperiod's use, or their slopes would be lost in the tolerance."""
+        upper = self._split.budget_rows.upper
+        self._share_scale = np.maximum(np.abs(first.budget_use).mean(axis=0), np.abs(upper) / len(first.costs)).clip(
+            min=1
+        )
+        for row, bound in enumerate(upper / self._share_scale, len(self._split.linking_columns)):
+            self._solver.changeRowBounds(row, -np.inf, bound)
+
     def _add_moves(self) -> None:
         """Adds penalised rows that limit how far a store's level can move between two linking variables.
 
@@ -206,7 +218,7 @@ class Master:
         """Solves the linear relaxation within these scaled bounds and returns its cost, in money."""
         self._solver.changeColsBounds(len(lower), self._point, lower, upper)
         try:
-            highs.run(self._solver, self._effort)
+            self._run()
         except InfeasibleError:
             # A branch on whole units may leave no room within the rows on sizes.
             if self._split.size_rows.upper.size:
@@ -216,6 +228,15 @@ class Master:
             # It always has an optimum, so these are numerical failures.
             raise StalledError from None
         return self._solver.getObjectiveValue() * self._cost_scale
+
+    def _run(self) -> None:
+        """Solves the model, and lets HiGHS scale it from then on if that fails."""
+        try:
+            highs.run(self._solver, self._effort)
+        except ArithmeticError:
+            self._solver.setOptionValue("simplex_scale_strategy", highs.EQUILIBRATION)
+            self._solver.clearSolver()
+            highs.run(self._solver, self._effort)
 
     def _weights(self, solution: highspy.HighsSolution) -> Floats:
         """Returns the duals of the unscaled cuts, by iterate and subperiod."""
@@ -227,7 +248,7 @@ class Master:
         """Returns the duals of the point's bounds, the budgets and the rows on sizes, in the problem's own units."""
         first, count = len(self._split.linking_columns), self._draws.shape[1]
         of_point = np.array(solution.col_dual[: len(self._scale)]) / self._scale
-        of_budgets = np.array(solution.row_dual[first : first + count] if count else [])
+        of_budgets = np.array(solution.row_dual[first : first + count] if count else []) / self._share_scale
         of_size_rows = np.array(solution.row_dual[self._size_rows] if self._split.size_rows.upper.size else [])
         return self._cost_scale * of_point, self._cost_scale * of_budgets, self._cost_scale * of_size_rows
 

@@ -12,7 +12,7 @@ from h2plan_optimisation.solver.big_m import Solve, size_ceiling
 from h2plan_optimisation.solver.commitment.exact import needs_ceiling, with_whole_units
 from h2plan_optimisation.solver.commitment.groups import UnitGroup
 from h2plan_optimisation.solver.commitment.schedules import Schedule, relaxation, with_schedules
-from h2plan_optimisation.solver.commitment.weeks import Layout, Weeks
+from h2plan_optimisation.solver.commitment.weeks import Layout, Prices, Weeks
 from h2plan_optimisation.solver.methods import first_penalty
 from h2plan_optimisation.solver.monolithic import solve_monolithic
 from h2plan_optimisation.solver.problem import (
@@ -29,7 +29,7 @@ from h2plan_optimisation.solver.problem import (
 
 STAGE = "making the units whole"
 # The integer search is tried up to this many steps, for at most this long.
-MOST_EXACT_STEPS, EXACT_SECONDS = 400, 60
+MOST_EXACT_STEPS, EXACT_SECONDS = 400, 30
 # In a longer case, each linear solve stops at this gap, as whole units leave more than that anyway.
 LONG_CASE_GAP = 2e-4
 # There, further dives are tried only while the gap is above this.
@@ -40,6 +40,9 @@ LEAST_GAIN_SHARE, MOST_DIVES = 0.2, 4
 RESERVED_TIME_SHARE = 0.4
 # Whole units may need a store that the relaxation does without. One dive gets this many times each other size.
 ROOMY_FACTOR = 1.5
+# The first dive holds close to the relaxation's storage levels, which suits a small gap. Where that leaves a large
+# one, those levels are out of reach, and later dives go by the value of what is stored.
+FIRST_SPREAD, LATER_SPREAD = 2.0, 0.3
 
 
 class NoWholePlanError(Exception):
@@ -94,17 +97,17 @@ class CommitmentSearch:
     def _dive_repeatedly(self, relaxed: Solution) -> None:
         """Dives from the relaxation, then with room in the other sizes, and then from the best plan while that pays."""
         good_gap = self._effort.gap if self._is_short else max(self._effort.gap, GOOD_GAP)
-        self._dive(relaxed, relaxed.sizes)
+        self._dive(relaxed, relaxed.sizes, FIRST_SPREAD)
         if not self._is_within(good_gap):
-            self._dive(relaxed, self._roomy(relaxed.sizes))
+            self._dive(relaxed, self._roomy(relaxed.sizes), LATER_SPREAD)
         for _ in range(MOST_DIVES):
             if (before := self._best) is None or self._is_within(good_gap):
                 return
-            self._dive(before, before.sizes)
+            self._dive(before, before.sizes, LATER_SPREAD)
             if self._best is None or before.cost - self._best.cost < LEAST_GAIN_SHARE * (before.cost - self._bound):
                 return
 
-    def _dive(self, origin: Solution, sizes: Floats) -> None:
+    def _dive(self, origin: Solution, sizes: Floats, spread: float) -> None:
         """Makes the units whole at these sizes, near a solution, and solves the problem again for that schedule."""
         cost = self._best.cost if self._best else np.inf
         self._effort.report(STAGE, cost, relative_gap(cost, self._bound))
@@ -113,8 +116,9 @@ class CommitmentSearch:
             duals[self._problem.priced_rows] = origin.duals
         if origin.multipliers is not None:
             duals[self._problem.rows.subperiod == NONE] = -origin.multipliers
+        prices = Prices(duals, spread, first_penalty(self._problem))
         try:
-            values = self._weeks.whole_values(sizes, origin.values, duals, first_penalty(self._problem), self._effort)
+            values = self._weeks.whole_values(sizes, origin.values, prices, self._effort)
         except (InfeasibleError, UnboundedError, ArithmeticError):
             return
         self._try_schedules(sizes, values, keeps_swaps=False)

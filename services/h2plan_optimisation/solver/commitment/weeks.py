@@ -3,8 +3,8 @@
 Each week is solved with a margin on both sides, so that least times are kept across its ends. Every other week goes
 first, and the rest then fit between them, so the weeks of each pass are solved in parallel.
 
-What lies outside a week stays as in the solution that it starts from. A row that reaches outside may be missed at about
-its dual, so that a week may hand on a little more or less in store, at what that is worth.
+What lies outside a week stays as in the solution that it starts from. A row that reaches outside may be missed at a
+price that follows its dual, so that a week can hand on more or less in store where its units leave no cheap choice.
 """
 
 from collections.abc import Sequence
@@ -26,8 +26,6 @@ from h2plan_optimisation.solver.problem import FLOW_TOLERANCE, NONE, Effort, Siz
 WEEK_STEPS, MARGIN_STEPS = 168, 12
 # A week is at least this many times the longest least time, so that it can join the two beside it.
 LEAST_TIMES_EACH = 3
-# Missing a row that reaches outside costs its dual, and this share more either way.
-DUAL_SPREAD = 0.3
 # The steps between the counts that one round of a dive decides: more than the least times, within these bounds.
 LEAST_SPACING, MOST_SPACING = 4, 12
 
@@ -44,6 +42,15 @@ class Layout:
         """The steps of each stretch that ends as it began: the period, or each weather year."""
         firsts = np.flatnonzero(self.step_before >= np.arange(len(self.step_before)))
         return np.split(np.arange(len(self.step_before)), firsts[1:])
+
+
+class Prices(NamedTuple):
+    """Holds what a week pays for missing rows."""
+
+    duals: Floats  # of all rows
+    # A row that reaches outside costs its dual, and this many times the dual's magnitude more either way.
+    spread: float
+    penalty: float  # for a slack
 
 
 class _Week(NamedTuple):
@@ -79,17 +86,17 @@ class Weeks:
         is_priced = (problem.rows.lazy_group[rows] == NONE) & (problem.rows.subperiod[rows] != NONE)
         self.border_rows: Ints = rows[is_priced & ~self._is_commitment[rows]]
 
-    def whole_values(self, sizes: Floats, values: Floats, duals: Floats, penalty: float, effort: Effort) -> Floats:
-        """Returns a dispatch near `values` in which running and standby units are whole. `duals` are of all rows.
+    def whole_values(self, sizes: Floats, values: Floats, prices: Prices, effort: Effort) -> Floats:
+        """Returns a dispatch near `values` in which running and standby units are whole.
 
         Its weeks need not fit together in anything else. Raises InfeasibleError if a dive fails.
         """
         at_sizes = replace(self._problem, sizes=replace(self._problem.sizes, lower=sizes))
         full = Programme.of(at_sizes)
-        full = replace(full, cost=at_sizes.columns.penalised_cost(penalty), lower=full.lower.copy())
+        full = replace(full, cost=at_sizes.columns.penalised_cost(prices.penalty), lower=full.lower.copy())
         values = values.copy()
         for weeks in self._passes:
-            jobs = [THREADS.submit(self._solve, full, week, sizes, values, duals, penalty, effort) for week in weeks]
+            jobs = [THREADS.submit(self._solve, full, week, sizes, values, prices, effort) for week in weeks]
             # All must have ended before the values change, or a failure is raised.
             failures = [job.exception() for job in jobs]
             if failure := next(filter(None, failures), None):
@@ -101,11 +108,11 @@ class Weeks:
         return values
 
     def _solve(
-        self, full: Programme, week: _Week, sizes: Floats, values: Floats, duals: Floats, penalty: float, effort: Effort
+        self, full: Programme, week: _Week, sizes: Floats, values: Floats, prices: Prices, effort: Effort
     ) -> tuple[Ints, Floats]:
         """Dives in one week, and returns the columns of its own steps with their values."""
         columns = self._columns_of(week)
-        programme = self._programme(full, columns, values, duals, penalty)
+        programme = self._programme(full, columns, values, prices)
         solved = dive(programme, self._counts(week, columns, sizes), self._spacing, effort)[: len(columns)]
         is_own = np.isin(self._layout.step_of_column[columns], week.steps)
         return columns[is_own], solved[is_own]
@@ -128,7 +135,7 @@ class Weeks:
         )
         return rows, holds_other, holds_shared
 
-    def _programme(self, full: Programme, columns: Ints, values: Floats, duals: Floats, penalty: float) -> Programme:
+    def _programme(self, full: Programme, columns: Ints, values: Floats, prices: Prices) -> Programme:
         """Returns a week's programme. After its own columns come those by which rows that reach outside are missed."""
         rows, reaches_out, holds_shared = self._rows_of(columns)
         # The margins are longer than any least time, so no such row that is left out matters to the week itself.
@@ -138,8 +145,8 @@ class Weeks:
         matrix = whole_rows[:, columns]
         outside = whole_rows @ values - matrix @ values[columns]
         elastic = np.flatnonzero(reaches_out | holds_shared)
-        own_duals = np.where(reaches_out, duals[rows], 0)[elastic]
-        spreads = np.where(reaches_out[elastic], DUAL_SPREAD * np.abs(own_duals), penalty)
+        own_duals = np.where(reaches_out, prices.duals[rows], 0)[elastic]
+        spreads = np.where(reaches_out[elastic], prices.spread * np.abs(own_duals), prices.penalty)
         misses = sparse.eye_array(len(rows), format="csc")[:, elastic]
         return Programme(
             cost=np.concatenate([full.cost[columns], spreads + own_duals, spreads - own_duals]),
