@@ -49,14 +49,17 @@ def reformer(**more):
         "electricity_mwh": 0.001,
         "co2_kg": 1,
     }
-    return depot(
-        nodes=[GAS, {"name": "captured", "unit": "t"}],
-        grid_connections=[GRID | {"co2_kg_per_mwh": 100}],
-        electrolysers=[],
-        converters=[plant],
-        purchases=[PIPELINE_GAS],
-        sales=[{"name": "aquifer", "node": "captured", "price": -50}],
-    ) | more
+    return (
+        depot(
+            nodes=[GAS, {"name": "captured", "unit": "t"}],
+            grid_connections=[GRID | {"co2_kg_per_mwh": 100}],
+            electrolysers=[],
+            converters=[plant],
+            purchases=[PIPELINE_GAS],
+            sales=[{"name": "aquifer", "node": "captured", "price": -50}],
+        )
+        | more
+    )
 
 
 def operated(case):

@@ -67,14 +67,18 @@ def test_the_terminal_leads_with_the_product(run, capsys):
     print_result(run._message)
     text = capsys.readouterr().out
     assert text.index("Levelised cost of ammonia") < text.index("Cost of hydrogen (LCOH)")
-    assert all(words in text for words in ("t/h (given)", "Monthly peaks", "Starts of units", "Resold", "CO2 of ammonia"))
+    assert all(
+        words in text for words in ("t/h (given)", "Monthly peaks", "Starts of units", "Resold", "CO2 of ammonia")
+    )
 
 
 def test_the_report_and_the_workbook_show_the_other_carriers(run, tmp_path):
     run.write(tmp_path)
     run.write_xlsx(tmp_path / "book.xlsx")
     page = (tmp_path / "report.html").read_text()
-    assert all(words in page for words in ("cost of ammonia, by part", "Stock of ammonia", "heat vented", "wind resold"))
+    assert all(
+        words in page for words in ("cost of ammonia, by part", "Stock of ammonia", "heat vented", "wind resold")
+    )
     book = openpyxl.load_workbook(tmp_path / "book.xlsx")
     assert ("loop", "size_per_h", 0.1, "t/h") in book["capacities"].values
     assert "products.ammonia.levelised_cost_per_unit" in dict(book["summary"].values)

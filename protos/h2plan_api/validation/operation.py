@@ -116,11 +116,6 @@ def _store_problems(case: Case) -> Iterator[Problem]:
     for plant in case.hydro_plants:
         if is_fixed and plant.name in holding.keys() - valued and not plant.HasField("water_value_per_mwh"):
             yield Problem(f"hydro_plants.{plant.name}.water_value_per_mwh", "is missing; `fixed_values` needs it")
-    for store in case.stores:
-        if is_fixed and store.name in holding.keys() - valued:
-            yield Problem(
-                "operation.store_ends", f"needs a `value` for {store.name}, as `fixed_values` has none for it"
-            )
     for name, level in terms.initial_levels.items():
         if name not in holding:
             yield Problem("operation.initial_levels", f"{name} is not enabled, or has no reservoir")

@@ -93,6 +93,11 @@ class NodePools:
             + self.credits[node]
         )
 
+    def is_idle(self, node: str) -> bool:
+        """Tells whether a node has no demand, and nothing flows through it."""
+        has_demand = any(plan.kind == "demands" for plan in self._takers[node])
+        return not has_demand and max(self._drawn[node], self._turnover(node), self.by_products[node]) <= NEGLIGIBLE
+
     def is_from_stock(self, node: str) -> bool:
         """Tells whether what a node delivers, or a feedstock of it, came wholly out of a store."""
         return any(

@@ -76,6 +76,8 @@ class OtherCarriers:
     def cost_apart_from_hydrogen(self) -> float:
         """Returns the part of the plan's cost, less the reference plan's, that other carriers bear and hydrogen not."""
         apart = [node for node in self._nodes if not self._costs_as_in_reference(node)]
+        # What stands idle at a node that serves only the hydrogen chain is still paid for by hydrogen.
+        apart = [node for node in apart if self._nodes[node].is_made_from_hydrogen or not self._pools.is_idle(node)]
         cost = sum(map(self._pools.final_cost, apart))
         return cost - (sum(map(self._reference.final_cost, apart)) if self._reference else 0.0)
 

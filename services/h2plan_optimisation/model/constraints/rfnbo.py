@@ -123,7 +123,8 @@ def eligible_batteries(blocks: Sequence[Block], matching: MatchingRule) -> list[
     batteries = roles.batteries(blocks)
     if not batteries or not batteries[0].case.network.buses:
         return batteries
-    buses = {block.asset.bus for block in [*matching.plants, *matching.electrolysers]}
+    on_site = [block for block in matching.plants if AssetRole.CONTRACTED_SUPPLY not in block.roles]
+    buses = {block.asset.bus for block in [*on_site, *matching.electrolysers]}
     return [battery for battery in batteries if battery.asset.bus in buses]
 
 
