@@ -4,6 +4,8 @@ from h2plan_api.v1.plan_pb2 import ROLE_BOTH, ROLE_SINK, ROLE_SOURCE, AssetPlan
 
 # Less than this in a year is solver noise, and dividing by it gives nonsense.
 NEGLIGIBLE = 1e-4
+# A larger change in stock, as a share of what is delivered, is warned of.
+LARGE_STOCK_SHARE = 0.1
 CONVERTERS = "converters"
 
 

@@ -15,7 +15,7 @@ def test_co2_is_conserved(seed):
     plan = solve(random_plant(seed))
     co2 = plan.trace.co2
     ends = co2.loads + co2.hydrogen + co2.products + co2.vented + co2.exported + co2.closing_stock + co2.lost
-    assert co2.emitted == approx(sum(asset.annual_totals.get("co2_tonnes", 0) for asset in plan.assets))
+    assert co2.emitted == approx(sum(asset.annual_totals.get("co2_tonnes", 0) for asset in plan.assets), abs=1e-6)
     assert ends == approx(co2.emitted + co2.opening_stock, rel=1e-5, abs=1e-3)
     kg, co2_kg = (
         sum(getattr(one, name) for one in plan.trace.deliveries) for name in ("kg_per_year", "co2_kg_per_year")

@@ -223,6 +223,7 @@ def test_what_a_tank_draws_down_is_not_free(study):
     tank = {"name": "tank", "node": "ammonia", "capacity": 2, "initial_level": 1.2, "final_level": 0}
     result = study(ammonia(stores=[tank]))
     assert (lcoh(result), cost_of(result)) == approx((2 + 2, 800 + 40 + 200))
+    assert any("50% of the ammonia came out of stock" in warning for warning in result.summary["warnings"])
 
 
 def test_nor_is_that_of_a_hydrogen_store(study):

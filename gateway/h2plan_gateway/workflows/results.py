@@ -49,6 +49,7 @@ def has_products(case: Case) -> bool:
 def add_levelised_costs(result: StudyResult, case: Case, priced: PriceHydrogenResponse) -> None:
     """Adds the figures of the other products to a result, and those of hydrogen if the case delivers any."""
     result.products.extend(priced.products)
+    result.warnings.extend(priced.warnings)
     if delivers_hydrogen(case):
         result.hydrogen.CopyFrom(priced.hydrogen)
 

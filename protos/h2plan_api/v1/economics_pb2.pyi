@@ -377,6 +377,7 @@ class PriceHydrogenResponse(_message.Message):
 
     HYDROGEN_FIELD_NUMBER: _builtins.int
     PRODUCTS_FIELD_NUMBER: _builtins.int
+    WARNINGS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def hydrogen(self) -> Global___Hydrogen:
         """The figures."""
@@ -385,15 +386,20 @@ class PriceHydrogenResponse(_message.Message):
     def products(self) -> _containers.RepeatedCompositeFieldContainer[Global___Product]:
         """Each of the case's `nodes` that has a demand or a buyer."""
 
+    @_builtins.property
+    def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What a reader should know about those."""
+
     def __init__(
         self,
         *,
         hydrogen: Global___Hydrogen | None = ...,
         products: _abc.Iterable[Global___Product] | None = ...,
+        warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["hydrogen", b"hydrogen"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["hydrogen", b"hydrogen", "products", b"products"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["hydrogen", b"hydrogen", "products", b"products", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -19,6 +19,7 @@ from h2plan_api.v1.economics_pb2 import Hydrogen, HydrogenShare, PriceHydrogenRe
 from h2plan_api.v1.plan_pb2 import ROLE_SOURCE, STATUS_OPTIMAL, AssetPlan
 from h2plan_api.v1.trace_pb2 import Delivery, Route
 from h2plan_economics.asset_plans import (
+    LARGE_STOCK_SHARE,
     NEGLIGIBLE,
     capacity_cost,
     is_fixed_cost,
@@ -32,11 +33,9 @@ from h2plan_economics.finance.cash_flows import net_cash_flows, returns_on
 from h2plan_economics.levelised_costs import chain_costs
 from h2plan_economics.levelised_costs.chain_costs import ELECTRICITY, Costs, is_bought, is_in_chain, is_own_source
 from h2plan_economics.levelised_costs.even_mix import even_mix
-from h2plan_economics.levelised_costs.other_carriers import OtherCarriers, power_surcharge_per_mwh
+from h2plan_economics.levelised_costs.other_carriers import OtherCarriers, power_surcharge_per_mwh, stock_warnings
 from h2plan_economics.levelised_costs.pooled import levelised_total
 
-# A larger change in stock, as a share of what is delivered, is warned of.
-LARGE_STOCK_SHARE = 0.1
 NOTHING_MADE = "The plan makes no hydrogen of its own{}."
 
 
@@ -62,7 +61,9 @@ def price_products(request: PriceHydrogenRequest) -> PriceHydrogenResponse:
     """Returns the figures of a plan's own hydrogen, and those of each other carrier that has a demand or a buyer."""
     pricing = _Pricing(request)
     hydrogen = pricing.hydrogen()
-    return PriceHydrogenResponse(hydrogen=hydrogen, products=pricing.products(hydrogen))
+    return PriceHydrogenResponse(
+        hydrogen=hydrogen, products=pricing.products(hydrogen), warnings=stock_warnings(request.plan)
+    )
 
 
 def reference_problems(request: PriceHydrogenRequest) -> Iterator[Problem]:

@@ -11,6 +11,7 @@ from h2plan_api.v1.economics_pb2 import AppraiseRequest, PriceHydrogenRequest, P
 from h2plan_api.v1.plan_pb2 import AssetPlan
 from h2plan_api.v1.trace_pb2 import NodeTrace
 from h2plan_economics.asset_plans import (
+    LARGE_STOCK_SHARE,
     NEGLIGIBLE,
     capacity_cost,
     is_fixed_cost,
@@ -156,6 +157,20 @@ def power_surcharge_per_mwh(request: AppraiseRequest) -> float:
         rest = max(rest, -sum(max(cost - market_cost, 0) for _, cost, market_cost in uses))
     used_mwh = sum(max(mwh, 0) for mwh, _, _ in uses)
     return rest / used_mwh if used_mwh > NEGLIGIBLE else 0.0
+
+
+def stock_warnings(request: AppraiseRequest) -> Iterator[str]:
+    """Yields a warning for each node whose stores gain or lose much beside what is drawn from it."""
+    flows = [flow for plan in request.assets if plan.kind != "stores" for flow in plan.flows]
+    for node in request.trace.nodes:
+        drawn = -sum(flow.amount for flow in flows if flow.node == node.name and flow.amount < 0)
+        if abs(node.stock_gain) > LARGE_STOCK_SHARE * max(drawn, NEGLIGIBLE):
+            share = abs(node.stock_gain) / (drawn + max(node.stock_gain, 0)) if drawn > NEGLIGIBLE else 1
+            change = "went into stock" if node.stock_gain > 0 else "came out of stock"
+            yield (
+                f"In this period {share:.0%} of the {node.name} {change}, which cannot go on for a year. Its cost is "
+                "spread over what was supplied, so it may be far from the long run's. Study a longer period."
+            )
 
 
 def _runs(plan: AssetPlan) -> bool:

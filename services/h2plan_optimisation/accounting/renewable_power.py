@@ -83,7 +83,7 @@ class PeriodSums:
             weight = np.where(any_runs, output_mwh, self.in_year(output_mwh))
             weight = np.where(weight > FLOW_TOLERANCE, weight, 0.0)
             kg_per_mwh += np.where(weight > 0, weight * period_means(factors[block], self.periods), 0.0)
-            from_grid += weight * (AssetRole.GRID_SUPPLY in block.roles)
+            from_grid += weight * bool(block.roles & (AssetRole.GRID_SUPPLY | AssetRole.CONTRACTED_SUPPLY))
             total += weight
         total = total.clip(min=FLOW_TOLERANCE)
         return kg_per_mwh / total, from_grid / total

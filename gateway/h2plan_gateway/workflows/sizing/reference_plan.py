@@ -1,9 +1,12 @@
 """Finds the reference plan: what a case would cost without its hydrogen, against which the LCOH is measured."""
 
+from contextlib import suppress
+
 from h2plan_api.cases import unproven_cost
 from h2plan_api.conversions import Conversions
 from h2plan_api.field_rules import is_enabled
 from h2plan_api.hydrogen import LCOH_TOLERANCE, delivers_hydrogen, is_uncertain, offtakers
+from h2plan_api.problems import InvalidInputError
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.economics_pb2 import PriceHydrogenResponse, ReferencePlan
@@ -32,6 +35,7 @@ LEAST_LONG_STEPS = 2000
 # That solve may then use this much of the LCOH's tolerance. The rest is for the plan's own gap.
 TOLERANCE_SHARE = 0.8
 USUAL_GAP = 1e-5
+NO_ANSWER = "The same case without hydrogen, against which it is measured, has no answer."
 
 
 def priced_hydrogen(steps: Steps, made: Design) -> PriceHydrogenResponse:
@@ -57,8 +61,10 @@ def begin_reference_plan(steps: Steps, plan: Plan) -> None:
     """Starts the reference plan's solve, so that it runs beside the AC check of this plan."""
     is_needed = delivers_hydrogen(steps.case) and _makes_hydrogen(plan) and not only_hydrogen_uses_power(steps.case)
     if is_needed and plan.status == STATUS_OPTIMAL:
-        without, start = _steps_and_start(steps, plan, _allowed_error(steps.case, plan))
-        without.begin_sizing(start)
+        # `priced_hydrogen` reports a case that is not valid without hydrogen.
+        with suppress(InvalidInputError):
+            without, start = _steps_and_start(steps, plan, _allowed_error(steps.case, plan))
+            without.begin_sizing(start)
 
 
 def _has_hydrogen_income(case: Case) -> bool:
@@ -113,22 +119,28 @@ def _reference_plan(steps: Steps, result: StudyResult, absolute_gap: float) -> t
         return ReferencePlan(), None
 
     steps.live.aside, steps.live.grid_round = "without hydrogen", 0
+    try:
+        return _solved_reference_plan(steps, plan, absolute_gap)
+    except InvalidInputError as error:
+        return ReferencePlan(status=STATUS_INFEASIBLE, message=f"{NO_ANSWER} {error}"), None
+    finally:
+        steps.live.aside, steps.live.grid_round = "", 0
+
+
+def _solved_reference_plan(steps: Steps, plan: Plan, absolute_gap: float) -> tuple[ReferencePlan, Plan | None]:
     without, start = _steps_and_start(steps, plan, absolute_gap)
     made = design(without, start)
     if made.result.status == STATUS_INFEASIBLE and has_shared_demands(steps.case):
         # Their other sources are too small, so these demands rest on hydrogen after all.
         if only_hydrogen_uses_power(steps.case, drops_shared=True):
-            steps.live.aside, steps.live.grid_round = "", 0
             return ReferencePlan(status=STATUS_OPTIMAL), None
         without, start = _steps_and_start(steps, plan, absolute_gap, drops_shared=True)
         made = design(without, start)
     other, cash_flows = made.result, []
     if other.status == STATUS_OPTIMAL and steps.case.finance.project_years and _has_hydrogen_income(steps.case):
         cash_flows = [year.net for year in without.appraise(other.plan, made.costs, []).cash_flows]
-    steps.live.aside, steps.live.grid_round = "", 0
     if other.status != STATUS_OPTIMAL:
-        message = f"The same case without hydrogen, against which it is measured, has no answer. {other.message}"
-        return ReferencePlan(status=other.status, message=message), None
+        return ReferencePlan(status=other.status, message=f"{NO_ANSWER} {other.message}"), None
     outcome = ReferencePlan(
         status=STATUS_OPTIMAL,
         annual_cost=other.plan.annual_cost,
