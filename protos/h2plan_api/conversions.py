@@ -7,6 +7,7 @@ from h2plan_api.field_rules import is_enabled
 from h2plan_api.nodes import hydrogen_node_names
 from h2plan_api.time.series import resolve
 from h2plan_api.time.timeline import Timeline
+from h2plan_api.v1.assets_pb2 import Electrolyser
 from h2plan_api.v1.carriers_pb2 import Converter
 from h2plan_api.v1.case_pb2 import Case
 
@@ -54,9 +55,9 @@ class Conversions:
     def recyclers(self) -> list[str]:
         """Returns the names of the assets that turn a product of the case's hydrogen back into hydrogen or power."""
         products = self.made_from_hydrogen()
-        users = [one for one in self.all if not self.main_outputs[one.name] and largest_size(one.size_per_h)]
-        electrolysers = filter(is_enabled, self._case.electrolysers)
-        return [one.name for one in [*users, *electrolysers] if products.intersection(one.inputs)]
+        users: list[Converter | Electrolyser] = list(filter(is_enabled, self._case.electrolysers))
+        users += [one for one in self.all if not self.main_outputs[one.name] and largest_size(one.size_per_h)]
+        return [one.name for one in users if products.intersection(one.inputs)]
 
     def power_co2_kg_per_mwh(self, converter: Converter) -> float | None:
         """Returns the most CO2 in a MWh that a converter makes, with none of it on its other outputs or in hydrogen.

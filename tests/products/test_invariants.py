@@ -1,6 +1,6 @@
 """Money and CO2 are conserved in random plants, and a cap on intensity holds without a second solve."""
 
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx  # noqa: PT013
 
@@ -8,6 +8,8 @@ from tests.builders import solve
 from tests.plants import random_plant
 
 seeds = st.integers(0, 10**6)
+# These solve each plant twice.
+fewer = settings(max_examples=max(settings().max_examples // 3, 2))
 
 
 @given(seeds)
@@ -29,6 +31,7 @@ def cyclic(case):
     return case
 
 
+@fewer
 @given(seeds)
 def test_hydrogen_and_ammonia_bear_what_they_add_to_the_cost(study, seed):
     case = cyclic(random_plant(seed))
@@ -45,6 +48,7 @@ def test_hydrogen_and_ammonia_bear_what_they_add_to_the_cost(study, seed):
     assert borne == approx(found["annual_cost"] - hydrogen["reference"]["annual_cost"], rel=1e-6)
 
 
+@fewer
 @given(seeds, st.sampled_from(["kg_per_kg", "kg_per_mwh"]))
 def test_a_cap_s_linear_form_is_never_looser_than_the_trace(seed, key):
     case = cyclic(random_plant(seed))

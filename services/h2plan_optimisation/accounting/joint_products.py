@@ -6,7 +6,7 @@ bears CO2 by its energy, so that a combined heat and power plant does not pass f
 
 from typing import NamedTuple
 
-from h2plan_api.field_rules import is_enabled
+from h2plan_api.cases import assets
 from h2plan_api.nodes import node_unit
 from h2plan_optimisation.model.block import Block
 from h2plan_optimisation.model.converter_roles import ConverterRoles
@@ -44,5 +44,5 @@ def power_co2_share(converter: Block, converters: ConverterRoles) -> float:
 
 def _mean_price(block: Block, node: str) -> float:
     """Returns the best mean price that a demand or a buyer pays at a node, or zero if none has a price."""
-    takers = [one for one in [*block.case.demands, *block.case.sales] if is_enabled(one)]
+    takers = [one for kind, one in assets(block.case) if kind in ("demands", "sales")]
     return max((float(block.time.series(one.price).mean()) for one in takers if one.node == node), default=0.0)

@@ -36,8 +36,9 @@ class CarrierValues:
         unlimited = [one for one in sales if not one.HasField("flow_per_h") or one.flow_per_h.fixed == math.inf]
         sure = max((self._mean(one.price) for one in unlimited), default=0.0)
         replaced = self.replacement(node)
-        users = [*self._makers, *filter(is_enabled, self._case.electrolysers)]
-        if not (self.is_demanded(node) or any(node in one.inputs for one in users)):
+        feeds_converter = any(node in one.inputs for one in self._makers)
+        feeds_electrolyser = any(node in one.inputs for one in filter(is_enabled, self._case.electrolysers))
+        if not (self.is_demanded(node) or feeds_converter or feeds_electrolyser):
             replaced = min(replaced, self.sale_price(node))
         return max(sure, replaced, 0.0)
 

@@ -13,6 +13,7 @@ from h2plan_api.time.series import resolve
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.time.years import Years
 from h2plan_api.v1.assets_pb2 import Capacity, Ppa
+from h2plan_api.v1.carriers_pb2 import Converter
 from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_ENFORCE, GRID_CHECK_MODE_NONE, Case
 from h2plan_api.v1.limits_pb2 import CustomLimit
 from h2plan_api.validation.case import complete_case
@@ -107,48 +108,45 @@ def _nodes_fed_through_hydrogen(case: Case) -> set[str]:
 def _standing_assets(case: Case, keeps_chain: bool, drops_shared: bool) -> set[str]:
     """Returns the names of the assets at `nodes` that can do something where nothing takes hydrogen.
 
-    It removes those that lack a supply or an outlet, until all that are left have both.
+    It removes the converters that lack a supply or an outlet, until all that are left have both.
     """
     conversions = Conversions(case)
     hydrogen = set(hydrogen_node_names(case))
     electrolysers = list(filter(is_enabled, case.electrolysers)) if keeps_chain else []
     vents = {node.name for node in case.nodes if node.may_vent}
-    converters = [
-        one
-        for one in conversions.all
-        if one not in conversions.offtakers and (keeps_chain or not hydrogen & {*one.inputs, *one.outputs})
-    ]
-    purchases, stores, sales = (list(filter(is_enabled, own)) for own in (case.purchases, case.stores, case.sales))
+    converters = [one for one in conversions.all if one not in conversions.offtakers]
+    converters = [one for one in converters if keeps_chain or not hydrogen & {*one.inputs, *one.outputs}]
+    purchases = list(filter(is_enabled, case.purchases))
+    bought = {one.node for one in purchases}
     dropped = _nodes_fed_through_hydrogen(case) if drops_shared else set()
-    demands = [one for one in filter(is_enabled, case.demands) if one.node not in dropped]
     while True:
-        supplied = hydrogen | {one.node for one in purchases}
-        for _ in converters:
-            supplied.update(*(one.outputs for one in converters if supplied.issuperset(one.inputs)))
-        # What is made only to store power cannot be relied on to serve a demand, but must have an outlet.
-        firm = {one.node for one in purchases}
-        for _ in converters:
-            firm.update(
-                *(one.outputs for one in converters if firm.issuperset(one.inputs) and not hydrogen & {*one.outputs})
-            )
-        supplied.update(*(one.by_products for one in electrolysers))
-        takers = [one for one in demands if one.node in firm] + [one for one in sales if one.node in supplied]
-        drawn = {one.node for one in takers}.union(*(one.inputs for one in [*converters, *electrolysers]))
-        able = [
-            one
-            for one in converters
-            if supplied.issuperset(one.inputs) and (drawn | vents | hydrogen) >= {*one.outputs}
-        ]
+        supplied = _made_from(bought.union(hydrogen, *(one.by_products for one in electrolysers)), converters)
+        # What comes with storing power as hydrogen needs an outlet, but cannot be relied on to serve a demand.
+        firm = _made_from(bought, [one for one in converters if hydrogen.isdisjoint(one.outputs)]) - dropped
+        takers = {one.name: one.node for one in filter(is_enabled, case.demands) if one.node in firm}
+        takers |= {one.name: one.node for one in filter(is_enabled, case.sales) if one.node in supplied}
+        drawn = set(takers.values()).union(*(one.inputs for one in converters), *(one.inputs for one in electrolysers))
+        outlets = drawn | vents | hydrogen
+        able = [one for one in converters if supplied.issuperset(one.inputs) and outlets.issuperset(one.outputs)]
         if len(able) == len(converters):
             break
         converters = able
-    # A gate fee pays even for what is only vented.
-    timeline = Timeline.of(case.time)
-    bought = [
-        one for one in purchases if one.node in drawn or (one.node in vents and resolve(one.price, timeline).min() < 0)
-    ]
-    held = [one for one in stores if one.node in supplied and one.node in drawn | vents]
-    return {one.name for one in [*converters, *takers, *bought, *(held if converters or takers or bought else [])]}
+    names = {*takers, *(one.name for one in converters)}
+    for purchase in purchases:
+        # A gate fee pays even for what is only vented.
+        is_paid_for = purchase.node in vents and resolve(purchase.price, Timeline.of(case.time)).min() < 0
+        if purchase.node in drawn or is_paid_for:
+            names.add(purchase.name)
+    stores = {one.name for one in filter(is_enabled, case.stores) if one.node in supplied & outlets}
+    return names | stores if names else names
+
+
+def _made_from(nodes: set[str], converters: list[Converter]) -> set[str]:
+    """Returns those nodes, and all that the converters can make from them and from electricity."""
+    found = set(nodes)
+    for _ in converters:
+        found.update(*(one.outputs for one in converters if found.issuperset(one.inputs)))
+    return found
 
 
 def _stays_as_given(kind: str, case: Case) -> bool:
@@ -211,7 +209,7 @@ def _keep_only_caps(limit: CustomLimit, case: Case, kept: set[str]) -> None:
         key: getattr(limit, given)
         for key in ("at_most", "at_least")
         for given in (key, "equal_to")
-        if limit.HasField(given)  # type: ignore[arg-type]
+        if limit.HasField(given)
     }
     for key in ("at_most", "at_least", "equal_to"):
         limit.ClearField(key)

@@ -2,9 +2,8 @@
 
 from contextlib import suppress
 
-from h2plan_api.cases import unproven_cost
+from h2plan_api.cases import assets, unproven_cost
 from h2plan_api.conversions import Conversions
-from h2plan_api.field_rules import is_enabled
 from h2plan_api.hydrogen import LCOH_TOLERANCE, delivers_hydrogen, is_uncertain, offtakers
 from h2plan_api.problems import InvalidInputError
 from h2plan_api.time.timeline import Timeline
@@ -69,7 +68,7 @@ def begin_reference_plan(steps: Steps, plan: Plan) -> None:
 
 def _has_hydrogen_income(case: Case) -> bool:
     products = Conversions(case).made_from_hydrogen()
-    takers = [one for one in [*case.demands, *case.sales] if is_enabled(one) and one.node in products]
+    takers = [one for kind, one in assets(case) if kind in ("demands", "sales") and one.node in products]
     return any(one.HasField("price") for one in takers) or any(one.HasField("price_per_kg") for one in offtakers(case))
 
 
