@@ -102,6 +102,20 @@ def test_the_premium_for_matched_power_falls_on_hydrogen_alone(study):
     assert result.summary["hydrogen"]["reference"] == {"annual_cost": 0, "capacities": {}}
 
 
+def test_a_full_connection_s_rent_is_not_charged_to_the_loop(study):
+    ppa = {"name": "wind", "connection": "grid", "power_mw": {"max": 5}, "availability": 1, "price_per_mwh": 60}
+    case = ammonia(
+        grid_connections=[GRID | {"import_mw": 0.55, "peak_charge_per_mw_month": 7300}],
+        ppas=[ppa],
+        matching={"period": "hourly"},
+        demands=[],
+        sales=[{"name": "buyer", "node": "ammonia", "price": 5000}],
+    )
+    found = study(case).summary
+    assert found["products"]["ammonia"]["breakdown_per_unit"]["electricity"] == approx(40 + 10, rel=1e-4)
+    assert found["hydrogen"]["lcoh_per_kg"] == approx(2 + 0.05 * (60 + 10), rel=1e-4)
+
+
 def test_a_store_s_power_is_a_cost_of_hydrogen(study):
     tank = {"name": "tank", "capacity_kg": {"annual_cost": 73}, "charge_kwh_per_kg": 2}
     case = depot(grid_connections=[GRID | {"price_per_mwh": halves(40, 400)}], hydrogen_stores=[tank])

@@ -5,6 +5,8 @@ import pytest
 from pytest import approx  # noqa: PT013
 
 import h2plan
+from h2plan._sweeping.outcomes import Outcome
+from h2plan._sweeping.table import _figures
 from h2plan._terminal import print_result
 from h2plan_api.time.timeline import Timeline
 from h2plan_optimisation.operation.fixed_values import fixed_plan
@@ -82,3 +84,10 @@ def test_the_report_and_the_workbook_show_the_other_carriers(run, tmp_path):
     book = openpyxl.load_workbook(tmp_path / "book.xlsx")
     assert ("loop", "size_per_h", 0.1, "t/h") in book["capacities"].values
     assert "products.ammonia.levelised_cost_per_unit" in dict(book["summary"].values)
+
+
+def test_a_sweep_s_row_has_main_products_and_no_by_products(run):
+    row = _figures(Outcome("optimal", summary=run.summary))
+    cost = run.summary["products"]["ammonia"]["levelised_cost_per_unit"]
+    assert row["products.ammonia.levelised_cost_per_unit"] == cost
+    assert not any(column.startswith("products.heat") for column in row)

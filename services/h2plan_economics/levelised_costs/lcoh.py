@@ -209,7 +209,12 @@ class _Pricing:
         The converters that hydrogen feeds take their part by the MWh, unless a rule on electrolysis causes it.
         """
         streams = list(self._streams.values())
-        users = [] if self._trace.is_electrolysis_ruled else self._carriers.users
+        users = self._carriers.users
+        if self._trace.is_electrolysis_ruled:
+            # A bus's price may hold a scarcity rent, which nobody really pays.
+            rents = {plan.name: max(plan.power_use.cost - plan.power_use.market_cost, 0) for plan in users}
+            self._carriers.add_power_costs({name: -rent for name, rent in rents.items()})
+            users = []
         exchanged = sum(sum(self._carriers.exchange_costs(plan).values()) for plan in filter(is_in_chain, self._assets))
         rest = self._rest(exchanged)
         # These stand for the converters and tanks, so that they get their part of any refund too.

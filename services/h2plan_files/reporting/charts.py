@@ -153,7 +153,8 @@ def _operation(result: StudyResult) -> Iterator[Chart]:
     yield over_time("Hydrogen in store", named("level_kg"), "kg", True)
     for node in result.plan.trace.nodes:
         unit = node.unit.lower()
-        traces = [*named(f"{node.name}_{unit}_per_h"), *named(f"vented_{unit}_per_h", [node.name], "vented")]
+        vented = [(trace, -values) for trace, values in named(f"vented_{unit}_per_h", [node.name], "vented")]
+        traces = [*named(f"{node.name}_{unit}_per_h"), *vented]
         yield over_time(f"Flows of {node.name}, fed in (+) and drawn (-)", traces, f"{node.unit}/h")
         at_node = [one.name for one in result.plan.assets if any(flow.node == node.name for flow in one.flows)]
         yield over_time(f"Stock of {node.name}", named("level", at_node), node.unit, True)

@@ -153,7 +153,9 @@ def _add_power_costs(
     """Adds the hydrogen's routes and the other carriers' flows, with their power at each step's price."""
     case = formulation.case
     peaks = peak_prices(formulation, values)
-    by_bus = {bus: own + peaks for bus, own in power_prices(formulation, values, prices).items()}
+    # In sizing the buses' own prices hold the peak charges already.
+    missing = peaks if formulation.horizon or prices is None else 0.0
+    by_bus = {bus: own + missing for bus, own in power_prices(formulation, values, prices).items()}
     market = market_price(formulation, values) + peaks
     routes.add_routes(plan.trace, by_bus, market)
     if case.nodes or case.converters or case.ppas:

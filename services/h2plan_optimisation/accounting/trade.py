@@ -71,30 +71,27 @@ def _fuel_cost_per_mwh(converter: Block) -> Floats:
 
 
 def peak_prices(formulation: Formulation, values: Floats) -> Floats:
-    """Returns an operated plan's peak charges, as a price for each MWh that is used while the month's peak is reached.
-
-    In sizing it is zero, as the buses' own prices hold those charges.
-    """
+    """Returns the peak charges, as a price for each MWh that is used while the month's peak is reached."""
     timeline = formulation.timeline
     prices = np.zeros(timeline.count)
     charges = [
         (one, cost) for one in formulation.blocks for cost in one.costs.terms if cost.cause == peak_charges.CAUSE
     ]
-    if not (formulation.horizon and charges):
+    if not charges:
         return prices
     users = [block for block in formulation.blocks if block.balances.direction(ELECTRICITY) == ROLE_SINK]
     used_mw = np.zeros(timeline.count) - roles.power_of(users).evaluate(values)
     months = peak_charges.Months.of(timeline).numbers
     months = months - months[0]
-    for connection, (_, rise, price) in charges:
-        rises_mw = values[rise.columns]
+    for connection, (_, variable, price) in charges:
+        # Operation charges each rise of the peak, and sizing the peak itself in each step.
+        charged_mw = values[variable.columns_now]
+        peak_mw = np.bincount(months, charged_mw)[months] if formulation.horizon else charged_mw
         metered_mw = roles.feed_in_mw([connection]).evaluate(values)
-        is_peak = np.isclose(
-            metered_mw, np.bincount(months, rises_mw)[months], rtol=FLOW_TOLERANCE, atol=FLOW_TOLERANCE
-        )
+        is_peak = np.isclose(metered_mw, peak_mw, rtol=FLOW_TOLERANCE, atol=FLOW_TOLERANCE)
         # A peak that only a battery caused falls on the whole month.
         is_peak |= np.bincount(months, is_peak * used_mw)[months] <= FLOW_TOLERANCE
-        each = np.bincount(months, price * rises_mw) / np.bincount(months, is_peak * used_mw).clip(min=FLOW_TOLERANCE)
+        each = np.bincount(months, price * charged_mw) / np.bincount(months, is_peak * used_mw).clip(min=FLOW_TOLERANCE)
         prices += is_peak * each[months] * (used_mw > FLOW_TOLERANCE)
     return prices
 
