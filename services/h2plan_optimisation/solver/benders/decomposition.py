@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from h2plan_api.time.series import Floats, Ints
+from h2plan_api.time.series import Flags, Floats, Ints
 from h2plan_optimisation.solver.problem import NONE, Columns, RowSet, Sizes, SizingProblem
 from h2plan_optimisation.solver.size_rows import SizeRows
 
@@ -45,6 +45,7 @@ class Split:
         self.problem = problem
         columns, rows, sizes = problem.columns, problem.rows, problem.sizes
         self.budget_rows = rows[np.flatnonzero(rows.subperiod == NONE)]
+        self._budget_entries = self.budget_rows.matrix.tocoo()
         self.size_rows = SizeRows(problem)
         entries = rows.matrix.tocoo()
         row_subperiods = rows.subperiod[entries.row]
@@ -101,7 +102,7 @@ class Split:
 
     def _reliefs(self) -> tuple[Ints, Ints, Floats]:
         """Returns the budgets that have a slack, each one's slack column, and how much a unit of that relieves it."""
-        columns, entries = self.problem.columns, self.budget_rows.matrix.tocoo()
+        columns, entries = self.problem.columns, self._budget_entries
         is_slack = (columns.shortfall_weight > 0) & np.isinf(columns.upper)
         is_relief = is_slack[entries.col] & (entries.data < 0)
         return (
@@ -117,9 +118,10 @@ class Split:
         own_rows = np.flatnonzero(self.problem.rows.subperiod == index)
         rows = self.problem.rows[own_rows]
         is_handed_on = columns.subperiod[self.linking_columns] == index
-        on_links = rows.matrix[:, self.linking_columns] @ sparse.diags_array(1.0 * ~is_handed_on)
-        on_point = sparse.hstack([rows.on_sizes, on_links], format="csr")
-        rows = replace(rows, matrix=rows.matrix[:, own], on_sizes=on_point)
+        entries = rows.matrix.tocoo()
+        is_own = columns.subperiod[entries.col] == index
+        on_point = sparse.hstack([rows.on_sizes, _among(entries, ~is_own, self.linking_columns)], format="csr")
+        rows = replace(rows, matrix=_among(entries, is_own, own), on_sizes=on_point)
         priced_rows = own_rows.searchsorted(self.problem.priced_rows[self.subperiod_of_priced == index])
         problem = SizingProblem(
             columns[own], self.decisions, rows, self.problem.risk, priced_rows, label_count=self.problem.label_count
@@ -142,8 +144,17 @@ class Split:
             lazy_group=np.full(count, NONE),
             subperiod=np.full(count, index),
         )
-        no_budget_use = sparse.csr_array((len(self.budget_rows.upper), 2 * count))
-        budgets = sparse.hstack([self.budget_rows.matrix[:, own], no_budget_use], format="csr")
+        budgets = _among(self._budget_entries, columns.subperiod[self._budget_entries.col] == index, own)
+        budgets.resize((budgets.shape[0], len(own) + 2 * count))
         scenario = int(columns.scenario[own].max(initial=0))
         groups = np.append(np.where(columns.shortfall_weight[own] > 0, 0, NONE), np.tile(1 + handed_on, 2))
         return Subperiod(own, scenario, problem.with_columns(jumps).with_rows(linking_rows), budgets, groups)
+
+
+def _among(entries: sparse.coo_array, is_kept: Flags, columns: Ints) -> sparse.csr_array:
+    """Returns the kept entries as a matrix of these columns, which must be rising and hold them all.
+
+    Slicing would take time for every column of the whole problem.
+    """
+    places = entries.row[is_kept], columns.searchsorted(entries.col[is_kept])
+    return sparse.csr_array((entries.data[is_kept], places), (entries.shape[0], len(columns)))

@@ -38,6 +38,7 @@ class Subproblem:
         self._slack_groups = subperiod.slack_groups[self._slacks]
         self._full_penalties = penalty * problem.columns.shortfall_weight[self._slacks]
         self._multipliers = np.zeros(budgets.shape[0])
+        self._budgets_by_column = sparse.csr_array(budgets.T)
         columns, rows = problem.columns, problem.rows
         self._cost = columns.penalised_cost(penalty)
         self._limited = columns.limited.astype(np.int32)
@@ -85,7 +86,7 @@ class Subproblem:
         self._cost[self._slacks] = (
             self._problem.columns.cost[self._slacks] + shares[self._slack_groups] * self._full_penalties
         )
-        charged = self._cost + self._multipliers @ self._budgets
+        charged = self._cost + self._budgets_by_column @ self._multipliers
         self._solver.changeColsCost(len(self._slacks), self._slacks, charged[self._slacks])
 
     def slack_costs(self, values: Floats, group_count: int) -> Floats:
@@ -147,9 +148,10 @@ class Subproblem:
 
     def _set_multipliers(self, multipliers: Floats) -> None:
         """Charges each column's budget use to its cost, at these Lagrange multipliers."""
-        moved = np.flatnonzero((multipliers - self._multipliers) @ self._budgets).astype(np.int32)
-        if moved.size:
-            self._solver.changeColsCost(len(moved), moved, (self._cost + multipliers @ self._budgets)[moved])
+        if np.array_equal(multipliers, self._multipliers):
+            return
+        moved = np.flatnonzero(self._budgets_by_column @ (multipliers - self._multipliers)).astype(np.int32)
+        self._solver.changeColsCost(len(moved), moved, (self._cost + self._budgets_by_column @ multipliers)[moved])
         self._multipliers = multipliers
 
     def _ration(self, allowances: Floats) -> None:
