@@ -9,6 +9,7 @@ import sys
 NAMES = (
     "sizing",
     "port",
+    "commitment",
     "reference_plan",
     "overhead",
     "scaling",
