@@ -83,6 +83,14 @@ def _matching_problems(case: Case, timeline: Timeline) -> Iterator[Problem]:
     matching = case.matching
     if not matching.HasField("exempt_price_per_mwh"):
         yield Problem("matching.exempt_price_per_mwh", f"is missing; give {EXEMPT_EUR_PER_MWH} EUR in {case.currency}")
+    for battery in filter(is_enabled, case.batteries):
+        # Whatever a battery gives beyond its charge would count as renewable.
+        if battery.HasField("final_level_mwh") and battery.final_level_mwh < battery.initial_level_mwh:
+            fault = "cannot be below the initial level with `matching`, as that stock is not known to be renewable"
+            yield Problem(f"batteries.{battery.name}.final_level_mwh", fault)
+        if battery.HasField("inflow_mw") and matching.renewables:
+            fault = "cannot go with `matching.renewables`, as it would count without being named; use a hydro plant"
+            yield Problem(f"batteries.{battery.name}.inflow_mw", fault)
     for ppa in filter(is_enabled, case.ppas):
         if ppa.name in matching.renewables and not is_renewable(ppa):
             yield Problem("matching.renewables", f"{ppa.name} counts only with `renewable: true`")

@@ -185,6 +185,7 @@ def with_more(**lists):
     return case | {kind: case.get(kind, []) + more for kind, more in lists.items()}
 
 
+BATTERY = {"name": "battery", "power_mw": 1, "energy_mwh": 1}
 CRACKER = {"name": "cracker", "size_per_h": 1, "inputs": {"ammonia": 1}}
 
 
@@ -209,6 +210,10 @@ CRACKER = {"name": "cracker", "size_per_h": 1, "inputs": {"ammonia": 1}}
         ),
         (with_more(converters=[CRACKER | {"electricity_mwh": -12}]), "the loop of stack, loop, cracker makes"),
         (shifted_plant(initial_level_kg=1001), "tank.initial_level_kg: is above the 1000 that it can hold"),
+        (
+            plant(matching={}, batteries=[BATTERY | {"initial_level_mwh": 1, "final_level_mwh": 0}]),
+            "final_level_mwh: cannot be below the initial level with `matching`",
+        ),
         (shifting_town(24, window_hours=5), "shift.window_hours: must divide 24"),
         (linked() | {"network": grid_of(("ab", 10, 1), flow="copper_plate")}, "hvdc: needs `network.flow: dc`"),
         (

@@ -58,8 +58,6 @@ def add(block: Block, ppa: Ppa) -> None:
     block.reports.add_flow("resold_mw", resold_mw)
     if block.time.is_whole_period:
         block.reports.checks.append(partial(_mostly_resold, block, resold_mw))
-    if availability.max() > 1 + 1e-9:
-        block.reports.warnings.append(f"{ppa.name}'s availability reaches {availability.max():.3g}, above its power.")
 
 
 def _delivery_matters(block: Block, connection: GridConnection) -> bool:

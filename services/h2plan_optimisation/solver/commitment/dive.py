@@ -21,6 +21,8 @@ from h2plan_optimisation.solver.problem import Effort, InfeasibleError
 ROW_TOLERANCE = 1e-6
 # In money a year. Moves that differ by less than this tie, and the nearer integer is taken.
 COST_TOLERANCE = 1e-3
+# A probe stops just short of its integer. The cost has a kink there, and its slope may be that of the far side.
+PROBE_SHARE = 0.9999
 
 
 class Counts(NamedTuple):
@@ -77,7 +79,7 @@ class _Dive:
 
     def _probe(self, chosen: Ints, units: Floats, targets: Floats) -> Floats:
         """Returns what moving each count to its target costs, at the slope that the cost has there."""
-        self._fix(chosen, targets)
+        self._fix(chosen, units + PROBE_SHARE * (targets - units))
         try:
             reduced_costs = np.array(self._solve().col_dual)[self._counts.columns[chosen]]
         except InfeasibleError:

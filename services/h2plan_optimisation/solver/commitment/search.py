@@ -40,6 +40,8 @@ LEAST_GAIN_SHARE, MOST_DIVES = 0.2, 4
 RESERVED_TIME_SHARE = 0.4
 # Whole units may need a store that the relaxation does without. One dive gets this many times each other size.
 ROOMY_FACTOR = 1.5
+# Times the usual slack penalty. Mending even a trace of shortfall in a fixed schedule can take much larger sizes.
+DIVE_PENALTY_FACTOR = 1000
 # The first dive holds close to the relaxation's storage levels, which suits a small gap. Where that leaves a large
 # one, those levels are out of reach, and later dives go by the value of what is stored.
 FIRST_SPREAD, LATER_SPREAD = 2.0, 0.3
@@ -116,7 +118,7 @@ class CommitmentSearch:
             duals[self._problem.priced_rows] = origin.duals
         if origin.multipliers is not None:
             duals[self._problem.rows.subperiod == NONE] = -origin.multipliers
-        prices = Prices(duals, spread, first_penalty(self._problem))
+        prices = Prices(duals, spread, DIVE_PENALTY_FACTOR * first_penalty(self._problem))
         try:
             values = self._weeks.whole_values(sizes, origin.values, prices, self._effort)
         except (InfeasibleError, UnboundedError, ArithmeticError):

@@ -18,6 +18,7 @@ from h2plan_api.time.series import Flags, Floats, Ints
 from h2plan_optimisation.solver.benders.subproblems import THREADS
 from h2plan_optimisation.solver.commitment.dive import Counts, dive
 from h2plan_optimisation.solver.commitment.groups import UnitGroup
+from h2plan_optimisation.solver.commitment.mending import mended
 from h2plan_optimisation.solver.commitment.schedules import without_rows
 from h2plan_optimisation.solver.linear_programme import Programme
 from h2plan_optimisation.solver.problem import FLOW_TOLERANCE, NONE, Effort, SizingProblem
@@ -113,9 +114,15 @@ class Weeks:
         """Dives in one week, and returns the columns of its own steps with their values."""
         columns = self._columns_of(week)
         programme = self._programme(full, columns, values, prices)
-        solved = dive(programme, self._counts(week, columns, sizes), self._spacing, effort)[: len(columns)]
+        counts = self._counts(week, columns, sizes)
+        solved = dive(programme, counts, self._spacing, effort)
+        is_slack = self._problem.columns.shortfall_weight[columns] > 0
+        is_short = is_slack & (solved[: len(columns)] > values[columns] + FLOW_TOLERANCE)
+        short_steps = np.intersect1d(self._layout.step_of_column[columns[is_short]], week.steps)
+        if short_steps.size and counts.columns.size:
+            solved = mended(programme, counts, solved, short_steps, self._spacing, effort)
         is_own = np.isin(self._layout.step_of_column[columns], week.steps)
-        return columns[is_own], solved[is_own]
+        return columns[is_own], solved[: len(columns)][is_own]
 
     def _columns_of(self, week: _Week) -> Ints:
         is_inside = np.zeros(len(self._layout.step_before) + 1, dtype=bool)
