@@ -88,6 +88,11 @@ def test_each_calendar_month_pays_for_its_own_peak(import_mw):
     assert "falls on the mean of 24 hours" in plan.warnings[0]
 
 
+def test_a_season_that_a_short_period_miscounts_is_warned_of():
+    plan = solve(town(period(24), 1, peak_charges=[{"per_mw_month": 100, "months": [12, 1]}]))
+    assert "applies in 2 month(s) of a year, but this period counts it for 12" in plan.warnings[0]
+
+
 def test_each_weather_year_pays_for_its_own_peaks():
     case = town(years(2), by_year(1, 3), peak_charge_per_mw_month=1000) | {"weather_years": {}}
     assert [year.annual_cost for year in solve(case).years] == pytest.approx([12_000, 36_000])

@@ -185,6 +185,29 @@ def with_more(**lists):
     return case | {kind: case.get(kind, []) + more for kind, more in lists.items()}
 
 
+def reformed(gas_mwh=0.045, may_vent=False, flow_per_h=None):
+    reformer = {"name": "reformer", "size_per_h": 99, "inputs": {"gas": gas_mwh}}
+    return plant(
+        electrolysers=[],
+        nodes=[{"name": "gas", "unit": "MWh"}, {"name": "stream", "unit": "t", "may_vent": may_vent}],
+        converters=[reformer | {"outputs": {"hydrogen": 1, "stream": 0.008}}],
+        purchases=[{"name": "mains", "node": "gas", "price": 30}],
+        sales=[{"name": "storage", "node": "stream", "price": -50, "flow_per_h": flow_per_h}],
+    )
+
+
+def test_a_reformer_pays_for_its_gas_and_its_co2_and_stops_where_that_cannot_go():
+    assert solve(reformed()).annual_cost == pytest.approx(8760 * 20 * (1.35 + 0.4))
+    assert "what can be taken of stream (it may not vent)" in solve(reformed(flow_per_h=0.1)).message
+
+
+def test_liquid_hydrogen_may_give_its_own_weight():
+    case = plant(electrolysers=[], nodes=[{"name": "liquid", "unit": "t"}])
+    case["converters"] = [{"name": "warmer", "size_per_h": 1, "inputs": {"liquid": 1}, "outputs": {"hydrogen": 1000}}]
+    case["purchases"] = [{"name": "ship", "node": "liquid", "price": 6000}]
+    assert solve(case).annual_cost == pytest.approx(8760 * 20 * 6)
+
+
 BATTERY = {"name": "battery", "power_mw": 1, "energy_mwh": 1}
 CRACKER = {"name": "cracker", "size_per_h": 1, "inputs": {"ammonia": 1}}
 
@@ -209,6 +232,14 @@ CRACKER = {"name": "cracker", "size_per_h": 1, "inputs": {"ammonia": 1}}
             "the loop of loop, cracker makes",
         ),
         (with_more(converters=[CRACKER | {"electricity_mwh": -12}]), "the loop of stack, loop, cracker makes"),
+        (with_more(converters=[CRACKER | {"outputs": {"hydrogen": 210}}]), "the loop of loop, cracker makes"),
+        (with_more(converters=[CRACKER | {"outputs": {"hydrogen": 2000}}]), "from nothing"),
+        (reformed(gas_mwh=0.0045), "reformer: makes more hydrogen than its inputs have energy for"),
+        (reformed(may_vent=True), "nodes.stream.may_vent: would release it for nothing"),
+        (
+            plant(hydrogen_demands=[{"name": "depot", "min_kg_per_year": 9000, "max_kg_per_h": 1}]),
+            "min_kg_per_year: is above the 8,760 that `max_kg_per_h` allows",
+        ),
         (shifted_plant(initial_level_kg=1001), "tank.initial_level_kg: is above the 1000 that it can hold"),
         (
             plant(matching={}, batteries=[BATTERY | {"initial_level_mwh": 1, "final_level_mwh": 0}]),
@@ -227,6 +258,6 @@ def test_what_cannot_be_is_refused_by_name(case, fault):
         h2plan.load_case(case)
 
 
-@pytest.mark.parametrize("cracker", [{"outputs": {"hydrogen": 170}}, {"electricity_mwh": -11}])
+@pytest.mark.parametrize("cracker", [{"outputs": {"hydrogen": 170}}, {"outputs": {"hydrogen": 200}}])
 def test_a_loop_that_loses_or_breaks_even_is_allowed(cracker):
     assert solve(with_more(converters=[CRACKER | cracker])).status == plan_pb2.STATUS_OPTIMAL

@@ -1,21 +1,18 @@
-"""Checks a case's nodes and converters: their units, and that nothing is made from nothing."""
+"""Checks a case's nodes and converters: their units, and what each takes and gives."""
 
-from collections import defaultdict
+import re
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from h2plan_api.cases import assets
+from h2plan_api.field_rules import is_enabled
 from h2plan_api.nodes import NODE_UNITS, ONLY_HYDROGEN_NODE, hydrogen_node_names
 from h2plan_api.problems import Problem
+from h2plan_api.time.series import resolve
+from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1.carriers_pb2 import Converter
 from h2plan_api.v1.case_pb2 import Case
 
-# In a loop, all buses are one carrier, and so are all hydrogen nodes. No node's name can start with a bracket.
-ELECTRICITY, HYDROGEN = "(electricity)", "(hydrogen)"
-# A loop that gains less than this share of its turnover only has rounded figures.
-LEAST_GAIN = 1e-7
 # For each list that takes a node: the list that does the same for hydrogen.
 FOR_HYDROGEN = {
     "stores": "hydrogen_stores",
@@ -23,8 +20,7 @@ FOR_HYDROGEN = {
     "purchases": "hydrogen_imports",
     "sales": "hydrogen_sales",
 }
-# What one unit of activity gives of each carrier. What it takes is negative.
-Recipe = dict[str, float]
+CO2_NAME = re.compile(r"co2|co₂|carbon|captured", re.IGNORECASE)
 
 
 def node_problems(case: Case) -> Iterator[Problem]:
@@ -46,6 +42,24 @@ def node_problems(case: Case) -> Iterator[Problem]:
                 yield Problem(f"{path}.{key}", f"{name} is a node in {units[name]}, and this needs hydrogen in kg")
 
 
+def vent_problems(case: Case, timeline: Timeline) -> Iterator[Problem]:
+    """Yields a problem for each node of captured CO2 that may vent, as what is vented counts as no emission."""
+    made = {name for one in filter(is_enabled, case.converters) for name in one.outputs}
+    fees = {one.node for one in filter(is_enabled, case.sales) if resolve(one.price, timeline).max() < 0}
+    for node in case.nodes:
+        if (
+            node.may_vent
+            and node.name in made
+            and node.unit in ("t", "kg")
+            and (CO2_NAME.search(node.name) or node.name in fees)
+        ):
+            yield Problem(
+                f"nodes.{node.name}.may_vent",
+                "would release it for nothing and count no emission; to let CO2 escape, add a converter that has it "
+                "in `co2_kg` in place of `outputs`",
+            )
+
+
 def exchange_problems(asset: Any, gives: str, path: str) -> Iterator[Problem]:
     """Yields a problem for each node that is both among an asset's `inputs` and in the map named `gives`."""
     for name in sorted(set(asset.inputs) & set(getattr(asset, gives))):
@@ -62,74 +76,3 @@ def converter_problems(converter: Converter, path: str) -> Iterator[Problem]:
         yield Problem(path, "makes nothing; give `outputs`, or list it under `sales` with a negative price")
     if converter.electricity_mwh < 0 and converter.units.standby_mw_per_size:
         yield Problem(f"{path}.units.standby_mw_per_size", "must be 0 in a converter that makes electricity")
-
-
-def loop_problems(case: Case) -> Iterator[Problem]:
-    """Yields a problem if some converters, electrolysers and fuel cells together give more than they take."""
-    if not case.converters:
-        return
-    recipes = _in_loops(dict(_recipes(case)))
-    if not any(path.startswith("converters.") for path in recipes):
-        return
-    running, gained = _free_gain(recipes)
-    if converters := [path for path in running if path.startswith("converters.")]:
-        names = ", ".join(path.partition(".")[2] for path in running)
-        what = " and ".join(
-            carrier.strip("()") if carrier in (ELECTRICITY, HYDROGEN) else carrier for carrier in gained
-        )
-        yield Problem(
-            converters[0],
-            f"the loop of {names} makes {what} from nothing; check their amounts against each node's unit",
-        )
-
-
-def _recipes(case: Case) -> Iterator[tuple[str, Recipe]]:
-    """Yields the path and the recipe of each asset that turns one carrier into another, at its best efficiency."""
-    hydrogen = hydrogen_node_names(case)
-    for kind, asset in assets(case):
-        recipe: Recipe = defaultdict(float)
-        if kind == "converters":
-            recipe[ELECTRICITY] = -asset.electricity_mwh
-        elif kind == "electrolysers":
-            best_kwh = min([asset.kwh_per_kg, *(point.kwh_per_kg for point in asset.part_load)])
-            recipe[ELECTRICITY], recipe[HYDROGEN] = -(best_kwh + asset.auxiliary_kwh_per_kg) / 1000, 1
-        elif kind == "fuel_cells":
-            recipe[ELECTRICITY], recipe[HYDROGEN] = asset.kwh_per_kg / 1000, -1
-        else:
-            continue
-        for key, sign in [("inputs", -1), ("outputs", 1), ("by_products", 1)]:
-            for node, amount in getattr(asset, key, {}).items():
-                recipe[HYDROGEN if node in hydrogen else node] += sign * amount
-        yield f"{kind}.{asset.name}", {carrier: amount for carrier, amount in recipe.items() if amount}
-
-
-def _in_loops(recipes: dict[str, Recipe]) -> dict[str, Recipe]:
-    """Returns the recipes that could run on what the others give, which spares most cases a solve."""
-    while True:
-        given = {carrier for recipe in recipes.values() for carrier, amount in recipe.items() if amount > 0}
-        fed = {
-            path: recipe
-            for path, recipe in recipes.items()
-            if recipe and all(amount > 0 or carrier in given for carrier, amount in recipe.items())
-        }
-        if len(fed) == len(recipes):
-            return fed
-        recipes = fed
-
-
-def _free_gain(recipes: dict[str, Recipe]) -> tuple[list[str], list[str]]:
-    """Returns assets that together take nothing from outside and yet have a surplus, and the carriers of that surplus.
-
-    It maximises the surplus over all mixes of their activities, as a linear programme.
-    """
-    from scipy.optimize import linprog
-
-    carriers = sorted({carrier for recipe in recipes.values() for carrier in recipe})
-    gives = np.array([[recipe.get(carrier, 0.0) for recipe in recipes.values()] for carrier in carriers])
-    gives /= np.abs(gives).max(axis=1, keepdims=True)
-    gives /= np.abs(gives).max(axis=0, keepdims=True)
-    # The activities sum to at most 1, so that the answer is one loop and not all of them.
-    rows, bounds = np.vstack([-gives, np.ones(len(recipes))]), np.append(np.zeros(len(carriers)), 1)
-    activities = np.asarray(linprog(-gives.sum(axis=0), rows, bounds).x)
-    gained = [carrier for carrier, gain in zip(carriers, gives @ activities, strict=True) if gain > LEAST_GAIN]
-    return [path for path, activity in zip(recipes, activities, strict=True) if gained and activity > 0], gained

@@ -14,9 +14,10 @@ from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_NONE, GRID_CHECK_MODE_REPORT,
 from h2plan_api.v1.network_pb2 import FLOW_DC
 from h2plan_api.v1.series_pb2 import TimeAxis
 from h2plan_api.validation.assets import asset_problems
-from h2plan_api.validation.carriers import loop_problems, node_problems
+from h2plan_api.validation.carriers import node_problems, vent_problems
 from h2plan_api.validation.conversion_rules import conversion_rule_problems
 from h2plan_api.validation.custom_limits import custom_limit_problems
+from h2plan_api.validation.loops import loop_problems
 from h2plan_api.validation.network import (
     bus_names,
     network_problems,
@@ -129,6 +130,7 @@ def _case_problems(case: Case, timeline: Timeline) -> Iterator[Problem]:
         yield from asset_problems(case, kind, asset, timeline)
     for path, _, recipe in recipes(case):
         yield from recipe_problems(recipe, case.weather, path)
+    yield from vent_problems(case, timeline)
     yield from custom_limit_problems(case)
     yield from year_problems(case, timeline)
     if case.emissions.ListFields():

@@ -71,6 +71,8 @@ def demand_problems(demand: Any, unit: str, timeline: Timeline, path: str) -> It
         yield Problem(f"{path}.{most}", f"is below {least}, {getattr(demand, least):g}")
     if not demand.HasField(rate):
         return
+    if getattr(demand, least) > (at_most := getattr(demand, rate) * timeline.count * timeline.yearly_hours_per_step):
+        yield Problem(f"{path}.{least}", f"is above the {at_most:,.6g} that `{rate}` allows in a year")
     is_above = resolve(getattr(demand, f"demand{unit}_per_h"), timeline) > getattr(demand, rate)
     yield from _at_first(is_above, timeline, f"{path}.demand{unit}_per_h", f"is above `{rate}`")
 

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from h2plan_api.custom_limits import linear_bounds
+from h2plan_api.field_rules import is_enabled
 from h2plan_api.time.series import Floats, named
+from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.plan_pb2 import ROLE_SINK, ROLE_SOURCE, AssetPlan, Plan, Shortfall
 from h2plan_optimisation.model import roles
 from h2plan_optimisation.model.asset_roles import AssetRole
@@ -75,10 +77,20 @@ def add_shortfalls(plan: Plan, formulation: Formulation, values: Floats, least_c
     is_ramped = any(block.constraints.is_ramped for block in formulation.blocks)
     limits = ["the rules"] * bool(is_ruled) + ["the ramp limits"] * is_ramped
     limits += dict.fromkeys(bound.path for bound in linear_bounds(case))
+    limits += [f"what can be taken of {name} (it may not vent)" for name in _unvented_by_products(case)]
     claim = "No plan serves all demand" + f" within {' and '.join(limits)}" * bool(limits)
     if np.isfinite(least_cost):
         claim += f" for less than {least_cost:,.0f} a year; dearer ones were not searched"
     plan.message = " ".join([f"{claim}.", *sentences])
+
+
+def _unvented_by_products(case: Case) -> list[str]:
+    """Returns the nodes that a plant feeds beside its main output, and whose surplus has nowhere to go for certain."""
+    made = [one.by_products for one in filter(is_enabled, case.electrolysers)]
+    made += [one.outputs for one in filter(is_enabled, case.converters) if len(one.outputs) > 1]
+    outlets = {one.node for one in filter(is_enabled, case.sales) if not one.HasField("flow_per_h")}
+    closed = [node.name for node in case.nodes if not node.may_vent and node.name not in outlets]
+    return [name for name in closed if any(amounts.get(name, 1) != 1 for amounts in made)]
 
 
 def _describe_shortfall(shortfall: Shortfall, block: Block, slack: Slack, missing: Floats) -> str:

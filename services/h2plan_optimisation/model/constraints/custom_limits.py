@@ -56,7 +56,7 @@ def _limit_totals(rule: Block, bound: LinearBound, flow: Flow, chosen: dict[Size
         per_hour = (spans.lengths / np.bincount(year))[year] / rule.time.step_hours
         terms.append(Term(rule.variables.add_pinned(f"{size.asset}.{size.quantity}", size), weight * per_hour))
     body = Flow.total([flow, Flow(*terms)]).times(1 / scale)
-    rule.constraints.limit_yearly_sum(body, room / scale, "", FAULT, _named(bound, scale))
+    rule.constraints.limit_yearly_sum(body, room / scale, "", f"{FAULT} a year", _named(bound, scale))
 
 
 def _named(bound: LinearBound, scale: float) -> NamedLimit:

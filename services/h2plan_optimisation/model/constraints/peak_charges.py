@@ -27,6 +27,7 @@ from h2plan_optimisation.model.terms import Flow, Term, Variable
 
 CAUSE = "peak charge"
 MONTHS_PER_YEAR = 12
+SEASON_TOLERANCE_MONTHS = 0.25
 
 
 class Months(NamedTuple):
@@ -61,6 +62,8 @@ def add(connection: Block, metered_mw: Flow) -> None:
         if not charge.per_mw_month:
             continue
         applies = resolve(Series(constant=0, periods=[times]), time.real_timeline)[time.real_step] > 0
+        if charge.months and time.is_whole_period and time.timeline.years < 1:
+            _warn_of_season(connection, charge)
         name = f"peak_{number}_mw" if number else "peak_mw"
         if horizon := time.operated:
             peak_mw = _carried_peak(connection, name, charge.per_mw_month, horizon)
@@ -75,6 +78,17 @@ def add(connection: Block, metered_mw: Flow) -> None:
     if any(charge.per_mw_month for charge in charges) and time.step_hours > 1 and not time.horizon:
         connection.reports.warnings.append(
             f"{connection.name}'s peak charge falls on the mean of {time.step_hours:g} hours, which understates it."
+        )
+
+
+def _warn_of_season(connection: Block, charge: PeakCharge) -> None:
+    """Warns where a period that stands for a year counts a seasonal charge for more or fewer months than a year has."""
+    studied = Months.of(connection.time.timeline).numbers % MONTHS_PER_YEAR + 1
+    counted = MONTHS_PER_YEAR * float(np.isin(studied, charge.months).mean())
+    if abs(counted - (months := len(set(charge.months)))) > SEASON_TOLERANCE_MONTHS:
+        connection.reports.warnings.append(
+            f"{connection.name}'s peak charge of {charge.per_mw_month:,g} applies in {months} month(s) of a year, but "
+            f"this period counts it for {counted:.3g}. Study a whole year."
         )
 
 

@@ -32,8 +32,8 @@ STAGE = "making the units whole"
 MOST_EXACT_STEPS, EXACT_SECONDS = 400, 30
 # In a longer case, each linear solve stops at this gap, as whole units leave more than that anyway.
 LONG_CASE_GAP = 2e-4
-# There, further dives are tried only while the gap is above this.
-GOOD_GAP = 5e-3
+# There, further dives are tried only while the gap is above the first of these, and larger sizes above the second.
+GOOD_GAP, POOR_GAP = 5e-3, 2e-2
 # A further dive follows only one that closed this share of the gap, and there are at most this many.
 LEAST_GAIN_SHARE, MOST_DIVES = 0.2, 4
 # The relaxation leaves this share of the time for a plan to be made from it.
@@ -100,7 +100,7 @@ class CommitmentSearch:
         """Dives from the relaxation, then with room in the other sizes, and then from the best plan while that pays."""
         good_gap = self._effort.gap if self._is_short else max(self._effort.gap, GOOD_GAP)
         self._dive(relaxed, relaxed.sizes, FIRST_SPREAD)
-        if not self._is_within(good_gap):
+        if not self._is_within(good_gap if self._is_short else max(good_gap, POOR_GAP)):
             self._dive(relaxed, self._roomy(relaxed.sizes), LATER_SPREAD)
         for _ in range(MOST_DIVES):
             if (before := self._best) is None or self._is_within(good_gap):
