@@ -45,13 +45,14 @@ FLOW_ROOM = 20
 SHARE_TOLERANCE = 1e-5
 
 
-class NoPassingPlanError(Exception):
+class NoPassingPlanError(InfeasibleError):
     """Signals that no plan was found that reaches `rfnbo.min_share` with periods that pass or fail whole."""
 
     def __init__(self, is_proven: bool) -> None:
         """Words the message by whether the search proved that no such plan exists."""
         claim = "No plan reaches" if is_proven else "No plan was found, though one may exist, that reaches"
-        super().__init__(
+        super().__init__(None)
+        self.message = (
             f"{claim} rfnbo.min_share. There is enough renewable power for it in sum, but a period fails whole if its "
             "CO2 is above the limit."
         )

@@ -130,14 +130,14 @@ def _plan(request: SizeRequest, formulation: Formulation, effort: Effort, caps: 
     out_of_time = f"The time limit of {settings.time_limit_seconds:g} s (sizing.time_limit_seconds) ran out"
     try:
         solution = _solve(formulation, problem, effort, _start(request, formulation, problem, effort))
+    except NoPassingPlanError as error:
+        plan.status, plan.message = plan_pb2.STATUS_INFEASIBLE, error.message
     except InfeasibleError as error:
         plan.status = plan_pb2.STATUS_INFEASIBLE
         add_cause(plan, formulation, error)
     except NoWholePlanError as error:
         plan.status = plan_pb2.STATUS_INFEASIBLE
         add_unit_cause(plan, formulation, error)
-    except NoPassingPlanError as error:
-        plan.status, plan.message = plan_pb2.STATUS_INFEASIBLE, str(error)
     except UnboundedError as error:
         if error.direction is None:
             raise ArithmeticError("the solver calls the case unbounded, but no asset pays without limit") from None

@@ -12,7 +12,7 @@ import h2plan
 from h2plan_api.v1 import plan_pb2
 from h2plan_api.v1.optimisation_pb2 import ExportModelRequest
 from h2plan_optimisation.export import mps_bytes
-from tests.builders import columns, halves, period, size_request, sizes, solve, summary, wind_shares, years
+from tests.builders import columns, feeder, halves, period, size_request, sizes, solve, summary, wind_shares, years
 from tests.optimisation import per_unit
 
 
@@ -201,3 +201,13 @@ def test_a_long_period_builds_the_store_that_only_whole_units_need():
 def test_units_that_make_no_sense_are_refused(units, fault):
     with pytest.raises(h2plan.InputError, match=fault):
         h2plan.load_case(day_and_night(**units))
+
+
+def test_the_grid_loop_keeps_units_whole():
+    """The line carries about 0.6 MW, so the day's load needs the generator, which then runs at its least output."""
+    case = day_and_night(count=1, min_load=0.5) | feeder(steps=24, r_ohm=0.1, rating_mva=0.6)
+    case["loads"][0]["bus"] = case["generators"][0]["bus"] = "far"
+    case["generators"][0]["variable_cost_per_mwh"] = 200
+    result = summary(case)
+    assert result["grid_check"]["valid"]
+    assert result["annual_cost"] == pytest.approx(4380 * (0.5 * 200 + 0.5 * 50 + 0.2 * 50))

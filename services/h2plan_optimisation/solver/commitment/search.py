@@ -142,6 +142,9 @@ class CommitmentSearch:
         except InfeasibleError as error:
             self._shortfall = error.values
             return
+        except ArithmeticError:
+            # This schedule serves the demand only at an extreme cost. Another may do better.
+            return
         if self._best is None or self._rank(found) < self._rank(self._best):
             self._best = found
         if found.timed_out:
