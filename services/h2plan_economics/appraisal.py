@@ -57,6 +57,7 @@ def appraise(request: AppraiseRequest) -> Economics:
             # A PPA's output includes what is resold.
             economics.lcoe_per_mwh[plan.name] = (sum(costs.values()) - costs.get("resale", 0)) / output_mwh
 
+    borne += [plan.annual_operating_costs.get("shifting", 0) for plan in flows.demands]
     annual_cost = sum(item.annual_cost for item in economics.items)
     if kg:
         economics.lcoh_per_kg = borne[flows.is_hydrogen].sum() / kg

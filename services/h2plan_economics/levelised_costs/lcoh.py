@@ -30,7 +30,7 @@ from h2plan_economics.asset_plans import (
     is_power_supply,
 )
 from h2plan_economics.finance.cash_flows import net_cash_flows, returns_on
-from h2plan_economics.levelised_costs import chain_costs
+from h2plan_economics.levelised_costs import chain_costs, network_costs
 from h2plan_economics.levelised_costs.chain_costs import ELECTRICITY, Costs, is_bought, is_in_chain, is_own_source
 from h2plan_economics.levelised_costs.even_mix import even_mix
 from h2plan_economics.levelised_costs.other_carriers import OtherCarriers, power_surcharge_per_mwh, stock_warnings
@@ -292,7 +292,8 @@ class _Pricing:
         load_mwh = sum(levelised_total(self._plan, plan, "input_mwh") for plan in assets if is_load(plan))
         share = self._shared_mwh() / max(self._shared_mwh() + load_mwh, NEGLIGIBLE)
         if self._is_step_priced():
-            return self._trace.ppa_loss * (1.0 if self._trace.is_electrolysis_ruled else share)
+            ppa_loss = self._trace.ppa_loss * (1.0 if self._trace.is_electrolysis_ruled else share)
+            return ppa_loss + network_costs.borne(assets, self._shared_mwh(), load_mwh)
         # Power has no price, or only hydrogen uses it. It then bears the power system's mean cost.
         supply_cost = sum(map(chain_costs.total_cost, filter(is_power_supply, assets))) + self._carriers.fuel_cost()
         priced = sum(route.power_cost for route in self._trace.routes) + self._carriers.power_cost()
@@ -339,6 +340,9 @@ class _Pricing:
             if plan.electric_role == ROLE_SOURCE and not plan.hydrogen_role and is_power_supply(plan):
                 is_free = is_given_free(plan) and not plan.annual_operating_costs
                 if (bears_plants and is_free) or (is_step_priced and capacity_cost(plan) and plan.kind != "ppas"):
+                    yield plan.name
+            elif is_power_supply(plan) and not plan.hydrogen_role and plan.kind not in network_costs.KINDS:
+                if is_step_priced and capacity_cost(plan):
                     yield plan.name
             elif is_given_free(plan) and (is_own_source(plan) or plan.kind == "hydrogen_stores"):
                 yield plan.name

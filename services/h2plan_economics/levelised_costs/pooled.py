@@ -80,7 +80,7 @@ class Allocation:
     def shares(self, plan: AssetPlan) -> Floats:
         """Returns the share of the asset's cost that each demand bears.
 
-        All are zero for a demand's own cost, which is that of shedding.
+        All are zero for a demand's own cost, which is that of shedding or shifting.
         """
         if is_load(plan) or is_hydrogen_demand(plan):
             return np.zeros(len(self.demands))

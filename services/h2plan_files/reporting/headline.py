@@ -7,7 +7,7 @@ from h2plan_api.cases import RFNBO_PREMIUM, SALES
 from h2plan_api.field_rules import word_for
 from h2plan_api.hydrogen import is_uncertain
 from h2plan_api.v1.economics_pb2 import Economics, Returns
-from h2plan_api.v1.plan_pb2 import ROLE_SOURCE
+from h2plan_api.v1.plan_pb2 import ROLE_SOURCE, STATUS_GRID_INVALID, STATUS_OPTIMAL
 from h2plan_api.v1.study_pb2 import StudyResult
 from h2plan_files.reporting.product_sections import main_products
 from h2plan_files.reporting.sections import amount, is_trading, span
@@ -25,6 +25,8 @@ def headline(result: StudyResult) -> list[Fact]:
     if result.HasField("grid_check"):
         facts.append(("Grid", "carries this plan" if result.grid_check.valid else "does NOT carry this plan"))
     facts += _information_facts(result)
+    if _has_failed_run(result):
+        facts.insert(0, ("These figures cover", f"only the {span(result)} operated, which may have overspent a limit"))
     # A failure must be read before any figure.
     return [*facts, status] if status[1] == "optimal" else [status, *facts]
 
@@ -85,6 +87,15 @@ def footnote(result: StudyResult) -> str:
     return f"{text}."
 
 
+def _has_failed_run(result: StudyResult) -> bool:
+    return result.HasField("operation") and result.status not in (STATUS_OPTIMAL, STATUS_GRID_INVALID)
+
+
+def _scope(result: StudyResult) -> str:
+    """Returns the words that tie a levelised cost to the part of a failed run that was operated."""
+    return f", in those {span(result)} only" if _has_failed_run(result) else ""
+
+
 def _money(result: StudyResult) -> str:
     return f" {result.currency}" if result.currency else ""
 
@@ -104,7 +115,8 @@ def _product_facts(result: StudyResult) -> Iterator[Fact]:
         cost = f"none. {product.message}"
         if product.HasField("levelised_cost_per_unit"):
             without = f", with no investment in {_listed(product.uncosted_assets)}" if product.uncosted_assets else ""
-            cost = f"{amount(product.levelised_cost_per_unit)}{_money(result)} per {product.unit}{without}"
+            each = product.unit + " made" * result.HasField("operation") + _scope(result)
+            cost = f"{amount(product.levelised_cost_per_unit)}{_money(result)} per {each}{without}"
         yield f"Levelised cost of {product.name}", cost
         yield f"Delivery of {product.name}", f"{amount(product.amount_per_year, 3)} {product.unit} a year"
 
@@ -122,7 +134,7 @@ def _hydrogen_facts(result: StudyResult) -> Iterator[Fact]:
     if hydrogen.HasField("lcoh_per_kg"):
         error = f" +/- {amount(hydrogen.lcoh_error_per_kg, 2)}" if is_uncertain(hydrogen) else ""
         without = f", with no investment in {_listed(hydrogen.uncosted_assets)}" if hydrogen.uncosted_assets else ""
-        lcoh = f"{amount(hydrogen.lcoh_per_kg, 3)}{error}{money} per kg{without}"
+        lcoh = f"{amount(hydrogen.lcoh_per_kg, 3)}{error}{money} per kg{_scope(result)}{without}"
     yield "Cost of hydrogen (LCOH)", lcoh
     yield "Hydrogen made", f"{amount(hydrogen.made_kg_per_year / 1000, 3)} t a year"
     if bought_kg := sum(one.kg_per_year for one in hydrogen.bought):

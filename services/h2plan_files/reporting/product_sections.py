@@ -50,12 +50,22 @@ def cost_table(result: StudyResult) -> Table:
 
 
 def by_product_table(result: StudyResult) -> Table:
-    """Returns what is delivered at each node that by-products feed, and what they are credited with in a year."""
-    headings = ["By-product", "Delivered a year", "", f"Credit, {result.currency or 'cost'}/year"]
-    table = Table("By-products", headings, [False, True, False, True])
-    for one in result.products:
-        if one.HasField("credit_per_year"):
-            table.rows.append([one.name, amount(one.amount_per_year), one.unit, f"{one.credit_per_year:z,.0f}"])
+    """Returns where the carrier goes in a year, at each node that by-products feed or that vents, and any credit."""
+    headings = ["Node", "Delivered a year", "Used as input", "Vented", "", f"Credit, {result.currency or 'cost'}/year"]
+    table = Table("By-products and vents", headings, [False, True, True, True, False, True])
+    products = {one.name: one for one in result.products}
+    for node in result.plan.trace.nodes:
+        product = products.get(node.name, Product())
+        flows = [
+            (asset.kind, one.amount) for asset in result.plan.assets for one in asset.flows if one.node == node.name
+        ]
+        used = -sum(min(own, 0) for kind, own in flows if kind in ("converters", "electrolysers"))
+        # The node's balance leaves nothing else.
+        vented = sum(own for _, own in flows)
+        vented *= vented > LEAST_PART * sum(abs(own) for _, own in flows)
+        if vented or product.HasField("credit_per_year"):
+            credit = f"{product.credit_per_year:z,.0f}" if product.HasField("credit_per_year") else ""
+            table.rows.append([node.name, *map(amount, (product.amount_per_year, used, vented)), node.unit, credit])
     return table
 
 
@@ -93,13 +103,15 @@ def peak_table(result: StudyResult) -> Table:
 
 
 def start_table(result: StudyResult) -> Table:
-    """Returns how often the units of each asset start in a year, and what its starts and standby cost."""
+    """Returns how often the units of each asset start in a year, what that costs, and their power on standby."""
     money = result.currency or "Cost"
-    headings = ["Asset", "Starts/year", "Running hours/year", f"Starts, {money}/year", f"Standby, {money}/year"]
-    table = Table("Starts of units", headings, [False] + [True] * 4)
+    headings = ["Asset", "Starts/year", "Running hours/year", f"Starts, {money}/year"]
+    headings += ["Standby power, MWh/year", f"Standby without its power, {money}/year"]
+    table = Table("Starts of units", headings, [False] + [True] * 5)
     for asset in result.plan.assets:
         if "starts" in asset.annual_totals:
             figures = [asset.annual_totals.get(name, 0) for name in ("starts", "running_hours")]
-            figures += [asset.annual_operating_costs.get(cause, 0) for cause in ("starts", "standby")]
+            costs = asset.annual_operating_costs
+            figures += [costs.get("starts", 0), asset.annual_totals.get("standby_mwh", 0), costs.get("standby", 0)]
             table.rows.append([asset.name, *(f"{figure:z,.0f}" for figure in figures)])
     return table

@@ -16,7 +16,14 @@ from h2plan_optimisation.accounting.carrier_flows import add_carrier_flows, add_
 from h2plan_optimisation.accounting.co2 import Co2Trace, runs_without_factor
 from h2plan_optimisation.accounting.hydrogen_routes import HydrogenRoutes
 from h2plan_optimisation.accounting.rfnbo import RfnboArithmetic
-from h2plan_optimisation.accounting.trade import market_price, peak_prices, power_prices, ppa_losses, resale_warnings
+from h2plan_optimisation.accounting.trade import (
+    add_network_use,
+    market_price,
+    peak_prices,
+    power_prices,
+    ppa_losses,
+    resale_warnings,
+)
 from h2plan_optimisation.accounting.us_45v import us_45v_account
 from h2plan_optimisation.model import roles
 from h2plan_optimisation.model.converter_roles import ConverterRoles
@@ -155,7 +162,10 @@ def _add_power_costs(
     peaks = peak_prices(formulation, values)
     # In sizing the buses' own prices hold the peak charges already.
     missing = peaks if formulation.horizon or prices is None else 0.0
-    by_bus = {bus: own + missing for bus, own in power_prices(formulation, values, prices).items()}
+    step_prices = power_prices(formulation, values, prices)
+    if formulation.horizon:
+        add_network_use(plan, formulation, values, step_prices)
+    by_bus = {bus: own + missing for bus, own in step_prices.items()}
     market = market_price(formulation, values) + peaks
     routes.add_routes(plan.trace, by_bus, market)
     if case.nodes or case.converters or case.ppas:

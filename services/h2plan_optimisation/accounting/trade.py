@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from h2plan_api.branches import main_names, routes_from
 from h2plan_api.cases import SALES, connection_prices
 from h2plan_api.field_rules import is_enabled
 from h2plan_api.time.series import Floats
@@ -37,7 +38,8 @@ def power_prices(formulation: Formulation, values: Floats, duals: Prices | None)
     """Returns what a MWh is worth at each bus in each step.
 
     That is the market's price, or in a DC flow the bus's own. In operation a bus's own price can also hold the price of
-    hydrogen, a shortage or a penalty. So there it is kept between zero and the dearest power that is really paid for.
+    hydrogen, a shortage or a penalty. So there it is kept between zero and the dearest power that is really paid for,
+    with what links lose and charge on the way.
     """
     market = market_price(formulation, values)
     buses = [bus.name for bus in formulation.case.network.buses] if formulation.grid else [SYSTEM]
@@ -53,7 +55,48 @@ def power_prices(formulation: Formulation, values: Floats, duals: Prices | None)
         output_mw = roles.power_of([converter]).evaluate(values)
         running_cost = _fuel_cost_per_mwh(converter)
         dearest = np.where(output_mw > FLOW_TOLERANCE, np.maximum(dearest, running_cost), dearest)
-    return {bus: price.clip(market.clip(max=0), dearest) for bus, price in prices.items()}
+    ceilings = _beyond_links(formulation, values, dict.fromkeys(buses, dearest))
+    return {bus: price.clip(market.clip(max=0), ceilings[bus]) for bus, price in prices.items()}
+
+
+def _beyond_links(formulation: Formulation, values: Floats, prices: dict[str, Floats]) -> dict[str, Floats]:
+    """Returns the buses' prices, raised by a link's loss and running cost wherever it feeds them."""
+    if not (grid := formulation.grid):
+        return prices
+    main = main_names(formulation.case.network)
+    ways = []
+    for link in roles.having(formulation.blocks, AssetRole.POWER_LINK):
+        ends = [main[link.asset.from_bus], main[link.asset.to_bus]]
+        flows = link.balances.injections[ELECTRICITY][link.asset.from_bus].terms
+        for term, (origin, target) in zip(flows, [ends, ends[::-1]], strict=False):
+            fed = {target, *routes_from(target, grid.branches)}
+            fed = {target} if origin in fed else fed
+            ways.append((link, values[term.variable.columns] > FLOW_TOLERANCE, origin, fed))
+    raised = dict(prices)
+    # Each pass reaches one link further along a chain.
+    for _ in {link for link, *_ in ways}:
+        for link, is_used, origin, fed in ways:
+            arriving = (raised[origin] + link.time.series(link.asset.variable_cost_per_mwh)) / link.asset.efficiency
+            raised |= {bus: np.where(is_used, np.maximum(raised[bus], arriving), raised[bus]) for bus in fed}
+    return raised
+
+
+def add_network_use(plan: Plan, formulation: Formulation, values: Floats, prices: dict[str, Floats]) -> None:
+    """Adds the net power that each link and battery draws in a year, and its cost at those prices by bus."""
+    years = formulation.years
+    main = main_names(formulation.case.network)
+    batteries = roles.batteries(formulation.blocks)
+    for block, asset in zip(formulation.blocks, plan.assets, strict=True):
+        if block in batteries:
+            ends = [(formulation.bus_shares(block)[0][0], roles.power_of([block]))]
+        elif AssetRole.POWER_LINK in block.roles and formulation.grid:
+            ends = [(main[bus], flow) for bus, flow in block.balances.injections[ELECTRICITY].items()]
+        else:
+            continue
+        for bus, flow in ends:
+            drawn_mw = -flow.evaluate(values)
+            asset.power_use.mwh += float(years.weights @ years.sums(drawn_mw))
+            asset.power_use.cost += float(years.weights @ years.sums(prices[bus] * drawn_mw))
 
 
 def _fuel_cost_per_mwh(converter: Block) -> Floats:
@@ -112,8 +155,8 @@ def _resale_price(ppa: Block) -> Floats:
 
 
 def _fee(block: Block, variable: Variable) -> Floats | float:
-    """Returns the fee on each MWh of one of a connection's flows."""
-    return sum(cost.price for cost in block.costs.terms if cost.cause == "fees" and cost.variable is variable)
+    """Returns the fee and the price of CO2 on each unit of one of an asset's flows."""
+    return sum(one.price for one in block.costs.terms if one.cause in ("fees", "co2") and one.variable is variable)
 
 
 def resale_warnings(formulation: Formulation, values: Floats) -> Iterator[str]:
@@ -158,8 +201,8 @@ def _trades(formulation: Formulation, values: Floats, is_power: bool) -> tuple[l
 def market_price(formulation: Formulation, values: Floats) -> Floats:
     """Returns the mean price per MWh of the power traded in each step, weighted by volume.
 
-    Fees are included, and what a PPA delivers is worth what it could be resold for. With no trade it is the best price
-    on offer, and with no market it is zero.
+    Fees and the price of CO2 are included, and what a PPA delivers is worth what it could be resold for. With no trade
+    it is the best price on offer, and with no market it is zero.
     """
     purchases, sales = _trades(formulation, values, is_power=True)
     if not (trades := purchases + sales):

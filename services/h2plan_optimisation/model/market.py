@@ -80,7 +80,7 @@ def add_market(plan: Plan, formulation: Formulation, solution: Solution, prices:
         if block.balances.power_mw:
             price = sum(share * prices.power_per_mwh[bus] for bus, share in formulation.bus_shares(block))
             asset.annual_power_revenue = yearly(price * block.balances.power_mw.evaluate(values))
-        if flows := block.balances.hydrogen_kg_per_h.items():
+        if prices.hydrogen_per_kg and (flows := block.balances.hydrogen_kg_per_h.items()):
             asset.annual_hydrogen_revenue = sum(
                 yearly(prices.hydrogen_per_kg[node] * flow.evaluate(values)) for node, flow in flows
             )

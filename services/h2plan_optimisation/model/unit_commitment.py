@@ -127,6 +127,8 @@ class _Units:
         if self._standby and terms.standby_mw:
             drawn.append(Flow(Term(self._standby, each * terms.standby_mw)))
             self._book("standby", drawn[-1])
+            standby_mw = drawn[-1]
+            block.reports.totals["standby_mwh"] = lambda values, _: standby_mw.evaluate(values)
         if terms.transition_mwh or (self._is_counted and AssetRole.ELECTROLYSIS in block.roles):
             each_mw = terms.transition_mwh * each / block.time.step_hours
             fault = "lacks {amount} to stop its units at {time}"

@@ -17,9 +17,11 @@ from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.horizon import Horizon
 from h2plan_optimisation.model.market import Prices, add_market
 from h2plan_optimisation.operation.books import add_books
+from h2plan_optimisation.operation.real_prices import without_penalties
 from h2plan_optimisation.operation.requests import state_levels
 from h2plan_optimisation.operation.schedules import add_schedules
 from h2plan_optimisation.operation.steering import Outlook
+from h2plan_optimisation.operation.stock_values import StockValues
 from h2plan_optimisation.sizing import VERSIONS
 from h2plan_optimisation.solver.problem import SizingProblem, Solution
 from h2plan_optimisation.validation import checked_part
@@ -71,7 +73,6 @@ def join_windows(request: JoinWindowsRequest) -> Plan:
     plan = Plan(status=STATUS_OPTIMAL, versions=VERSIONS, rounds=len(records))
     plan.solve_seconds = sum(window.solve_seconds for window in request.windows)
     results.add_assets(plan, formulation, solution)
-    _add_stock_change(plan, formulation, values, Outlook(request.first_plan, formulation, "first_plan"))
     prices = None
     if all(any(name.startswith((POWER_PRICE, HYDROGEN_PRICE)) for name in record) for record in records):
         others = [own for carrier, own in formulation.balances.items() if carrier not in (ELECTRICITY, HYDROGEN)]
@@ -80,6 +81,9 @@ def join_windows(request: JoinWindowsRequest) -> Plan:
             {node: joined(HYDROGEN_PRICE + node) for node in formulation.balances[HYDROGEN].rows},
             {node: joined(NODE_PRICE + node) for balance in others for node in balance.rows},
         )
+        prices, warnings = without_penalties(formulation, values, prices)
+        plan.warnings.extend(warnings)
+    _add_stock_change(plan, formulation, values, prices, Outlook(request.first_plan, formulation, "first_plan"))
     add_market(plan, formulation, solution, prices)
     add_books(plan, formulation, solution)
     refuse_broken_caps(plan, add_accounts(plan, formulation, solution, prices, case.emissions))
@@ -103,16 +107,21 @@ def _check_fit(formulation: Formulation, problem: SizingProblem, values: Floats)
         raise InvalidInputError([Problem("windows", f"do not fit this case or each other at {when}")])
 
 
-def _add_stock_change(plan: Plan, formulation: Formulation, values: Floats, first: Outlook) -> None:
-    """Charges the run for its net use of stock, at the first plan's closing values.
+def _add_stock_change(
+    plan: Plan, formulation: Formulation, values: Floats, prices: Prices | None, first: Outlook
+) -> None:
+    """Charges the run for its net use of stock, or credits its gain, as `StockValues` values them.
 
     Otherwise a run that empties its stores would look cheap. The change is spread evenly over the years.
     """
     assets = {asset.name: asset for asset in plan.assets}
+    worth = StockValues(formulation, values, prices)
     for store in formulation.builder.stores:
         used = values[store.columns_before[0]] - values[store.columns[-1]]
-        cost = first.value(store, formulation.timeline.end_s) * used / formulation.timeline.years
-        if store.limit and abs(cost) > results.NOISE:
+        if not (store.limit and used):
+            continue
+        value = worth.per_unit(store, used, first.value(store, formulation.timeline.end_s))
+        if abs(cost := value * used / formulation.timeline.years) > results.NOISE:
             assets[store.asset].annual_operating_costs[STOCK_CHANGE] = cost
             plan.annual_cost += cost
             for whole, own in zip(plan.years, assets[store.asset].years, strict=True):
