@@ -123,9 +123,9 @@ class CommitmentSearch:
             values = self._weeks.whole_values(sizes, origin.values, prices, self._effort)
         except (InfeasibleError, UnboundedError, ArithmeticError):
             return
-        self._try_schedules(sizes, values, keeps_swaps=False)
+        self._try_schedules(sizes, values, origin.multipliers, keeps_swaps=False)
 
-    def _try_schedules(self, sizes: Floats, values: Floats, keeps_swaps: bool) -> None:
+    def _try_schedules(self, sizes: Floats, values: Floats, multipliers: Floats | None, keeps_swaps: bool) -> None:
         """Solves the problem for the schedules in these values, and keeps the plan if it is the best so far."""
         step_before = self._layout.step_before
         schedules = [
@@ -138,7 +138,7 @@ class CommitmentSearch:
         scheduled = with_schedules(self._problem, self._groups, schedules, step_before)
         try:
             with self._loosened(0):
-                found = self._solve(scheduled, Start(sizes, values=values))
+                found = self._solve(scheduled, Start(sizes, multipliers=multipliers, values=values))
         except InfeasibleError as error:
             self._shortfall = error.values
             return
@@ -175,7 +175,7 @@ class CommitmentSearch:
         except OutOfTimeError:
             return
         self._bound = max(self._bound, exact.lower_bound)
-        self._try_schedules(exact.sizes, exact.values[: len(upper)], keeps_swaps=True)
+        self._try_schedules(exact.sizes, exact.values[: len(upper)], None, keeps_swaps=True)
 
     def _roomy(self, sizes: Floats) -> Floats:
         """Returns larger sizes, but for those of the units themselves, whose minimum load would grow with them."""
