@@ -145,7 +145,7 @@ class Split:
             subperiod=np.full(count, index),
         )
         budgets = _among(self._budget_entries, columns.subperiod[self._budget_entries.col] == index, own)
-        budgets.resize((budgets.shape[0], len(own) + 2 * count))
+        budgets = sparse.hstack([budgets, sparse.csr_array((budgets.shape[0], 2 * count))], format="csr")
         scenario = int(columns.scenario[own].max(initial=0))
         groups = np.append(np.where(columns.shortfall_weight[own] > 0, 0, NONE), np.tile(1 + handed_on, 2))
         return Subperiod(own, scenario, problem.with_columns(jumps).with_rows(linking_rows), budgets, groups)
