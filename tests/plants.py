@@ -254,5 +254,8 @@ class _Plant:
             **self.stores(),
         }
         case |= self.rules(case) | (self.grid() if self.has_grid else {})
+        for battery in case["batteries"] if "matching" in case else []:
+            # Its opening stock would pass for renewable.
+            battery.pop("final_level_mwh", None)
         case["grid_connections"][0] |= self.maybe(0.2, may_not_serve=["site"])
         return case

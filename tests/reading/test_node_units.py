@@ -25,13 +25,13 @@ PPA = {"name": "wind", "connection": "grid", "price_per_mwh": 58, "availability"
 
 
 def site(grid=None, electrolyser=None, **lists):
-    """A case in which every node can be bought from and vented, with further items in any list."""
+    """A case in which every node can be bought from and all but CO2 vented, with further items in any list."""
     case = {
         "time": period(2),
         "currency": "EUR",
         "finance": {"discount_rate": 0.05},
         "hydrogen_nodes": [{"name": "h2"}],
-        "nodes": [{"name": name, "unit": unit, "may_vent": True} for name, unit in UNITS.items()],
+        "nodes": [{"name": name, "unit": unit, "may_vent": name != "co2"} for name, unit in UNITS.items()],
         "grid_connections": [{"name": "grid", "import_mw": 99, "price_per_mwh": 50} | (grid or {})],
         "electrolysers": [{"name": "stack", "power_mw": 9, "kwh_per_kg": 54} | (electrolyser or {})],
         "purchases": [{"name": f"{name} seller", "node": name, "price": 30} for name in UNITS],
@@ -135,7 +135,6 @@ HEAT_TANK = {"name": "tank", "node": "heat", "capacity": capex(500)}
         (converter({"outputs": {"nitrogen": 1}, "electricity_mwh": 110}), "write 0.11"),
         (converter(HEAT_PUMP | {"electricity_mwh": 300}), "write 0.3"),
         (converter(REFORMER | {"electricity_mwh": 1.2}), "write 0.0012"),
-        (converter({"inputs": {"gas": 1}, "electricity_mwh": -420}), "write -0.42"),
         (converter(REFORMER | {"inputs": {"gas": 48}}), "takes 48 MWh of energy and gives 0.0394"),
         (converter({"inputs": {"h2": 0.03}, "outputs": {"heat": 1}}), "takes 0.00118 MWh of energy and gives 1"),
         (converter(HEAT_PUMP | {"size_per_h": capex(900)}), "900 per MW is very little; if it is per kW"),
@@ -185,6 +184,11 @@ def test_a_likely_slip_gets_one_warning(keys, warning):
 )
 def test_a_sound_plant_gets_none(keys):
     assert h2plan.load_case(site(**keys)).warnings == []
+
+
+def test_more_power_than_the_fuel_holds_is_refused():
+    with pytest.raises(h2plan.InputError, match="makes more electricity than its inputs have energy for"):
+        h2plan.load_case(site(**converter({"inputs": {"gas": 1}, "electricity_mwh": -420})))
 
 
 def test_the_reference_port_is_warned_only_of_its_wind_above_the_rating(reference_dir):

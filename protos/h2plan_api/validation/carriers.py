@@ -44,7 +44,9 @@ def node_problems(case: Case) -> Iterator[Problem]:
 
 def vent_problems(case: Case, timeline: Timeline) -> Iterator[Problem]:
     """Yields a problem for each node of captured CO2 that may vent, as what is vented counts as no emission."""
-    made = {name for one in filter(is_enabled, case.converters) for name in one.outputs}
+    # CO2 that a converter makes alone comes from the air, and may go back there.
+    capturing = [one for one in filter(is_enabled, case.converters) if len(one.outputs) > 1 or one.electricity_mwh < 0]
+    made = {name for one in capturing for name in one.outputs}
     fees = {one.node for one in filter(is_enabled, case.sales) if resolve(one.price, timeline).max() < 0}
     for node in case.nodes:
         if (

@@ -59,7 +59,7 @@ def add_nodes(plan: Plan, formulation: Formulation, values: Floats, co2: Co2Trac
     products.update(
         block.asset.node
         for block in roles.having(formulation.blocks, AssetRole.NEEDS_EMISSION_FACTOR)
-        if node_flows(block)
+        if AssetRole.OTHER_CARRIER in block.roles
     )
     for node in formulation.case.nodes:
         has_figure = node.name in products and node.name not in unsplit

@@ -133,4 +133,16 @@ def _run_once(solver: highspy.Highs, effort: Effort) -> highspy.HighsModelStatus
     # The limit counts all of this solver's runs.
     solver.setOptionValue("time_limit", solver.getRunTime() + effort.seconds_left)
     solver.run()
-    return solver.getModelStatus()
+    status = solver.getModelStatus()
+    return Status.kOptimal if status == Status.kUnknown and _has_optimal_basis(solver) else status
+
+
+def _has_optimal_basis(solver: highspy.Highs) -> bool:
+    """Returns whether the last run ended at a basis that is primal and dual feasible, and so optimal.
+
+    HiGHS doubts one whose two objectives differ. They do by rounding alone where a cost near zero has huge terms.
+    """
+    info = solver.getInfo()
+    is_basic = info.basis_validity == int(highspy.BasisValidity.kBasisValidityValid)
+    faults = info.num_primal_infeasibilities, info.num_dual_infeasibilities, info.num_complementarity_violations
+    return is_basic and not any(faults)
