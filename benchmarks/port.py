@@ -15,6 +15,7 @@ from benchmarks.contest import HEADINGS, against_pypsa, run_ours
 from benchmarks.measuring import print_head, print_row, reference_case
 
 OUR_RUNS = 3
+PEER_LIMIT_S = 300
 COLUMNS = {
     "grid_connections.grid.price_per_mwh": "price",
     "ppas.wind_ppa.availability": "wind",
@@ -30,10 +31,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         series = Path(folder, "series.csv")
         h2plan.load_case(case, overrides).series[list(COLUMNS)].rename(columns=COLUMNS).to_csv(series)
-        contest = against_pypsa(ours, cost, "pypsa_port", series)
+        contest = against_pypsa(ours, cost, "pypsa_port", series, PEER_LIMIT_S)
     print_head("Case", *HEADINGS)
     print_row(case.stem, *contest.cells)
-    print(f"\nWith its best method, PyPSA's peak memory is {contest.best.peak_megabytes:,.0f} MB.")
 
 
 if __name__ == "__main__":

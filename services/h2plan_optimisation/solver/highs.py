@@ -16,6 +16,8 @@ DECIDED = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 DEVEX_PRICING = 1
 # HiGHS's code for its usual scaling.
 EQUILIBRATION = 2
+# HiGHS's own default for the relative difference of the primal and the dual objective.
+OBJECTIVE_TOLERANCE = 1e-7
 
 
 def load(
@@ -138,11 +140,12 @@ def _run_once(solver: highspy.Highs, effort: Effort) -> highspy.HighsModelStatus
 
 
 def _has_optimal_basis(solver: highspy.Highs) -> bool:
-    """Returns whether the last run ended at a basis that is primal and dual feasible, and so optimal.
+    """Returns whether the last run is in doubt only because its primal and dual objectives differ.
 
-    HiGHS doubts one whose two objectives differ. They do by rounding alone where a cost near zero has huge terms.
+    They do by rounding alone where a cost near zero has huge terms. A basis that is feasible both ways is optimal.
     """
     info = solver.getInfo()
     is_basic = info.basis_validity == int(highspy.BasisValidity.kBasisValidityValid)
-    faults = info.num_primal_infeasibilities, info.num_dual_infeasibilities, info.num_complementarity_violations
-    return is_basic and not any(faults)
+    is_feasible = not (info.num_primal_infeasibilities or info.num_dual_infeasibilities)
+    _, objective_error = solver.getInfoValue("primal_dual_objective_error")
+    return is_basic and is_feasible and bool(objective_error > OBJECTIVE_TOLERANCE)
