@@ -6,7 +6,6 @@ from pathlib import Path
 
 from benchmarks.measuring import H2PLAN, measure, print_head, print_row, reference_case
 
-RUNS = 3
 ELECTROLYSER, GENERATOR = "electrolysers.electrolyser.units", "generators.gas.units"
 FOUR_STACKS = {"count": 4, "min_load": 0.3, "start_cost_per_mw": 30, "min_up_hours": 3, "min_down_hours": 2}
 ONE_STACK = {"count": 1, "min_load": 0.2, "start_cost_per_mw": 30, "min_up_hours": 4, "standby_load": 0.02}
@@ -20,7 +19,7 @@ VARIANTS = {
 
 
 def main() -> None:
-    """Prints each case's median time with and without units, and the gap that remains with them."""
+    """Prints each case's time with and without units, and the gap that remains with them."""
     print_head("Case", "Units", "Without, s", "With, s", "Ratio", "Gap")
     for name, variants in VARIANTS.items():
         plain_s, _ = _run(name)
@@ -30,10 +29,10 @@ def main() -> None:
 
 
 def _run(name: str, *settings: str) -> tuple[float, float]:
-    """Returns the median seconds of a case, and its gap."""
+    """Returns the seconds that a case takes, and its gap."""
     with tempfile.TemporaryDirectory() as out:
         command = [*H2PLAN, "run", str(reference_case(name)), *settings, "--out", out]
-        seconds = sorted(measure(command).seconds for _ in range(RUNS))[RUNS // 2]
+        seconds = measure(command).seconds
         return seconds, json.loads(Path(out, "summary.json").read_text())["gap"]
 
 

@@ -211,3 +211,10 @@ def test_the_grid_loop_keeps_units_whole():
     result = summary(case)
     assert result["grid_check"]["valid"]
     assert result["annual_cost"] == pytest.approx(4380 * (0.5 * 200 + 0.5 * 50 + 0.2 * 50))
+
+
+@pytest.mark.slow
+def test_an_lcoh_that_whole_units_leave_uncertain_is_warned_of():
+    result = summary(windy_plant(period(480), 480, count=1, min_load=0.5))
+    assert result["hydrogen"]["lcoh_error_per_kg"] > 0.005 * result["hydrogen"]["lcoh_per_kg"]
+    assert any("Whole units leave the LCOH uncertain" in warning for warning in result["warnings"])

@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from h2plan_api.cases import assets, unproven_cost
+from h2plan_api.commitment import has_units
 from h2plan_api.conversions import Conversions
 from h2plan_api.hydrogen import LCOH_TOLERANCE, delivers_hydrogen, is_uncertain, offtakers
 from h2plan_api.problems import InvalidInputError
@@ -44,11 +45,19 @@ def priced_hydrogen(steps: Steps, made: Design) -> PriceHydrogenResponse:
     """
     plan, allowed_cost = made.result.plan, _allowed_error(steps.case, made.result.plan)
     priced = steps.price_hydrogen(plan, made.costs, *_reference_plan(steps, made.result, allowed_cost))
-    if is_uncertain(priced.hydrogen) and allowed_cost and priced.hydrogen.reference.unproven_cost > unproven_cost(plan):
+    # Whole units leave a gap that no longer search closes.
+    is_committed = any(has_units(asset) for _, asset in assets(steps.case))
+    may_narrow = allowed_cost and not is_committed
+    if is_uncertain(priced.hydrogen) and may_narrow and priced.hydrogen.reference.unproven_cost > unproven_cost(plan):
         priced = steps.price_hydrogen(plan, made.costs, *_reference_plan(steps, made.result, 0))
     hydrogen = priced.hydrogen
+    if is_uncertain(hydrogen) and is_committed and plan.status == STATUS_OPTIMAL:
+        hydrogen.warnings.append(
+            f"Whole units leave the LCOH uncertain by {hydrogen.lcoh_error_per_kg:.2g} per kg either way, as a plan "
+            "with them is proven only against one with fractions of units."
+        )
     # A plan that did not reach its gap has said so itself.
-    if is_uncertain(hydrogen) and plan.gap <= 2 * steps.case.sizing.gap:
+    elif is_uncertain(hydrogen) and plan.gap <= 2 * steps.case.sizing.gap:
         hydrogen.warnings.append(
             f"Solver gaps leave the LCOH uncertain by {hydrogen.lcoh_error_per_kg:.2g} per kg either way, as it is a "
             "small difference of two large costs. A lower `sizing.gap` narrows that."
