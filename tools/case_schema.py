@@ -52,6 +52,8 @@ class Builder:
         if (inner := field.message_type) and inner.name in SHORTHANDS:
             listed = [{"type": "array", "items": _number(field)}] * (inner.name == "Series")
             return {"anyOf": [_number(field), *listed, self.message(inner)]}
+        if inner is Case.DESCRIPTOR:
+            return {"$ref": "#"}
         if inner and inner.name != "Timestamp":
             return self.message(inner)
         if field.enum_type:

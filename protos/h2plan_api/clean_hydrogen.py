@@ -8,11 +8,13 @@ from typing import Any
 from h2plan_api.cases import assets, is_renewable, largest_size
 from h2plan_api.field_rules import fill_defaults, is_enabled
 from h2plan_api.hydrogen import offtakers, reach_kg_per_h
+from h2plan_api.life.stages import subsidies
 from h2plan_api.problems import Problem
 from h2plan_api.time.series import resolve
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1.case_pb2 import MATCHING_PERIOD_ANNUAL, MATCHING_PERIOD_HOURLY, Case
 from h2plan_api.v1.clean_hydrogen_pb2 import Rfnbo, Us45v
+from h2plan_api.v1.finance_pb2 import CONDITION_RFNBO, CONDITION_US_45V, Condition, Subsidy
 
 # The price up to which Delegated Regulation (EU) 2023/1184 waives temporal correlation.
 EXEMPT_EUR_PER_MWH = 20
@@ -45,8 +47,13 @@ def rfnbo_buyers(case: Case) -> list[Any]:
 
 
 def seeks_rfnbo(case: Case) -> bool:
-    """Returns whether the plan depends on how much hydrogen qualifies as RFNBO, by a minimum share or a price."""
-    return bool(case.rfnbo.min_share or rfnbo_buyers(case))
+    """Returns whether the plan depends on how much hydrogen qualifies as RFNBO, by a least share, price or subsidy."""
+    return bool(case.rfnbo.min_share or rfnbo_buyers(case) or subsidies_under(case, CONDITION_RFNBO))
+
+
+def subsidies_under(case: Case, condition: Condition.ValueType) -> list[Subsidy]:
+    """Returns the enabled subsidies that depend on that rule."""
+    return [one for one in subsidies(case.finance) if one.condition == condition]
 
 
 def reaches_year(timeline: Timeline, year: int) -> bool:
@@ -59,6 +66,8 @@ def fill_matching(case: Case) -> None:
 
     A case that seeks RFNBO hydrogen, or only asks for its account, is not also held to a matched share.
     """
+    if subsidies_under(case, CONDITION_US_45V):
+        case.us_45v.SetInParent()
     only_reports = case.HasField("rfnbo") and not case.HasField("matching")
     if (only_reports or seeks_rfnbo(case)) and not case.matching.HasField("min_share"):
         case.matching.min_share = 0
@@ -108,7 +117,10 @@ def _matching_problems(case: Case, timeline: Timeline) -> Iterator[Problem]:
 
 
 def _rfnbo_problems(case: Case, timeline: Timeline) -> Iterator[Problem]:
-    path = "rfnbo.min_share" if case.rfnbo.min_share else f"{rfnbo_buyers(case)[0].name}.rfnbo_price_per_kg"
+    paths = ["rfnbo.min_share"] * bool(case.rfnbo.min_share)
+    paths += [f"{buyer.name}.rfnbo_price_per_kg" for buyer in rfnbo_buyers(case)]
+    paths += [f"finance.subsidies.{one.name}.condition" for one in subsidies_under(case, CONDITION_RFNBO)]
+    path = paths[0]
     if case.HasField("operation"):
         fault = "cannot go with `operation`, as periods are chosen to pass over the whole year; use `matching` there"
         yield Problem(path, fault)

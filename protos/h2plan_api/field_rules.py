@@ -82,9 +82,12 @@ def item_path(path: str, index: int, name: str) -> str:
 
 
 def children(message: Message, path: str = "") -> Iterator[tuple[str, FieldDescriptor, Any]]:
-    """Yields the path, the field and the value of each message directly inside one, except disabled list items."""
+    """Yields the path, the field and the value of each message directly inside one, except disabled list items.
+
+    A stage's own case is left out too, as it is checked apart.
+    """
     for descriptor, value in message.ListFields():
-        if descriptor.message_type is None or is_map(descriptor):
+        if descriptor.message_type is None or is_map(descriptor) or rule_of(descriptor).is_apart:
             continue
         here = join(path, descriptor.name)
         if not descriptor.is_repeated:
@@ -215,8 +218,15 @@ def _number_faults(values: Floats, rule: rules_pb2.Rule) -> Iterator[tuple[int, 
     for broken, wanted in tests:
         if broken.any():
             first = int(broken.argmax())
-            yield first, f"must be {wanted}, not {values[first]:g}"
+            yield first, f"must be {wanted}, not {values[first]:g}{_percentage_hint(values[first], rule)}"
             return
+
+
+def _percentage_hint(value: float, rule: rules_pb2.Rule) -> str:
+    """Returns how to write a value that would be a valid share if it were a percentage, or else an empty string."""
+    if rule.is_share and rule.at_least <= value / 100 <= rule.at_most:
+        return f"; write {value:g}% as {value / 100:g}"
+    return ""
 
 
 def _text_faults(text: str, rule: rules_pb2.Rule, scope: Scope) -> Iterator[str]:

@@ -39,6 +39,7 @@ class Capacity(_message.Message):
     UNIT_SIZE_FIELD_NUMBER: _builtins.int
     REPLACEMENT_FIELD_NUMBER: _builtins.int
     SALVAGE_VALUE_FIELD_NUMBER: _builtins.int
+    EXTENDABLE_FIELD_NUMBER: _builtins.int
     fixed: _builtins.float
     """The size is given. Costs stated beside it still count."""
     annual_cost: _builtins.float
@@ -57,6 +58,8 @@ class Capacity(_message.Message):
     """The size is a whole number of units of this size."""
     salvage_value: _builtins.float
     """What it is worth when the project ends, in place of `finance.salvage`. Negative for a cost of removal."""
+    extendable: _builtins.bool
+    """False keeps a size that the study chooses at that of the stage before."""
     @_builtins.property
     def replacement(self) -> Global___Replacement:
         """A part that wears out sooner, such as an electrolyser's stack."""
@@ -74,15 +77,18 @@ class Capacity(_message.Message):
         unit_size: _builtins.float | None = ...,
         replacement: Global___Replacement | None = ...,
         salvage_value: _builtins.float | None = ...,
+        extendable: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_capex", b"_capex", "_fixed", b"_fixed", "_fixed_om", b"_fixed_om", "_lifetime_years", b"_lifetime_years", "_max", b"_max", "_min", b"_min", "_salvage_value", b"_salvage_value", "_unit_size", b"_unit_size", "annual_cost", b"annual_cost", "capex", b"capex", "fixed", b"fixed", "fixed_om", b"fixed_om", "lifetime_years", b"lifetime_years", "max", b"max", "min", b"min", "replacement", b"replacement", "salvage_value", b"salvage_value", "unit_size", b"unit_size"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_capex", b"_capex", "_extendable", b"_extendable", "_fixed", b"_fixed", "_fixed_om", b"_fixed_om", "_lifetime_years", b"_lifetime_years", "_max", b"_max", "_min", b"_min", "_salvage_value", b"_salvage_value", "_unit_size", b"_unit_size", "annual_cost", b"annual_cost", "capex", b"capex", "extendable", b"extendable", "fixed", b"fixed", "fixed_om", b"fixed_om", "lifetime_years", b"lifetime_years", "max", b"max", "min", b"min", "replacement", b"replacement", "salvage_value", b"salvage_value", "unit_size", b"unit_size"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_capex", b"_capex", "_fixed", b"_fixed", "_fixed_om", b"_fixed_om", "_lifetime_years", b"_lifetime_years", "_max", b"_max", "_min", b"_min", "_salvage_value", b"_salvage_value", "_unit_size", b"_unit_size", "annual_cost", b"annual_cost", "capex", b"capex", "fixed", b"fixed", "fixed_om", b"fixed_om", "lifetime_years", b"lifetime_years", "max", b"max", "min", b"min", "replacement", b"replacement", "salvage_value", b"salvage_value", "unit_size", b"unit_size"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_capex", b"_capex", "_extendable", b"_extendable", "_fixed", b"_fixed", "_fixed_om", b"_fixed_om", "_lifetime_years", b"_lifetime_years", "_max", b"_max", "_min", b"_min", "_salvage_value", b"_salvage_value", "_unit_size", b"_unit_size", "annual_cost", b"annual_cost", "capex", b"capex", "extendable", b"extendable", "fixed", b"fixed", "fixed_om", b"fixed_om", "lifetime_years", b"lifetime_years", "max", b"max", "min", b"min", "replacement", b"replacement", "salvage_value", b"salvage_value", "unit_size", b"unit_size"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__annual_cost: _TypeAlias = _typing.Literal["annual_cost"]  # noqa: Y015
     _WhichOneofArgType__annual_cost: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost"]  # noqa: Y015
     _WhichOneofReturnType__capex: _TypeAlias = _typing.Literal["capex"]  # noqa: Y015
     _WhichOneofArgType__capex: _TypeAlias = _typing.Literal["_capex", b"_capex"]  # noqa: Y015
+    _WhichOneofReturnType__extendable: _TypeAlias = _typing.Literal["extendable"]  # noqa: Y015
+    _WhichOneofArgType__extendable: _TypeAlias = _typing.Literal["_extendable", b"_extendable"]  # noqa: Y015
     _WhichOneofReturnType__fixed: _TypeAlias = _typing.Literal["fixed"]  # noqa: Y015
     _WhichOneofArgType__fixed: _TypeAlias = _typing.Literal["_fixed", b"_fixed"]  # noqa: Y015
     _WhichOneofReturnType__fixed_om: _TypeAlias = _typing.Literal["fixed_om"]  # noqa: Y015
@@ -102,6 +108,8 @@ class Capacity(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__capex) -> _WhichOneofReturnType__capex | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__extendable) -> _WhichOneofReturnType__extendable | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__fixed) -> _WhichOneofReturnType__fixed | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__fixed_om) -> _WhichOneofReturnType__fixed_om | None: ...
@@ -120,7 +128,7 @@ Global___Capacity: _TypeAlias = Capacity  # noqa: Y015
 
 @_typing.final
 class Replacement(_message.Message):
-    """When a part is renewed. It is paid for at the end of the project year in which that falls, and has no salvage value."""
+    """When a part is renewed. It is paid for at the end of the project year in which that falls."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -599,6 +607,7 @@ class Ppa(_message.Message):
     BASELOAD_FIELD_NUMBER: _builtins.int
     RENEWABLE_FIELD_NUMBER: _builtins.int
     CO2_KG_PER_MWH_FIELD_NUMBER: _builtins.int
+    DEGRADATION_PER_YEAR_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -611,6 +620,8 @@ class Ppa(_message.Message):
     """Whether its output counts for `matching`. If left out, a pay-as-produced PPA counts and a baseload one does not."""
     co2_kg_per_mwh: _builtins.float
     """Emissions of its power. If left out, none where it is renewable, and otherwise those of its connection."""
+    degradation_per_year: _builtins.float
+    """The share of its first output that its plant loses in each year."""
     @_builtins.property
     def power_mw(self) -> Global___Capacity:
         """The contracted power. It needs no cost to be sized: `{max: 600}` will do."""
@@ -645,19 +656,24 @@ class Ppa(_message.Message):
         baseload: _builtins.bool = ...,
         renewable: _builtins.bool | None = ...,
         co2_kg_per_mwh: _builtins.float | None = ...,
+        degradation_per_year: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_renewable", b"_renewable", "availability", b"availability", "co2_kg_per_mwh", b"co2_kg_per_mwh", "enabled", b"enabled", "power_mw", b"power_mw", "price_per_mwh", b"price_per_mwh", "pv", b"pv", "renewable", b"renewable", "wind", b"wind"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_degradation_per_year", b"_degradation_per_year", "_enabled", b"_enabled", "_renewable", b"_renewable", "availability", b"availability", "co2_kg_per_mwh", b"co2_kg_per_mwh", "degradation_per_year", b"degradation_per_year", "enabled", b"enabled", "power_mw", b"power_mw", "price_per_mwh", b"price_per_mwh", "pv", b"pv", "renewable", b"renewable", "wind", b"wind"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_renewable", b"_renewable", "availability", b"availability", "baseload", b"baseload", "co2_kg_per_mwh", b"co2_kg_per_mwh", "connection", b"connection", "enabled", b"enabled", "name", b"name", "power_mw", b"power_mw", "price_per_mwh", b"price_per_mwh", "pv", b"pv", "renewable", b"renewable", "wind", b"wind"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_degradation_per_year", b"_degradation_per_year", "_enabled", b"_enabled", "_renewable", b"_renewable", "availability", b"availability", "baseload", b"baseload", "co2_kg_per_mwh", b"co2_kg_per_mwh", "connection", b"connection", "degradation_per_year", b"degradation_per_year", "enabled", b"enabled", "name", b"name", "power_mw", b"power_mw", "price_per_mwh", b"price_per_mwh", "pv", b"pv", "renewable", b"renewable", "wind", b"wind"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__co2_kg_per_mwh: _TypeAlias = _typing.Literal["co2_kg_per_mwh"]  # noqa: Y015
     _WhichOneofArgType__co2_kg_per_mwh: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh"]  # noqa: Y015
+    _WhichOneofReturnType__degradation_per_year: _TypeAlias = _typing.Literal["degradation_per_year"]  # noqa: Y015
+    _WhichOneofArgType__degradation_per_year: _TypeAlias = _typing.Literal["_degradation_per_year", b"_degradation_per_year"]  # noqa: Y015
     _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
     _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
     _WhichOneofReturnType__renewable: _TypeAlias = _typing.Literal["renewable"]  # noqa: Y015
     _WhichOneofArgType__renewable: _TypeAlias = _typing.Literal["_renewable", b"_renewable"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__co2_kg_per_mwh) -> _WhichOneofReturnType__co2_kg_per_mwh | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__degradation_per_year) -> _WhichOneofReturnType__degradation_per_year | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
     @_typing.overload
@@ -685,6 +701,7 @@ class Renewable(_message.Message):
     FORBID_CURTAILMENT_FIELD_NUMBER: _builtins.int
     CO2_KG_PER_MWH_FIELD_NUMBER: _builtins.int
     CURTAILMENT_PENALTY_PER_MWH_FIELD_NUMBER: _builtins.int
+    DEGRADATION_PER_YEAR_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -701,6 +718,8 @@ class Renewable(_message.Message):
     """All output that the weather allows must be used, stored or sold."""
     co2_kg_per_mwh: _builtins.float
     """Life-cycle emissions for each MWh of output. kg/MWh is g/kWh."""
+    degradation_per_year: _builtins.float
+    """The share of its output when new that it loses in each year, until it is bought again. 0.005 is 0.5%."""
     @_builtins.property
     def power_mw(self) -> Global___Capacity:
         """Rated output."""
@@ -742,13 +761,16 @@ class Renewable(_message.Message):
         forbid_curtailment: _builtins.bool = ...,
         co2_kg_per_mwh: _builtins.float | None = ...,
         curtailment_penalty_per_mwh: _series_pb2.Series | None = ...,
+        degradation_per_year: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_min_output_mwh_per_year", b"_min_output_mwh_per_year", "_power_factor", b"_power_factor", "availability", b"availability", "co2_kg_per_mwh", b"co2_kg_per_mwh", "curtailment_penalty_per_mwh", b"curtailment_penalty_per_mwh", "enabled", b"enabled", "min_output_mwh_per_year", b"min_output_mwh_per_year", "power_factor", b"power_factor", "power_mw", b"power_mw", "pv", b"pv", "variable_cost_per_mwh", b"variable_cost_per_mwh", "wind", b"wind"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_degradation_per_year", b"_degradation_per_year", "_enabled", b"_enabled", "_min_output_mwh_per_year", b"_min_output_mwh_per_year", "_power_factor", b"_power_factor", "availability", b"availability", "co2_kg_per_mwh", b"co2_kg_per_mwh", "curtailment_penalty_per_mwh", b"curtailment_penalty_per_mwh", "degradation_per_year", b"degradation_per_year", "enabled", b"enabled", "min_output_mwh_per_year", b"min_output_mwh_per_year", "power_factor", b"power_factor", "power_mw", b"power_mw", "pv", b"pv", "variable_cost_per_mwh", b"variable_cost_per_mwh", "wind", b"wind"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_enabled", b"_enabled", "_min_output_mwh_per_year", b"_min_output_mwh_per_year", "_power_factor", b"_power_factor", "availability", b"availability", "bus", b"bus", "co2_kg_per_mwh", b"co2_kg_per_mwh", "curtailment_penalty_per_mwh", b"curtailment_penalty_per_mwh", "enabled", b"enabled", "forbid_curtailment", b"forbid_curtailment", "min_output_mwh_per_year", b"min_output_mwh_per_year", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "pv", b"pv", "reactive", b"reactive", "variable_cost_per_mwh", b"variable_cost_per_mwh", "wind", b"wind"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh", "_degradation_per_year", b"_degradation_per_year", "_enabled", b"_enabled", "_min_output_mwh_per_year", b"_min_output_mwh_per_year", "_power_factor", b"_power_factor", "availability", b"availability", "bus", b"bus", "co2_kg_per_mwh", b"co2_kg_per_mwh", "curtailment_penalty_per_mwh", b"curtailment_penalty_per_mwh", "degradation_per_year", b"degradation_per_year", "enabled", b"enabled", "forbid_curtailment", b"forbid_curtailment", "min_output_mwh_per_year", b"min_output_mwh_per_year", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "pv", b"pv", "reactive", b"reactive", "variable_cost_per_mwh", b"variable_cost_per_mwh", "wind", b"wind"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__co2_kg_per_mwh: _TypeAlias = _typing.Literal["co2_kg_per_mwh"]  # noqa: Y015
     _WhichOneofArgType__co2_kg_per_mwh: _TypeAlias = _typing.Literal["_co2_kg_per_mwh", b"_co2_kg_per_mwh"]  # noqa: Y015
+    _WhichOneofReturnType__degradation_per_year: _TypeAlias = _typing.Literal["degradation_per_year"]  # noqa: Y015
+    _WhichOneofArgType__degradation_per_year: _TypeAlias = _typing.Literal["_degradation_per_year", b"_degradation_per_year"]  # noqa: Y015
     _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
     _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
     _WhichOneofReturnType__min_output_mwh_per_year: _TypeAlias = _typing.Literal["min_output_mwh_per_year"]  # noqa: Y015
@@ -757,6 +779,8 @@ class Renewable(_message.Message):
     _WhichOneofArgType__power_factor: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__co2_kg_per_mwh) -> _WhichOneofReturnType__co2_kg_per_mwh | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__degradation_per_year) -> _WhichOneofReturnType__degradation_per_year | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
     @_typing.overload
@@ -990,6 +1014,9 @@ class Battery(_message.Message):
     FINAL_LEVEL_MWH_FIELD_NUMBER: _builtins.int
     MIN_LEVEL_MWH_FIELD_NUMBER: _builtins.int
     MAX_LEVEL_MWH_FIELD_NUMBER: _builtins.int
+    DEGRADATION_PER_YEAR_FIELD_NUMBER: _builtins.int
+    DEGRADATION_PER_1000_CYCLES_FIELD_NUMBER: _builtins.int
+    STATE_OF_HEALTH_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -1012,6 +1039,12 @@ class Battery(_message.Message):
     """Its content when the period or operation starts. In sizing it ends there too. The study chooses it if left out."""
     final_level_mwh: _builtins.float
     """In sizing: its least content at the end, in place of the initial one. What it draws down is not paid for."""
+    degradation_per_year: _builtins.float
+    """The share of `energy_mwh` that is lost in each year, until that or its `replacement` is bought again."""
+    degradation_per_1000_cycles: _builtins.float
+    """The share that is lost on top of that in 1,000 cycles. A cycle takes `energy_mwh` out of the store."""
+    state_of_health: _builtins.float
+    """The share of `energy_mwh` that can be used before any degradation. 1 if left out."""
     @_builtins.property
     def power_mw(self) -> Global___Capacity:
         """Greatest charge and greatest discharge, at the grid side."""
@@ -1061,13 +1094,20 @@ class Battery(_message.Message):
         final_level_mwh: _builtins.float | None = ...,
         min_level_mwh: _series_pb2.Series | None = ...,
         max_level_mwh: _series_pb2.Series | None = ...,
+        degradation_per_year: _builtins.float | None = ...,
+        degradation_per_1000_cycles: _builtins.float | None = ...,
+        state_of_health: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_enabled", b"_enabled", "_final_level_mwh", b"_final_level_mwh", "_initial_level_mwh", b"_initial_level_mwh", "_power_factor", b"_power_factor", "_standing_loss_per_hour", b"_standing_loss_per_hour", "charge_efficiency", b"charge_efficiency", "charge_mw", b"charge_mw", "discharge_efficiency", b"discharge_efficiency", "enabled", b"enabled", "energy_mwh", b"energy_mwh", "final_level_mwh", b"final_level_mwh", "inflow_mw", b"inflow_mw", "initial_level_mwh", b"initial_level_mwh", "max_level_mwh", b"max_level_mwh", "min_level_mwh", b"min_level_mwh", "power_factor", b"power_factor", "power_mw", b"power_mw", "standing_loss_per_hour", b"standing_loss_per_hour", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_degradation_per_1000_cycles", b"_degradation_per_1000_cycles", "_degradation_per_year", b"_degradation_per_year", "_discharge_efficiency", b"_discharge_efficiency", "_enabled", b"_enabled", "_final_level_mwh", b"_final_level_mwh", "_initial_level_mwh", b"_initial_level_mwh", "_power_factor", b"_power_factor", "_standing_loss_per_hour", b"_standing_loss_per_hour", "_state_of_health", b"_state_of_health", "charge_efficiency", b"charge_efficiency", "charge_mw", b"charge_mw", "degradation_per_1000_cycles", b"degradation_per_1000_cycles", "degradation_per_year", b"degradation_per_year", "discharge_efficiency", b"discharge_efficiency", "enabled", b"enabled", "energy_mwh", b"energy_mwh", "final_level_mwh", b"final_level_mwh", "inflow_mw", b"inflow_mw", "initial_level_mwh", b"initial_level_mwh", "max_level_mwh", b"max_level_mwh", "min_level_mwh", b"min_level_mwh", "power_factor", b"power_factor", "power_mw", b"power_mw", "standing_loss_per_hour", b"standing_loss_per_hour", "state_of_health", b"state_of_health", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_discharge_efficiency", b"_discharge_efficiency", "_enabled", b"_enabled", "_final_level_mwh", b"_final_level_mwh", "_initial_level_mwh", b"_initial_level_mwh", "_power_factor", b"_power_factor", "_standing_loss_per_hour", b"_standing_loss_per_hour", "bus", b"bus", "charge_efficiency", b"charge_efficiency", "charge_mw", b"charge_mw", "discharge_efficiency", b"discharge_efficiency", "enabled", b"enabled", "energy_mwh", b"energy_mwh", "final_level_mwh", b"final_level_mwh", "forbid_simultaneous", b"forbid_simultaneous", "inflow_mw", b"inflow_mw", "initial_level_mwh", b"initial_level_mwh", "max_level_mwh", b"max_level_mwh", "min_level_mwh", b"min_level_mwh", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "reactive", b"reactive", "standing_loss_per_hour", b"standing_loss_per_hour", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency", "_degradation_per_1000_cycles", b"_degradation_per_1000_cycles", "_degradation_per_year", b"_degradation_per_year", "_discharge_efficiency", b"_discharge_efficiency", "_enabled", b"_enabled", "_final_level_mwh", b"_final_level_mwh", "_initial_level_mwh", b"_initial_level_mwh", "_power_factor", b"_power_factor", "_standing_loss_per_hour", b"_standing_loss_per_hour", "_state_of_health", b"_state_of_health", "bus", b"bus", "charge_efficiency", b"charge_efficiency", "charge_mw", b"charge_mw", "degradation_per_1000_cycles", b"degradation_per_1000_cycles", "degradation_per_year", b"degradation_per_year", "discharge_efficiency", b"discharge_efficiency", "enabled", b"enabled", "energy_mwh", b"energy_mwh", "final_level_mwh", b"final_level_mwh", "forbid_simultaneous", b"forbid_simultaneous", "inflow_mw", b"inflow_mw", "initial_level_mwh", b"initial_level_mwh", "max_level_mwh", b"max_level_mwh", "min_level_mwh", b"min_level_mwh", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "reactive", b"reactive", "standing_loss_per_hour", b"standing_loss_per_hour", "state_of_health", b"state_of_health", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__charge_efficiency: _TypeAlias = _typing.Literal["charge_efficiency"]  # noqa: Y015
     _WhichOneofArgType__charge_efficiency: _TypeAlias = _typing.Literal["_charge_efficiency", b"_charge_efficiency"]  # noqa: Y015
+    _WhichOneofReturnType__degradation_per_1000_cycles: _TypeAlias = _typing.Literal["degradation_per_1000_cycles"]  # noqa: Y015
+    _WhichOneofArgType__degradation_per_1000_cycles: _TypeAlias = _typing.Literal["_degradation_per_1000_cycles", b"_degradation_per_1000_cycles"]  # noqa: Y015
+    _WhichOneofReturnType__degradation_per_year: _TypeAlias = _typing.Literal["degradation_per_year"]  # noqa: Y015
+    _WhichOneofArgType__degradation_per_year: _TypeAlias = _typing.Literal["_degradation_per_year", b"_degradation_per_year"]  # noqa: Y015
     _WhichOneofReturnType__discharge_efficiency: _TypeAlias = _typing.Literal["discharge_efficiency"]  # noqa: Y015
     _WhichOneofArgType__discharge_efficiency: _TypeAlias = _typing.Literal["_discharge_efficiency", b"_discharge_efficiency"]  # noqa: Y015
     _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
@@ -1080,8 +1120,14 @@ class Battery(_message.Message):
     _WhichOneofArgType__power_factor: _TypeAlias = _typing.Literal["_power_factor", b"_power_factor"]  # noqa: Y015
     _WhichOneofReturnType__standing_loss_per_hour: _TypeAlias = _typing.Literal["standing_loss_per_hour"]  # noqa: Y015
     _WhichOneofArgType__standing_loss_per_hour: _TypeAlias = _typing.Literal["_standing_loss_per_hour", b"_standing_loss_per_hour"]  # noqa: Y015
+    _WhichOneofReturnType__state_of_health: _TypeAlias = _typing.Literal["state_of_health"]  # noqa: Y015
+    _WhichOneofArgType__state_of_health: _TypeAlias = _typing.Literal["_state_of_health", b"_state_of_health"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__charge_efficiency) -> _WhichOneofReturnType__charge_efficiency | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__degradation_per_1000_cycles) -> _WhichOneofReturnType__degradation_per_1000_cycles | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__degradation_per_year) -> _WhichOneofReturnType__degradation_per_year | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__discharge_efficiency) -> _WhichOneofReturnType__discharge_efficiency | None: ...
     @_typing.overload
@@ -1094,6 +1140,8 @@ class Battery(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__power_factor) -> _WhichOneofReturnType__power_factor | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__standing_loss_per_hour) -> _WhichOneofReturnType__standing_loss_per_hour | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__state_of_health) -> _WhichOneofReturnType__state_of_health | None: ...
 
 Global___Battery: _TypeAlias = Battery  # noqa: Y015
 
@@ -1160,6 +1208,7 @@ class Electrolyser(_message.Message):
     MIN_LOAD_FIELD_NUMBER: _builtins.int
     BY_PRODUCTS_FIELD_NUMBER: _builtins.int
     INPUTS_FIELD_NUMBER: _builtins.int
+    DEGRADATION_PER_1000_HOURS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -1180,6 +1229,8 @@ class Electrolyser(_message.Message):
     """Greatest rise of its input in an hour, as a share of `power_mw`. No limit if left out."""
     ramp_down_per_hour: _builtins.float
     """Greatest fall of its input in an hour, as a share of `power_mw`. No limit if left out."""
+    degradation_per_1000_hours: _builtins.float
+    """The share by which `kwh_per_kg` rises in 1,000 running hours, until the stack is replaced. 0.0012 is 0.12%."""
     @_builtins.property
     def power_mw(self) -> Global___Capacity:
         """Rated electrical input."""
@@ -1228,13 +1279,16 @@ class Electrolyser(_message.Message):
         min_load: _series_pb2.Series | None = ...,
         by_products: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
         inputs: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        degradation_per_1000_hours: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_auxiliary_kwh_per_kg", b"_auxiliary_kwh_per_kg", "_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "auxiliary_kwh_per_kg", b"auxiliary_kwh_per_kg", "enabled", b"enabled", "kwh_per_kg", b"kwh_per_kg", "min_load", b"min_load", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "units", b"units", "variable_cost_per_kg", b"variable_cost_per_kg"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_auxiliary_kwh_per_kg", b"_auxiliary_kwh_per_kg", "_degradation_per_1000_hours", b"_degradation_per_1000_hours", "_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "auxiliary_kwh_per_kg", b"auxiliary_kwh_per_kg", "degradation_per_1000_hours", b"degradation_per_1000_hours", "enabled", b"enabled", "kwh_per_kg", b"kwh_per_kg", "min_load", b"min_load", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "units", b"units", "variable_cost_per_kg", b"variable_cost_per_kg"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_auxiliary_kwh_per_kg", b"_auxiliary_kwh_per_kg", "_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "auxiliary_kwh_per_kg", b"auxiliary_kwh_per_kg", "bus", b"bus", "by_products", b"by_products", "enabled", b"enabled", "hydrogen_node", b"hydrogen_node", "inputs", b"inputs", "kwh_per_kg", b"kwh_per_kg", "min_load", b"min_load", "name", b"name", "part_load", b"part_load", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "reactive", b"reactive", "units", b"units", "variable_cost_per_kg", b"variable_cost_per_kg"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_auxiliary_kwh_per_kg", b"_auxiliary_kwh_per_kg", "_degradation_per_1000_hours", b"_degradation_per_1000_hours", "_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "auxiliary_kwh_per_kg", b"auxiliary_kwh_per_kg", "bus", b"bus", "by_products", b"by_products", "degradation_per_1000_hours", b"degradation_per_1000_hours", "enabled", b"enabled", "hydrogen_node", b"hydrogen_node", "inputs", b"inputs", "kwh_per_kg", b"kwh_per_kg", "min_load", b"min_load", "name", b"name", "part_load", b"part_load", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "reactive", b"reactive", "units", b"units", "variable_cost_per_kg", b"variable_cost_per_kg"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__auxiliary_kwh_per_kg: _TypeAlias = _typing.Literal["auxiliary_kwh_per_kg"]  # noqa: Y015
     _WhichOneofArgType__auxiliary_kwh_per_kg: _TypeAlias = _typing.Literal["_auxiliary_kwh_per_kg", b"_auxiliary_kwh_per_kg"]  # noqa: Y015
+    _WhichOneofReturnType__degradation_per_1000_hours: _TypeAlias = _typing.Literal["degradation_per_1000_hours"]  # noqa: Y015
+    _WhichOneofArgType__degradation_per_1000_hours: _TypeAlias = _typing.Literal["_degradation_per_1000_hours", b"_degradation_per_1000_hours"]  # noqa: Y015
     _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
     _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
     _WhichOneofReturnType__kwh_per_kg: _TypeAlias = _typing.Literal["kwh_per_kg"]  # noqa: Y015
@@ -1247,6 +1301,8 @@ class Electrolyser(_message.Message):
     _WhichOneofArgType__ramp_up_per_hour: _TypeAlias = _typing.Literal["_ramp_up_per_hour", b"_ramp_up_per_hour"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__auxiliary_kwh_per_kg) -> _WhichOneofReturnType__auxiliary_kwh_per_kg | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__degradation_per_1000_hours) -> _WhichOneofReturnType__degradation_per_1000_hours | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
     @_typing.overload
@@ -1407,6 +1463,7 @@ class FuelCell(_message.Message):
     VARIABLE_COST_PER_MWH_FIELD_NUMBER: _builtins.int
     RAMP_UP_PER_HOUR_FIELD_NUMBER: _builtins.int
     RAMP_DOWN_PER_HOUR_FIELD_NUMBER: _builtins.int
+    DEGRADATION_PER_1000_HOURS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique among assets."""
     enabled: _builtins.bool
@@ -1425,6 +1482,8 @@ class FuelCell(_message.Message):
     """Greatest rise of its output in an hour, as a share of `power_mw`. No limit if left out."""
     ramp_down_per_hour: _builtins.float
     """Greatest fall of its output in an hour, as a share of `power_mw`. No limit if left out."""
+    degradation_per_1000_hours: _builtins.float
+    """The share by which `kwh_per_kg` falls in 1,000 running hours, until the stack is replaced."""
     @_builtins.property
     def power_mw(self) -> Global___Capacity:
         """Rated electrical output."""
@@ -1447,11 +1506,14 @@ class FuelCell(_message.Message):
         variable_cost_per_mwh: _series_pb2.Series | None = ...,
         ramp_up_per_hour: _builtins.float | None = ...,
         ramp_down_per_hour: _builtins.float | None = ...,
+        degradation_per_1000_hours: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "enabled", b"enabled", "kwh_per_kg", b"kwh_per_kg", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_degradation_per_1000_hours", b"_degradation_per_1000_hours", "_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "degradation_per_1000_hours", b"degradation_per_1000_hours", "enabled", b"enabled", "kwh_per_kg", b"kwh_per_kg", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "bus", b"bus", "enabled", b"enabled", "hydrogen_node", b"hydrogen_node", "kwh_per_kg", b"kwh_per_kg", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "reactive", b"reactive", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_degradation_per_1000_hours", b"_degradation_per_1000_hours", "_enabled", b"_enabled", "_kwh_per_kg", b"_kwh_per_kg", "_power_factor", b"_power_factor", "_ramp_down_per_hour", b"_ramp_down_per_hour", "_ramp_up_per_hour", b"_ramp_up_per_hour", "bus", b"bus", "degradation_per_1000_hours", b"degradation_per_1000_hours", "enabled", b"enabled", "hydrogen_node", b"hydrogen_node", "kwh_per_kg", b"kwh_per_kg", "name", b"name", "power_factor", b"power_factor", "power_mw", b"power_mw", "ramp_down_per_hour", b"ramp_down_per_hour", "ramp_up_per_hour", b"ramp_up_per_hour", "reactive", b"reactive", "variable_cost_per_mwh", b"variable_cost_per_mwh"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__degradation_per_1000_hours: _TypeAlias = _typing.Literal["degradation_per_1000_hours"]  # noqa: Y015
+    _WhichOneofArgType__degradation_per_1000_hours: _TypeAlias = _typing.Literal["_degradation_per_1000_hours", b"_degradation_per_1000_hours"]  # noqa: Y015
     _WhichOneofReturnType__enabled: _TypeAlias = _typing.Literal["enabled"]  # noqa: Y015
     _WhichOneofArgType__enabled: _TypeAlias = _typing.Literal["_enabled", b"_enabled"]  # noqa: Y015
     _WhichOneofReturnType__kwh_per_kg: _TypeAlias = _typing.Literal["kwh_per_kg"]  # noqa: Y015
@@ -1462,6 +1524,8 @@ class FuelCell(_message.Message):
     _WhichOneofArgType__ramp_down_per_hour: _TypeAlias = _typing.Literal["_ramp_down_per_hour", b"_ramp_down_per_hour"]  # noqa: Y015
     _WhichOneofReturnType__ramp_up_per_hour: _TypeAlias = _typing.Literal["ramp_up_per_hour"]  # noqa: Y015
     _WhichOneofArgType__ramp_up_per_hour: _TypeAlias = _typing.Literal["_ramp_up_per_hour", b"_ramp_up_per_hour"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__degradation_per_1000_hours) -> _WhichOneofReturnType__degradation_per_1000_hours | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__enabled) -> _WhichOneofReturnType__enabled | None: ...
     @_typing.overload

@@ -11,6 +11,7 @@ from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from h2plan_api.v1 import assets_pb2 as _assets_pb2
 from h2plan_api.v1 import carriers_pb2 as _carriers_pb2
 from h2plan_api.v1 import clean_hydrogen_pb2 as _clean_hydrogen_pb2
+from h2plan_api.v1 import finance_pb2 as _finance_pb2
 from h2plan_api.v1 import limits_pb2 as _limits_pb2
 from h2plan_api.v1 import markets_pb2 as _markets_pb2
 from h2plan_api.v1 import network_pb2 as _network_pb2
@@ -164,6 +165,7 @@ class Case(_message.Message):
     NODES_FIELD_NUMBER: _builtins.int
     RATIOS_FIELD_NUMBER: _builtins.int
     LIMITS_FIELD_NUMBER: _builtins.int
+    STAGES_FIELD_NUMBER: _builtins.int
     LOADS_FIELD_NUMBER: _builtins.int
     HYDROGEN_DEMANDS_FIELD_NUMBER: _builtins.int
     GRID_CONNECTIONS_FIELD_NUMBER: _builtins.int
@@ -200,7 +202,7 @@ class Case(_message.Message):
 
     @_builtins.property
     def finance(self) -> Global___Finance:
-        """Discounting."""
+        """Discounting, inflation, tax, debt and subsidies."""
 
     @_builtins.property
     def sizing(self) -> Global___Sizing:
@@ -253,6 +255,10 @@ class Case(_message.Message):
     @_builtins.property
     def limits(self) -> _containers.RepeatedCompositeFieldContainer[_limits_pb2.CustomLimit]:
         """The case's own limits on sizes and yearly totals."""
+
+    @_builtins.property
+    def stages(self) -> _containers.RepeatedCompositeFieldContainer[Global___Stage]:
+        """Ranges of project years, each with its own prices, demand, rules and costs. They cover the project, in order."""
 
     @_builtins.property
     def loads(self) -> _containers.RepeatedCompositeFieldContainer[_assets_pb2.Load]:
@@ -371,6 +377,7 @@ class Case(_message.Message):
         nodes: _abc.Iterable[_carriers_pb2.Node] | None = ...,
         ratios: _abc.Iterable[_limits_pb2.SizeRatio] | None = ...,
         limits: _abc.Iterable[_limits_pb2.CustomLimit] | None = ...,
+        stages: _abc.Iterable[Global___Stage] | None = ...,
         loads: _abc.Iterable[_assets_pb2.Load] | None = ...,
         hydrogen_demands: _abc.Iterable[_assets_pb2.HydrogenDemand] | None = ...,
         grid_connections: _abc.Iterable[_assets_pb2.GridConnection] | None = ...,
@@ -398,7 +405,7 @@ class Case(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_version", b"_version", "emissions", b"emissions", "finance", b"finance", "matching", b"matching", "network", b"network", "operation", b"operation", "rfnbo", b"rfnbo", "sizing", b"sizing", "time", b"time", "us_45v", b"us_45v", "version", b"version", "weather_years", b"weather_years"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_version", b"_version", "batteries", b"batteries", "compressors", b"compressors", "converters", b"converters", "currency", b"currency", "demands", b"demands", "electrolysers", b"electrolysers", "emissions", b"emissions", "finance", b"finance", "fixed_costs", b"fixed_costs", "fuel_cells", b"fuel_cells", "generators", b"generators", "grid_connections", b"grid_connections", "hydro_plants", b"hydro_plants", "hydrogen_demands", b"hydrogen_demands", "hydrogen_imports", b"hydrogen_imports", "hydrogen_nodes", b"hydrogen_nodes", "hydrogen_sales", b"hydrogen_sales", "hydrogen_stores", b"hydrogen_stores", "limits", b"limits", "line_reinforcements", b"line_reinforcements", "links", b"links", "loads", b"loads", "matching", b"matching", "name", b"name", "network", b"network", "nodes", b"nodes", "operation", b"operation", "pipelines", b"pipelines", "power_markets", b"power_markets", "ppas", b"ppas", "purchases", b"purchases", "ratios", b"ratios", "renewables", b"renewables", "rfnbo", b"rfnbo", "sales", b"sales", "sizing", b"sizing", "stores", b"stores", "time", b"time", "us_45v", b"us_45v", "version", b"version", "weather", b"weather", "weather_years", b"weather_years"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_version", b"_version", "batteries", b"batteries", "compressors", b"compressors", "converters", b"converters", "currency", b"currency", "demands", b"demands", "electrolysers", b"electrolysers", "emissions", b"emissions", "finance", b"finance", "fixed_costs", b"fixed_costs", "fuel_cells", b"fuel_cells", "generators", b"generators", "grid_connections", b"grid_connections", "hydro_plants", b"hydro_plants", "hydrogen_demands", b"hydrogen_demands", "hydrogen_imports", b"hydrogen_imports", "hydrogen_nodes", b"hydrogen_nodes", "hydrogen_sales", b"hydrogen_sales", "hydrogen_stores", b"hydrogen_stores", "limits", b"limits", "line_reinforcements", b"line_reinforcements", "links", b"links", "loads", b"loads", "matching", b"matching", "name", b"name", "network", b"network", "nodes", b"nodes", "operation", b"operation", "pipelines", b"pipelines", "power_markets", b"power_markets", "ppas", b"ppas", "purchases", b"purchases", "ratios", b"ratios", "renewables", b"renewables", "rfnbo", b"rfnbo", "sales", b"sales", "sizing", b"sizing", "stages", b"stages", "stores", b"stores", "time", b"time", "us_45v", b"us_45v", "version", b"version", "weather", b"weather", "weather_years", b"weather_years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__version: _TypeAlias = _typing.Literal["version"]  # noqa: Y015
     _WhichOneofArgType__version: _TypeAlias = _typing.Literal["_version", b"_version"]  # noqa: Y015
@@ -407,8 +414,59 @@ class Case(_message.Message):
 Global___Case: _TypeAlias = Case  # noqa: Y015
 
 @_typing.final
+class Stage(_message.Message):
+    """Some years of the project. A capacity that is sized may be built or extended at their start."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    FIRST_YEAR_FIELD_NUMBER: _builtins.int
+    LAST_YEAR_FIELD_NUMBER: _builtins.int
+    CHANGES_FIELD_NUMBER: _builtins.int
+    CASE_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Unique among stages."""
+    first_year: _builtins.int
+    """Its first year, counted from 1."""
+    last_year: _builtins.int
+    """Its last year."""
+    @_builtins.property
+    def changes(self) -> Global___Case:
+        """What differs from the stage before, or in the first stage from the case. It is laid over that as with `extends`."""
+
+    @_builtins.property
+    def case(self) -> Global___Case:
+        """For programs, in place of `changes`: the whole system in these years. If left out, that of the stage before. Its
+        `time`, `finance`, `sizing` and `weather_years` are taken from the case.
+        """
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        first_year: _builtins.int | None = ...,
+        last_year: _builtins.int | None = ...,
+        changes: Global___Case | None = ...,
+        case: Global___Case | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_first_year", b"_first_year", "_last_year", b"_last_year", "case", b"case", "changes", b"changes", "first_year", b"first_year", "last_year", b"last_year"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_first_year", b"_first_year", "_last_year", b"_last_year", "case", b"case", "changes", b"changes", "first_year", b"first_year", "last_year", b"last_year", "name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__first_year: _TypeAlias = _typing.Literal["first_year"]  # noqa: Y015
+    _WhichOneofArgType__first_year: _TypeAlias = _typing.Literal["_first_year", b"_first_year"]  # noqa: Y015
+    _WhichOneofReturnType__last_year: _TypeAlias = _typing.Literal["last_year"]  # noqa: Y015
+    _WhichOneofArgType__last_year: _TypeAlias = _typing.Literal["_last_year", b"_last_year"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__first_year) -> _WhichOneofReturnType__first_year | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__last_year) -> _WhichOneofReturnType__last_year | None: ...
+
+Global___Stage: _TypeAlias = Stage  # noqa: Y015
+
+@_typing.final
 class Finance(_message.Message):
-    """The value of money over time."""
+    """The value of money over time. The case's prices and costs are in money of year 0, when operation starts."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -418,8 +476,18 @@ class Finance(_message.Message):
     SALVAGE_FIELD_NUMBER: _builtins.int
     INVESTMENT_YEAR_FIELD_NUMBER: _builtins.int
     INCREMENTAL_LCOH_FIELD_NUMBER: _builtins.int
+    INFLATION_FIELD_NUMBER: _builtins.int
+    ESCALATION_FIELD_NUMBER: _builtins.int
+    CONSTRUCTION_YEARS_FIELD_NUMBER: _builtins.int
+    CONSTRUCTION_SHARES_FIELD_NUMBER: _builtins.int
+    TAX_FIELD_NUMBER: _builtins.int
+    DEBT_FIELD_NUMBER: _builtins.int
+    SUBSIDIES_FIELD_NUMBER: _builtins.int
+    EQUITY_DISCOUNT_RATE_FIELD_NUMBER: _builtins.int
+    FIRST_CALENDAR_YEAR_FIELD_NUMBER: _builtins.int
+    SALVAGE_PARTS_FIELD_NUMBER: _builtins.int
     discount_rate: _builtins.float
-    """Real yearly rate: 0.06 is 6%. Needed for any `capex` and for the net present cost."""
+    """Real yearly rate, after any tax: 0.06 is 6%. Needed for any `capex` and for the net present cost."""
     project_years: _builtins.int
     """Years over which the net present cost is taken."""
     discount_by_year: _builtins.bool
@@ -432,6 +500,42 @@ class Finance(_message.Message):
     """0 pays for an asset when its life starts. 1 pays a year later, at the end of its first year."""
     incremental_lcoh: _builtins.bool
     """Also size the case without each hydrogen demand in turn, to find what that demand adds to the cost."""
+    inflation: _builtins.float
+    """Year y pays (1 + inflation)^y times each real amount."""
+    construction_years: _builtins.int
+    """What is built for the project or for a stage is paid for in equal parts, at the start of each of this many years
+    before it comes into use.
+    """
+    equity_discount_rate: _builtins.float
+    """The real rate for the owner's NPV beside the loan. `discount_rate` if left out."""
+    first_calendar_year: _builtins.int
+    """The calendar year of project year 1. The rules' `hourly_from_year` then goes by the project's years, and not by
+    the dates of the studied period.
+    """
+    salvage_parts: _builtins.bool
+    """Whether the last `replacement` part keeps the value of its remaining life. If left out, it does in a case with
+    stages or degradation.
+    """
+    @_builtins.property
+    def escalation(self) -> _containers.RepeatedCompositeFieldContainer[_finance_pb2.Escalation]:
+        """Prices and costs that do not just follow inflation."""
+
+    @_builtins.property
+    def construction_shares(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The same with a share for each of those years. They sum to 1."""
+
+    @_builtins.property
+    def tax(self) -> _finance_pb2.Tax:
+        """Tax on profit. Sizing then minimises the cost after tax."""
+
+    @_builtins.property
+    def debt(self) -> _finance_pb2.Debt:
+        """A loan. It changes the owner's return, and not the plan."""
+
+    @_builtins.property
+    def subsidies(self) -> _containers.RepeatedCompositeFieldContainer[_finance_pb2.Subsidy]:
+        """Support for each kg or for an investment."""
+
     def __init__(
         self,
         *,
@@ -441,19 +545,49 @@ class Finance(_message.Message):
         salvage: Global___Salvage.ValueType = ...,
         investment_year: _builtins.int = ...,
         incremental_lcoh: _builtins.bool = ...,
+        inflation: _builtins.float | None = ...,
+        escalation: _abc.Iterable[_finance_pb2.Escalation] | None = ...,
+        construction_years: _builtins.int | None = ...,
+        construction_shares: _abc.Iterable[_builtins.float] | None = ...,
+        tax: _finance_pb2.Tax | None = ...,
+        debt: _finance_pb2.Debt | None = ...,
+        subsidies: _abc.Iterable[_finance_pb2.Subsidy] | None = ...,
+        equity_discount_rate: _builtins.float | None = ...,
+        first_calendar_year: _builtins.int | None = ...,
+        salvage_parts: _builtins.bool | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "_project_years", b"_project_years", "discount_rate", b"discount_rate", "project_years", b"project_years"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_construction_years", b"_construction_years", "_discount_rate", b"_discount_rate", "_equity_discount_rate", b"_equity_discount_rate", "_first_calendar_year", b"_first_calendar_year", "_inflation", b"_inflation", "_project_years", b"_project_years", "_salvage_parts", b"_salvage_parts", "construction_years", b"construction_years", "debt", b"debt", "discount_rate", b"discount_rate", "equity_discount_rate", b"equity_discount_rate", "first_calendar_year", b"first_calendar_year", "inflation", b"inflation", "project_years", b"project_years", "salvage_parts", b"salvage_parts", "tax", b"tax"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "_project_years", b"_project_years", "discount_by_year", b"discount_by_year", "discount_rate", b"discount_rate", "incremental_lcoh", b"incremental_lcoh", "investment_year", b"investment_year", "project_years", b"project_years", "salvage", b"salvage"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_construction_years", b"_construction_years", "_discount_rate", b"_discount_rate", "_equity_discount_rate", b"_equity_discount_rate", "_first_calendar_year", b"_first_calendar_year", "_inflation", b"_inflation", "_project_years", b"_project_years", "_salvage_parts", b"_salvage_parts", "construction_shares", b"construction_shares", "construction_years", b"construction_years", "debt", b"debt", "discount_by_year", b"discount_by_year", "discount_rate", b"discount_rate", "equity_discount_rate", b"equity_discount_rate", "escalation", b"escalation", "first_calendar_year", b"first_calendar_year", "incremental_lcoh", b"incremental_lcoh", "inflation", b"inflation", "investment_year", b"investment_year", "project_years", b"project_years", "salvage", b"salvage", "salvage_parts", b"salvage_parts", "subsidies", b"subsidies", "tax", b"tax"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__construction_years: _TypeAlias = _typing.Literal["construction_years"]  # noqa: Y015
+    _WhichOneofArgType__construction_years: _TypeAlias = _typing.Literal["_construction_years", b"_construction_years"]  # noqa: Y015
     _WhichOneofReturnType__discount_rate: _TypeAlias = _typing.Literal["discount_rate"]  # noqa: Y015
     _WhichOneofArgType__discount_rate: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate"]  # noqa: Y015
+    _WhichOneofReturnType__equity_discount_rate: _TypeAlias = _typing.Literal["equity_discount_rate"]  # noqa: Y015
+    _WhichOneofArgType__equity_discount_rate: _TypeAlias = _typing.Literal["_equity_discount_rate", b"_equity_discount_rate"]  # noqa: Y015
+    _WhichOneofReturnType__first_calendar_year: _TypeAlias = _typing.Literal["first_calendar_year"]  # noqa: Y015
+    _WhichOneofArgType__first_calendar_year: _TypeAlias = _typing.Literal["_first_calendar_year", b"_first_calendar_year"]  # noqa: Y015
+    _WhichOneofReturnType__inflation: _TypeAlias = _typing.Literal["inflation"]  # noqa: Y015
+    _WhichOneofArgType__inflation: _TypeAlias = _typing.Literal["_inflation", b"_inflation"]  # noqa: Y015
     _WhichOneofReturnType__project_years: _TypeAlias = _typing.Literal["project_years"]  # noqa: Y015
     _WhichOneofArgType__project_years: _TypeAlias = _typing.Literal["_project_years", b"_project_years"]  # noqa: Y015
+    _WhichOneofReturnType__salvage_parts: _TypeAlias = _typing.Literal["salvage_parts"]  # noqa: Y015
+    _WhichOneofArgType__salvage_parts: _TypeAlias = _typing.Literal["_salvage_parts", b"_salvage_parts"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__construction_years) -> _WhichOneofReturnType__construction_years | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__discount_rate) -> _WhichOneofReturnType__discount_rate | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__equity_discount_rate) -> _WhichOneofReturnType__equity_discount_rate | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__first_calendar_year) -> _WhichOneofReturnType__first_calendar_year | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__inflation) -> _WhichOneofReturnType__inflation | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__project_years) -> _WhichOneofReturnType__project_years | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__salvage_parts) -> _WhichOneofReturnType__salvage_parts | None: ...
 
 Global___Finance: _TypeAlias = Finance  # noqa: Y015
 
@@ -523,7 +657,7 @@ class Matching(_message.Message):
     """Within what time the power must be made. If left out, monthly before `rfnbo.hourly_from_year` and then hourly."""
     min_share: _builtins.float
     """Least share of electrolysis that is matched or exempt, in each year. 0 only reports the share, and is the default
-    where the case has a least RFNBO share or an RFNBO price.
+    where the case has a least RFNBO share, or an RFNBO price or subsidy.
     """
     exempt_price_per_mwh: _builtins.float
     """Timing is waived while the market price is this or less. 20 if left out, which needs a case in euros."""
@@ -630,6 +764,8 @@ class Sizing(_message.Message):
     GAP_FIELD_NUMBER: _builtins.int
     TIME_LIMIT_SECONDS_FIELD_NUMBER: _builtins.int
     SEED_FIELD_NUMBER: _builtins.int
+    NEAR_OPTIMAL_FIELD_NUMBER: _builtins.int
+    SOLVE_EVERY_YEAR_FIELD_NUMBER: _builtins.int
     grid_check: Global___GridCheckMode.ValueType
     """What to do about the AC grid. `report` if the case has a network, otherwise `none`."""
     charge_losses: _builtins.bool
@@ -644,6 +780,12 @@ class Sizing(_message.Message):
     """Limit on each solve. Reaching it is reported with the best plan so far and its gap."""
     seed: _builtins.int
     """Seed of the solver's random choices."""
+    solve_every_year: _builtins.bool
+    """With degradation: solve the dispatch of each project year, and not only of the least and the most worn ones."""
+    @_builtins.property
+    def near_optimal(self) -> Global___NearOptimal:
+        """Also find the least and the most of some capacities that a slightly dearer plan can have."""
+
     def __init__(
         self,
         *,
@@ -654,10 +796,12 @@ class Sizing(_message.Message):
         gap: _builtins.float | None = ...,
         time_limit_seconds: _builtins.float | None = ...,
         seed: _builtins.int = ...,
+        near_optimal: Global___NearOptimal | None = ...,
+        solve_every_year: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_max_grid_rounds", b"_max_grid_rounds", "_time_limit_seconds", b"_time_limit_seconds", "gap", b"gap", "max_grid_rounds", b"max_grid_rounds", "time_limit_seconds", b"time_limit_seconds"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_max_grid_rounds", b"_max_grid_rounds", "_time_limit_seconds", b"_time_limit_seconds", "gap", b"gap", "max_grid_rounds", b"max_grid_rounds", "near_optimal", b"near_optimal", "time_limit_seconds", b"time_limit_seconds"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_max_grid_rounds", b"_max_grid_rounds", "_time_limit_seconds", b"_time_limit_seconds", "charge_losses", b"charge_losses", "gap", b"gap", "grid_check", b"grid_check", "max_grid_rounds", b"max_grid_rounds", "method", b"method", "seed", b"seed", "time_limit_seconds", b"time_limit_seconds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "_max_grid_rounds", b"_max_grid_rounds", "_time_limit_seconds", b"_time_limit_seconds", "charge_losses", b"charge_losses", "gap", b"gap", "grid_check", b"grid_check", "max_grid_rounds", b"max_grid_rounds", "method", b"method", "near_optimal", b"near_optimal", "seed", b"seed", "solve_every_year", b"solve_every_year", "time_limit_seconds", b"time_limit_seconds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015
@@ -673,6 +817,36 @@ class Sizing(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__time_limit_seconds) -> _WhichOneofReturnType__time_limit_seconds | None: ...
 
 Global___Sizing: _TypeAlias = Sizing  # noqa: Y015
+
+@_typing.final
+class NearOptimal(_message.Message):
+    """Near-optimal designs, or modelling to generate alternatives."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SLACK_FIELD_NUMBER: _builtins.int
+    SIZES_FIELD_NUMBER: _builtins.int
+    slack: _builtins.float
+    """How much more a plan may cost, as a share of the cheapest one's cost."""
+    @_builtins.property
+    def sizes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The capacities, such as `wind.power_mw`. All that are sized if left out."""
+
+    def __init__(
+        self,
+        *,
+        slack: _builtins.float | None = ...,
+        sizes: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_slack", b"_slack", "slack", b"slack"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_slack", b"_slack", "sizes", b"sizes", "slack", b"slack"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__slack: _TypeAlias = _typing.Literal["slack"]  # noqa: Y015
+    _WhichOneofArgType__slack: _TypeAlias = _typing.Literal["_slack", b"_slack"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__slack) -> _WhichOneofReturnType__slack | None: ...
+
+Global___NearOptimal: _TypeAlias = NearOptimal  # noqa: Y015
 
 @_typing.final
 class HydrogenNode(_message.Message):

@@ -151,7 +151,7 @@ Global___Rfnbo: _TypeAlias = Rfnbo  # noqa: Y015
 
 @_typing.final
 class Us45v(_message.Message):
-    """The section 45V credit of the United States. It is only reported, and is in no cost or cash flow."""
+    """The section 45V credit of the United States. It is in the cash flows only through a subsidy that depends on it."""
 
     DESCRIPTOR: _descriptor.Descriptor
 

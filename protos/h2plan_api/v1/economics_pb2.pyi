@@ -9,6 +9,8 @@ from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from h2plan_api.v1 import assets_pb2 as _assets_pb2
 from h2plan_api.v1 import case_pb2 as _case_pb2
+from h2plan_api.v1 import financing_pb2 as _financing_pb2
+from h2plan_api.v1 import life_pb2 as _life_pb2
 from h2plan_api.v1 import plan_pb2 as _plan_pb2
 from h2plan_api.v1 import trace_pb2 as _trace_pb2
 import builtins as _builtins
@@ -103,6 +105,90 @@ class AnnualiseCostsResponse(_message.Message):
 Global___AnnualiseCostsResponse: _TypeAlias = AnnualiseCostsResponse  # noqa: Y015
 
 @_typing.final
+class ScheduleLifeRequest(_message.Message):
+    """A project to lay out."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CASE_FIELD_NUMBER: _builtins.int
+    PLAN_FIELD_NUMBER: _builtins.int
+    UNIT_CASH_FLOWS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def case(self) -> _case_pb2.Case:
+        """The system."""
+
+    @_builtins.property
+    def plan(self) -> _plan_pb2.Plan:
+        """A plan for an earlier schedule, whose running hours, cycles, tax losses and 45V tiers are taken. It needs no series."""
+
+    @_builtins.property
+    def unit_cash_flows(self) -> _containers.RepeatedCompositeFieldContainer[Global___UnitCashFlows]:
+        """The `unit_cash_flows` that came with that schedule."""
+
+    def __init__(
+        self,
+        *,
+        case: _case_pb2.Case | None = ...,
+        plan: _plan_pb2.Plan | None = ...,
+        unit_cash_flows: _abc.Iterable[Global___UnitCashFlows] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "plan", b"plan"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "plan", b"plan", "unit_cash_flows", b"unit_cash_flows"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ScheduleLifeRequest: _TypeAlias = ScheduleLifeRequest  # noqa: Y015
+
+@_typing.final
+class ScheduleLifeResponse(_message.Message):
+    """A project's layout."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SCHEDULE_FIELD_NUMBER: _builtins.int
+    UNIT_CASH_FLOWS_FIELD_NUMBER: _builtins.int
+    RESTS_ON_GUESSES_FIELD_NUMBER: _builtins.int
+    IS_SETTLED_FIELD_NUMBER: _builtins.int
+    OVERWORKED_ASSETS_FIELD_NUMBER: _builtins.int
+    AFTER_TAX_ANNUAL_COST_FIELD_NUMBER: _builtins.int
+    rests_on_guesses: _builtins.bool
+    """Whether the schedule rests on guesses that a plan may not bear out."""
+    is_settled: _builtins.bool
+    """The given plan's own schedule is so near to this one that sizing again would change nothing of note."""
+    after_tax_annual_cost: _builtins.float
+    """The given plan's annual cost after tax, with its own tax losses and 45V tiers."""
+    @_builtins.property
+    def schedule(self) -> _life_pb2.LifeSchedule:
+        """For `SizeRequest.life`."""
+
+    @_builtins.property
+    def unit_cash_flows(self) -> _containers.RepeatedCompositeFieldContainer[Global___UnitCashFlows]:
+        """The payments for each of its vintages."""
+
+    @_builtins.property
+    def overworked_assets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The assets that the given plan wears out faster than its schedule assumed."""
+
+    def __init__(
+        self,
+        *,
+        schedule: _life_pb2.LifeSchedule | None = ...,
+        unit_cash_flows: _abc.Iterable[Global___UnitCashFlows] | None = ...,
+        rests_on_guesses: _builtins.bool = ...,
+        is_settled: _builtins.bool = ...,
+        overworked_assets: _abc.Iterable[_builtins.str] | None = ...,
+        after_tax_annual_cost: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["schedule", b"schedule"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_tax_annual_cost", b"after_tax_annual_cost", "is_settled", b"is_settled", "overworked_assets", b"overworked_assets", "rests_on_guesses", b"rests_on_guesses", "schedule", b"schedule", "unit_cash_flows", b"unit_cash_flows"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ScheduleLifeResponse: _TypeAlias = ScheduleLifeResponse  # noqa: Y015
+
+@_typing.final
 class UnitCashFlows(_message.Message):
     """What one unit of a capacity costs in each year of the project. Each list starts at year 0."""
 
@@ -114,12 +200,26 @@ class UnitCashFlows(_message.Message):
     REPLACEMENT_FIELD_NUMBER: _builtins.int
     UPKEEP_FIELD_NUMBER: _builtins.int
     SALVAGE_FIELD_NUMBER: _builtins.int
+    STAGE_FIELD_NUMBER: _builtins.int
+    BUILD_YEAR_FIELD_NUMBER: _builtins.int
+    CONSTRUCTION_FIELD_NUMBER: _builtins.int
+    SALVAGE_YEAR_FIELD_NUMBER: _builtins.int
+    FIXED_OM_FIELD_NUMBER: _builtins.int
+    PART_SALVAGE_FIELD_NUMBER: _builtins.int
     asset: _builtins.str
     """The asset's name."""
     quantity: _builtins.str
     """The field of the asset, such as `power_mw`."""
     salvage: _builtins.float
     """What it is worth when the project ends."""
+    stage: _builtins.int
+    """The index of the stage for which it is built."""
+    build_year: _builtins.int
+    """The year at whose end it comes into use."""
+    salvage_year: _builtins.int
+    """The year at whose end `salvage` falls, if that is before the project's end."""
+    part_salvage: _builtins.float
+    """The part of `salvage` that is the worth of its last part."""
     @_builtins.property
     def investment(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Buying it, and buying it again when its life ends."""
@@ -132,6 +232,14 @@ class UnitCashFlows(_message.Message):
     def upkeep(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """`fixed_om` and `annual_cost`."""
 
+    @_builtins.property
+    def construction(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Its first purchase, where that is paid in the years of construction before `build_year`. It is not in `investment`."""
+
+    @_builtins.property
+    def fixed_om(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The part of `upkeep` that is `fixed_om`."""
+
     def __init__(
         self,
         *,
@@ -141,10 +249,16 @@ class UnitCashFlows(_message.Message):
         replacement: _abc.Iterable[_builtins.float] | None = ...,
         upkeep: _abc.Iterable[_builtins.float] | None = ...,
         salvage: _builtins.float = ...,
+        stage: _builtins.int = ...,
+        build_year: _builtins.int = ...,
+        construction: _abc.Iterable[_builtins.float] | None = ...,
+        salvage_year: _builtins.int = ...,
+        fixed_om: _abc.Iterable[_builtins.float] | None = ...,
+        part_salvage: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["asset", b"asset", "investment", b"investment", "quantity", b"quantity", "replacement", b"replacement", "salvage", b"salvage", "upkeep", b"upkeep"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["asset", b"asset", "build_year", b"build_year", "construction", b"construction", "fixed_om", b"fixed_om", "investment", b"investment", "part_salvage", b"part_salvage", "quantity", b"quantity", "replacement", b"replacement", "salvage", b"salvage", "salvage_year", b"salvage_year", "stage", b"stage", "upkeep", b"upkeep"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -156,6 +270,26 @@ class AppraiseRequest(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class SubsidisedKgEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     FINANCE_FIELD_NUMBER: _builtins.int
     ASSETS_FIELD_NUMBER: _builtins.int
     YEARS_FIELD_NUMBER: _builtins.int
@@ -164,8 +298,13 @@ class AppraiseRequest(_message.Message):
     IS_OPERATED_FIELD_NUMBER: _builtins.int
     TRACE_FIELD_NUMBER: _builtins.int
     CAPACITY_TERMS_FIELD_NUMBER: _builtins.int
+    LIFE_FIELD_NUMBER: _builtins.int
+    SUBSIDISED_KG_FIELD_NUMBER: _builtins.int
+    CREDIT_SHARE_FIELD_NUMBER: _builtins.int
     is_operated: _builtins.bool
     """The plan comes from operation, so its prices do not pay for capacities."""
+    credit_share: _builtins.float
+    """The plan's share of the 45V credit, where it has no `life`."""
     @_builtins.property
     def finance(self) -> _case_pb2.Finance:
         """Discounting. Without it there is no net present cost."""
@@ -194,6 +333,14 @@ class AppraiseRequest(_message.Message):
     def capacity_terms(self) -> _containers.RepeatedCompositeFieldContainer[Global___CapacityTerms]:
         """What the case says of each capacity. Without them there is no total investment."""
 
+    @_builtins.property
+    def life(self) -> _plan_pb2.LifePlan:
+        """The plan's, without its dispatch."""
+
+    @_builtins.property
+    def subsidised_kg(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """The plan's, where it has no `life`."""
+
     def __init__(
         self,
         *,
@@ -205,10 +352,13 @@ class AppraiseRequest(_message.Message):
         is_operated: _builtins.bool = ...,
         trace: _trace_pb2.Trace | None = ...,
         capacity_terms: _abc.Iterable[Global___CapacityTerms] | None = ...,
+        life: _plan_pb2.LifePlan | None = ...,
+        subsidised_kg: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        credit_share: _builtins.float = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["finance", b"finance", "trace", b"trace"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["finance", b"finance", "life", b"life", "trace", b"trace"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["assets", b"assets", "capacity_terms", b"capacity_terms", "costs_without", b"costs_without", "finance", b"finance", "is_operated", b"is_operated", "trace", b"trace", "unit_cash_flows", b"unit_cash_flows", "years", b"years"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assets", b"assets", "capacity_terms", b"capacity_terms", "costs_without", b"costs_without", "credit_share", b"credit_share", "finance", b"finance", "is_operated", b"is_operated", "life", b"life", "subsidised_kg", b"subsidised_kg", "trace", b"trace", "unit_cash_flows", b"unit_cash_flows", "years", b"years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -312,7 +462,7 @@ class ReferencePlan(_message.Message):
 
     @_builtins.property
     def net_cash_flows(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """Its net cash flow in each year from 0, where the hydrogen's own return is wanted."""
+        """Its net cash flow in each year of `Economics.cash_flows`, where the hydrogen's own return is wanted."""
 
     def __init__(
         self,
@@ -712,8 +862,9 @@ class Investment(_message.Message):
     PROJECT_YEARS_FIELD_NUMBER: _builtins.int
     UNPRICED_DEMANDS_FIELD_NUMBER: _builtins.int
     UNCOSTED_ASSETS_FIELD_NUMBER: _builtins.int
+    BY_STAGE_FIELD_NUMBER: _builtins.int
     total: _builtins.float
-    """Each size times its `capex`."""
+    """Each size times its `capex`. With stages, that of the first."""
     discount_rate: _builtins.float
     """The case's real discount rate."""
     project_years: _builtins.int
@@ -730,6 +881,10 @@ class Investment(_message.Message):
     def uncosted_assets(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Plants and electrolysers that are given with no cost. What they earn flatters the IRR."""
 
+    @_builtins.property
+    def by_stage(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """With stages: what is built for each of them."""
+
     def __init__(
         self,
         *,
@@ -739,10 +894,11 @@ class Investment(_message.Message):
         project_years: _builtins.int | None = ...,
         unpriced_demands: _abc.Iterable[_builtins.str] | None = ...,
         uncosted_assets: _abc.Iterable[_builtins.str] | None = ...,
+        by_stage: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "_project_years", b"_project_years", "discount_rate", b"discount_rate", "project_years", b"project_years"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "_project_years", b"_project_years", "annualised_assets", b"annualised_assets", "discount_rate", b"discount_rate", "project_years", b"project_years", "total", b"total", "uncosted_assets", b"uncosted_assets", "unpriced_demands", b"unpriced_demands"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate", "_project_years", b"_project_years", "annualised_assets", b"annualised_assets", "by_stage", b"by_stage", "discount_rate", b"discount_rate", "project_years", b"project_years", "total", b"total", "uncosted_assets", b"uncosted_assets", "unpriced_demands", b"unpriced_demands"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__discount_rate: _TypeAlias = _typing.Literal["discount_rate"]  # noqa: Y015
     _WhichOneofArgType__discount_rate: _TypeAlias = _typing.Literal["_discount_rate", b"_discount_rate"]  # noqa: Y015
@@ -807,7 +963,7 @@ Global___AppraiseResponse: _TypeAlias = AppraiseResponse  # noqa: Y015
 
 @_typing.final
 class Economics(_message.Message):
-    """What a plan costs, in the case's currency."""
+    """What a plan costs, in the case's currency. Outside `financing`, money is real, and before tax and subsidies."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -848,6 +1004,7 @@ class Economics(_message.Message):
     WARNINGS_FIELD_NUMBER: _builtins.int
     PRICED_HYDROGEN_FIELD_NUMBER: _builtins.int
     INVESTMENT_FIELD_NUMBER: _builtins.int
+    FINANCING_FIELD_NUMBER: _builtins.int
     npc: _builtins.float
     """Net present cost over the project's years."""
     lcoh_per_kg: _builtins.float
@@ -880,7 +1037,7 @@ class Economics(_message.Message):
 
     @_builtins.property
     def cash_flows(self) -> _containers.RepeatedCompositeFieldContainer[Global___CashFlow]:
-        """From year 0 to the project's end."""
+        """From year 0, or from the first year of construction, to the project's end."""
 
     @_builtins.property
     def footprint(self) -> Global___Footprint:
@@ -897,6 +1054,10 @@ class Economics(_message.Message):
     @_builtins.property
     def investment(self) -> Global___Investment:
         """What it takes to build."""
+
+    @_builtins.property
+    def financing(self) -> _financing_pb2.Financing:
+        """The return with inflation, tax, debt and subsidies, if the case has `project_years`."""
 
     def __init__(
         self,
@@ -918,10 +1079,11 @@ class Economics(_message.Message):
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         priced_hydrogen: Global___PricedHydrogen | None = ...,
         investment: Global___Investment | None = ...,
+        financing: _financing_pb2.Financing | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_combined_cost_per_mwh", b"_combined_cost_per_mwh", "_discounted_payback_years", b"_discounted_payback_years", "_electricity_cost_per_mwh", b"_electricity_cost_per_mwh", "_irr", b"_irr", "_lcoh_per_kg", b"_lcoh_per_kg", "_npc", b"_npc", "_npv", b"_npv", "_payback_years", b"_payback_years", "combined_cost_per_mwh", b"combined_cost_per_mwh", "discounted_payback_years", b"discounted_payback_years", "electricity_cost_per_mwh", b"electricity_cost_per_mwh", "footprint", b"footprint", "investment", b"investment", "irr", b"irr", "lcoh_per_kg", b"lcoh_per_kg", "npc", b"npc", "npv", b"npv", "payback_years", b"payback_years", "priced_hydrogen", b"priced_hydrogen"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_combined_cost_per_mwh", b"_combined_cost_per_mwh", "_discounted_payback_years", b"_discounted_payback_years", "_electricity_cost_per_mwh", b"_electricity_cost_per_mwh", "_irr", b"_irr", "_lcoh_per_kg", b"_lcoh_per_kg", "_npc", b"_npc", "_npv", b"_npv", "_payback_years", b"_payback_years", "combined_cost_per_mwh", b"combined_cost_per_mwh", "discounted_payback_years", b"discounted_payback_years", "electricity_cost_per_mwh", b"electricity_cost_per_mwh", "financing", b"financing", "footprint", b"footprint", "investment", b"investment", "irr", b"irr", "lcoh_per_kg", b"lcoh_per_kg", "npc", b"npc", "npv", b"npv", "payback_years", b"payback_years", "priced_hydrogen", b"priced_hydrogen"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_combined_cost_per_mwh", b"_combined_cost_per_mwh", "_discounted_payback_years", b"_discounted_payback_years", "_electricity_cost_per_mwh", b"_electricity_cost_per_mwh", "_irr", b"_irr", "_lcoh_per_kg", b"_lcoh_per_kg", "_npc", b"_npc", "_npv", b"_npv", "_payback_years", b"_payback_years", "cash_flows", b"cash_flows", "combined_cost_per_mwh", b"combined_cost_per_mwh", "cost_sharing", b"cost_sharing", "demands", b"demands", "discounted_payback_years", b"discounted_payback_years", "electricity_cost_per_mwh", b"electricity_cost_per_mwh", "footprint", b"footprint", "investment", b"investment", "irr", b"irr", "items", b"items", "lcoe_per_mwh", b"lcoe_per_mwh", "lcoh_per_kg", b"lcoh_per_kg", "npc", b"npc", "npv", b"npv", "payback_years", b"payback_years", "priced_hydrogen", b"priced_hydrogen", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_combined_cost_per_mwh", b"_combined_cost_per_mwh", "_discounted_payback_years", b"_discounted_payback_years", "_electricity_cost_per_mwh", b"_electricity_cost_per_mwh", "_irr", b"_irr", "_lcoh_per_kg", b"_lcoh_per_kg", "_npc", b"_npc", "_npv", b"_npv", "_payback_years", b"_payback_years", "cash_flows", b"cash_flows", "combined_cost_per_mwh", b"combined_cost_per_mwh", "cost_sharing", b"cost_sharing", "demands", b"demands", "discounted_payback_years", b"discounted_payback_years", "electricity_cost_per_mwh", b"electricity_cost_per_mwh", "financing", b"financing", "footprint", b"footprint", "investment", b"investment", "irr", b"irr", "items", b"items", "lcoe_per_mwh", b"lcoe_per_mwh", "lcoh_per_kg", b"lcoh_per_kg", "npc", b"npc", "npv", b"npv", "payback_years", b"payback_years", "priced_hydrogen", b"priced_hydrogen", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__combined_cost_per_mwh: _TypeAlias = _typing.Literal["combined_cost_per_mwh"]  # noqa: Y015
     _WhichOneofArgType__combined_cost_per_mwh: _TypeAlias = _typing.Literal["_combined_cost_per_mwh", b"_combined_cost_per_mwh"]  # noqa: Y015

@@ -40,6 +40,11 @@ class EconomicsServiceStub:
                 request_serializer=h2plan__api_dot_v1_dot_economics__pb2.AnnualiseCostsRequest.SerializeToString,
                 response_deserializer=h2plan__api_dot_v1_dot_economics__pb2.AnnualiseCostsResponse.FromString,
                 _registered_method=True)
+        self.ScheduleLife = channel.unary_unary(
+                '/h2plan_api.v1.EconomicsService/ScheduleLife',
+                request_serializer=h2plan__api_dot_v1_dot_economics__pb2.ScheduleLifeRequest.SerializeToString,
+                response_deserializer=h2plan__api_dot_v1_dot_economics__pb2.ScheduleLifeResponse.FromString,
+                _registered_method=True)
         self.Appraise = channel.unary_unary(
                 '/h2plan_api.v1.EconomicsService/Appraise',
                 request_serializer=h2plan__api_dot_v1_dot_economics__pb2.AppraiseRequest.SerializeToString,
@@ -63,6 +68,13 @@ class EconomicsServiceServicer:
 
     def AnnualiseCosts(self, request, context):
         """Turns each capacity's investment and upkeep into a yearly cost.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ScheduleLife(self, request, context):
+        """Lays out a project's years for sizing, and tells whether a plan bears out the layout that it was made for.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -96,6 +108,11 @@ def add_EconomicsServiceServicer_to_server(servicer, server):
                     servicer.AnnualiseCosts,
                     request_deserializer=h2plan__api_dot_v1_dot_economics__pb2.AnnualiseCostsRequest.FromString,
                     response_serializer=h2plan__api_dot_v1_dot_economics__pb2.AnnualiseCostsResponse.SerializeToString,
+            ),
+            'ScheduleLife': grpc.unary_unary_rpc_method_handler(
+                    servicer.ScheduleLife,
+                    request_deserializer=h2plan__api_dot_v1_dot_economics__pb2.ScheduleLifeRequest.FromString,
+                    response_serializer=h2plan__api_dot_v1_dot_economics__pb2.ScheduleLifeResponse.SerializeToString,
             ),
             'Appraise': grpc.unary_unary_rpc_method_handler(
                     servicer.Appraise,
@@ -141,6 +158,33 @@ class EconomicsService:
             '/h2plan_api.v1.EconomicsService/AnnualiseCosts',
             h2plan__api_dot_v1_dot_economics__pb2.AnnualiseCostsRequest.SerializeToString,
             h2plan__api_dot_v1_dot_economics__pb2.AnnualiseCostsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ScheduleLife(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/h2plan_api.v1.EconomicsService/ScheduleLife',
+            h2plan__api_dot_v1_dot_economics__pb2.ScheduleLifeRequest.SerializeToString,
+            h2plan__api_dot_v1_dot_economics__pb2.ScheduleLifeResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -35,6 +35,8 @@ class EconomicsServiceStub:
     def __new__(cls, channel: _aio.Channel) -> EconomicsServiceAsyncStub: ...
     AnnualiseCosts: _grpc.UnaryUnaryMultiCallable[_economics_pb2.AnnualiseCostsRequest, _economics_pb2.AnnualiseCostsResponse]
     """Turns each capacity's investment and upkeep into a yearly cost."""
+    ScheduleLife: _grpc.UnaryUnaryMultiCallable[_economics_pb2.ScheduleLifeRequest, _economics_pb2.ScheduleLifeResponse]
+    """Lays out a project's years for sizing, and tells whether a plan bears out the layout that it was made for."""
     Appraise: _grpc.UnaryUnaryMultiCallable[_economics_pb2.AppraiseRequest, _economics_pb2.AppraiseResponse]
     """Prices a plan: its present cost, and what a MWh and a kg cost."""
     PriceHydrogen: _grpc.UnaryUnaryMultiCallable[_economics_pb2.PriceHydrogenRequest, _economics_pb2.PriceHydrogenResponse]
@@ -49,6 +51,8 @@ class EconomicsServiceAsyncStub(EconomicsServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     AnnualiseCosts: _aio.UnaryUnaryMultiCallable[_economics_pb2.AnnualiseCostsRequest, _economics_pb2.AnnualiseCostsResponse]  # type: ignore[assignment]
     """Turns each capacity's investment and upkeep into a yearly cost."""
+    ScheduleLife: _aio.UnaryUnaryMultiCallable[_economics_pb2.ScheduleLifeRequest, _economics_pb2.ScheduleLifeResponse]  # type: ignore[assignment]
+    """Lays out a project's years for sizing, and tells whether a plan bears out the layout that it was made for."""
     Appraise: _aio.UnaryUnaryMultiCallable[_economics_pb2.AppraiseRequest, _economics_pb2.AppraiseResponse]  # type: ignore[assignment]
     """Prices a plan: its present cost, and what a MWh and a kg cost."""
     PriceHydrogen: _aio.UnaryUnaryMultiCallable[_economics_pb2.PriceHydrogenRequest, _economics_pb2.PriceHydrogenResponse]  # type: ignore[assignment]
@@ -66,6 +70,14 @@ class EconomicsServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_economics_pb2.AnnualiseCostsResponse, _abc.Awaitable[_economics_pb2.AnnualiseCostsResponse]]:
         """Turns each capacity's investment and upkeep into a yearly cost."""
+
+    @_abc_1.abstractmethod
+    def ScheduleLife(
+        self,
+        request: _economics_pb2.ScheduleLifeRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_economics_pb2.ScheduleLifeResponse, _abc.Awaitable[_economics_pb2.ScheduleLifeResponse]]:
+        """Lays out a project's years for sizing, and tells whether a plan bears out the layout that it was made for."""
 
     @_abc_1.abstractmethod
     def Appraise(

@@ -10,6 +10,7 @@ from google.protobuf.internal import containers as _containers
 from h2plan_api.v1 import case_pb2 as _case_pb2
 from h2plan_api.v1 import forecast_pb2 as _forecast_pb2
 from h2plan_api.v1 import grid_constraints_pb2 as _grid_constraints_pb2
+from h2plan_api.v1 import life_pb2 as _life_pb2
 from h2plan_api.v1 import operating_pb2 as _operating_pb2
 from h2plan_api.v1 import plan_pb2 as _plan_pb2
 import builtins as _builtins
@@ -35,6 +36,8 @@ class SizeRequest(_message.Message):
     EARLIER_PLAN_FIELD_NUMBER: _builtins.int
     START_SIZES_FIELD_NUMBER: _builtins.int
     ABSOLUTE_GAP_FIELD_NUMBER: _builtins.int
+    LIFE_FIELD_NUMBER: _builtins.int
+    YEARLY_GRID_CONSTRAINTS_FIELD_NUMBER: _builtins.int
     absolute_gap: _builtins.float
     """The search also stops when the annual cost is proven within this amount of money."""
     @_builtins.property
@@ -59,6 +62,16 @@ class SizeRequest(_message.Message):
     def start_sizes(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.CapacityValue]:
         """Without an earlier plan: sizes to start the search from. They are used only if every capacity is among them."""
 
+    @_builtins.property
+    def life(self) -> _life_pb2.LifeSchedule:
+        """From `EconomicsService.ScheduleLife`, in place of `annual_unit_costs`. Needed where stages, degradation, tax,
+        subsidies, escalation or construction bear on the plan.
+        """
+
+    @_builtins.property
+    def yearly_grid_constraints(self) -> _containers.RepeatedCompositeFieldContainer[_grid_constraints_pb2.GridConstraints]:
+        """With `life`, in place of `grid_constraints`: those of each solved year."""
+
     def __init__(
         self,
         *,
@@ -68,10 +81,12 @@ class SizeRequest(_message.Message):
         earlier_plan: _plan_pb2.Plan | None = ...,
         start_sizes: _abc.Iterable[_plan_pb2.CapacityValue] | None = ...,
         absolute_gap: _builtins.float = ...,
+        life: _life_pb2.LifeSchedule | None = ...,
+        yearly_grid_constraints: _abc.Iterable[_grid_constraints_pb2.GridConstraints] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "earlier_plan", b"earlier_plan", "grid_constraints", b"grid_constraints"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "earlier_plan", b"earlier_plan", "grid_constraints", b"grid_constraints", "life", b"life"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["absolute_gap", b"absolute_gap", "annual_unit_costs", b"annual_unit_costs", "case", b"case", "earlier_plan", b"earlier_plan", "grid_constraints", b"grid_constraints", "start_sizes", b"start_sizes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["absolute_gap", b"absolute_gap", "annual_unit_costs", b"annual_unit_costs", "case", b"case", "earlier_plan", b"earlier_plan", "grid_constraints", b"grid_constraints", "life", b"life", "start_sizes", b"start_sizes", "yearly_grid_constraints", b"yearly_grid_constraints"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -23,12 +23,13 @@ _sym_db = _symbol_database.Default()
 
 
 from h2plan_api.v1 import clean_hydrogen_pb2 as h2plan__api_dot_v1_dot_clean__hydrogen__pb2
+from h2plan_api.v1 import life_pb2 as h2plan__api_dot_v1_dot_life__pb2
 from h2plan_api.v1 import rules_pb2 as h2plan__api_dot_v1_dot_rules__pb2
 from h2plan_api.v1 import series_pb2 as h2plan__api_dot_v1_dot_series__pb2
 from h2plan_api.v1 import trace_pb2 as h2plan__api_dot_v1_dot_trace__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18h2plan_api/v1/plan.proto\x12\rh2plan_api.v1\x1a\"h2plan_api/v1/clean_hydrogen.proto\x1a\x19h2plan_api/v1/rules.proto\x1a\x1ah2plan_api/v1/series.proto\x1a\x19h2plan_api/v1/trace.proto\"\xa0\x07\n\x04Plan\x12%\n\x06status\x18\x01 \x01(\x0e\x32\x15.h2plan_api.v1.Status\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x18\n\x0b\x61nnual_cost\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x03gap\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12(\n\x06\x61ssets\x18\x05 \x03(\x0b\x32\x18.h2plan_api.v1.AssetPlan\x12\x19\n\x11\x63harged_losses_mw\x18\x06 \x03(\x01\x12,\n\nshortfalls\x18\x07 \x03(\x0b\x32\x18.h2plan_api.v1.Shortfall\x12\x18\n\x10unbounded_assets\x18\x08 \x03(\t\x12\x10\n\x08warnings\x18\t \x03(\t\x12 \n\x18steps_beyond_constraints\x18\n \x01(\x05\x12\x0e\n\x06rounds\x18\x0b \x01(\x05\x12\x15\n\rsolve_seconds\x18\x0c \x01(\x01\x12\x33\n\x08versions\x18\r \x03(\x0b\x32!.h2plan_api.v1.Plan.VersionsEntry\x12,\n\x08\x64ispatch\x18\x0e \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x12&\n\x05years\x18\x0f \x03(\x0b\x32\x17.h2plan_api.v1.PlanYear\x12&\n\x19risk_adjusted_annual_cost\x18\x10 \x01(\x01H\x02\x88\x01\x01\x12\x1a\n\rmatched_share\x18\x11 \x01(\x01H\x03\x88\x01\x01\x12%\n\x06market\x18\x12 \x01(\x0b\x32\x15.h2plan_api.v1.Market\x12*\n\x06ledger\x18\x13 \x03(\x0b\x32\x1a.h2plan_api.v1.LedgerEntry\x12#\n\x05trace\x18\x14 \x01(\x0b\x32\x14.h2plan_api.v1.Trace\x12*\n\x05rfnbo\x18\x15 \x01(\x0b\x32\x1b.h2plan_api.v1.RfnboAccount\x12+\n\x06us_45v\x18\x16 \x01(\x0b\x32\x1b.h2plan_api.v1.Us45vAccount\x12\x33\n\x0e\x62inding_limits\x18\x17 \x03(\x0b\x32\x1b.h2plan_api.v1.BindingLimit\x1a/\n\rVersionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x42\x0e\n\x0c_annual_costB\x06\n\x04_gapB\x1c\n\x1a_risk_adjusted_annual_costB\x10\n\x0e_matched_share\"\x88\x01\n\x0c\x42indingLimit\x12(\n\x04kind\x18\x01 \x01(\x0e\x32\x1a.h2plan_api.v1.BindingKind\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x12\n\x05limit\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x0cshadow_price\x18\x04 \x01(\x01\x12\x0c\n\x04unit\x18\x05 \x01(\tB\x08\n\x06_limit\"l\n\x0bLedgerEntry\x12!\n\x04\x62ook\x18\x01 \x01(\x0e\x32\x13.h2plan_api.v1.Book\x12\r\n\x05\x61sset\x18\x02 \x01(\t\x12\x0c\n\x04item\x18\x03 \x01(\t\x12\x0f\n\x07\x61mounts\x18\x04 \x03(\x01\x12\x0c\n\x04node\x18\x05 \x01(\t\"\x89\x02\n\x06Market\x12\x38\n\x14power_prices_per_mwh\x18\x01 \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x12:\n\x16hydrogen_prices_per_kg\x18\x02 \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x12,\n\x08\x66lows_mw\x18\x03 \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x12*\n\x08\x62ranches\x18\x04 \x03(\x0b\x32\x18.h2plan_api.v1.BranchUse\x12/\n\x0bnode_prices\x18\x05 \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\"\xb5\x01\n\tBranchUse\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x15\n\x08limit_mw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12 \n\x18\x63ongested_hours_per_year\x18\x03 \x01(\x01\x12\x14\n\x0cmean_flow_mw\x18\x04 \x01(\x01\x12#\n\x16\x61nnual_congestion_rent\x18\x05 \x01(\x01H\x01\x88\x01\x01\x42\x0b\n\t_limit_mwB\x19\n\x17_annual_congestion_rent\"=\n\x08PlanYear\x12\x0c\n\x04year\x18\x01 \x01(\x05\x12\x0e\n\x06weight\x18\x02 \x01(\x01\x12\x13\n\x0b\x61nnual_cost\x18\x03 \x01(\x01\"\xbb\x06\n\tAssetPlan\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12*\n\relectric_role\x18\x03 \x01(\x0e\x32\x13.h2plan_api.v1.Role\x12*\n\rhydrogen_role\x18\x04 \x01(\x0e\x32\x13.h2plan_api.v1.Role\x12\x30\n\ncapacities\x18\x05 \x03(\x0b\x32\x1c.h2plan_api.v1.SizedCapacity\x12R\n\x16\x61nnual_operating_costs\x18\x06 \x03(\x0b\x32\x32.h2plan_api.v1.AssetPlan.AnnualOperatingCostsEntry\x12\x41\n\rannual_totals\x18\x07 \x03(\x0b\x32*.h2plan_api.v1.AssetPlan.AnnualTotalsEntry\x12\x19\n\x0c\x61nnual_sales\x18\x08 \x01(\x01H\x00\x88\x01\x01\x12\'\n\x05years\x18\t \x03(\x0b\x32\x18.h2plan_api.v1.AssetYear\x12\x11\n\tfrom_node\x18\n \x01(\t\x12\x0f\n\x07to_node\x18\x0b \x01(\t\x12\x0e\n\x06serves\x18\x0c \x03(\t\x12\x16\n\tvolume_m3\x18\r \x01(\x01H\x01\x88\x01\x01\x12!\n\x14\x61nnual_power_revenue\x18\x0e \x01(\x01H\x02\x88\x01\x01\x12$\n\x17\x61nnual_hydrogen_revenue\x18\x0f \x01(\x01H\x03\x88\x01\x01\x12&\n\x05\x66lows\x18\x10 \x03(\x0b\x32\x17.h2plan_api.v1.NodeFlow\x12*\n\tpower_use\x18\x11 \x01(\x0b\x32\x17.h2plan_api.v1.PowerUse\x1a;\n\x19\x41nnualOperatingCostsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a\x33\n\x11\x41nnualTotalsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x0f\n\r_annual_salesB\x0c\n\n_volume_m3B\x17\n\x15_annual_power_revenueB\x1a\n\x18_annual_hydrogen_revenue\"P\n\x08NodeFlow\x12\x0c\n\x04node\x18\x01 \x01(\t\x12\x0e\n\x06\x61mount\x18\x02 \x01(\x01\x12\x17\n\ncost_share\x18\x03 \x01(\x01H\x00\x88\x01\x01\x42\r\n\x0b_cost_share\":\n\x08PowerUse\x12\x0b\n\x03mwh\x18\x01 \x01(\x01\x12\x0c\n\x04\x63ost\x18\x02 \x01(\x01\x12\x13\n\x0bmarket_cost\x18\x03 \x01(\x01\"\x97\x01\n\tAssetYear\x12\x16\n\x0eoperating_cost\x18\x01 \x01(\x01\x12\x34\n\x06totals\x18\x02 \x03(\x0b\x32$.h2plan_api.v1.AssetYear.TotalsEntry\x12\r\n\x05sales\x18\x03 \x01(\x01\x1a-\n\x0bTotalsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"\x82\x01\n\rSizedCapacity\x12\x10\n\x08quantity\x18\x01 \x01(\t\x12\x0c\n\x04size\x18\x02 \x01(\x01\x12\x13\n\x0b\x61nnual_cost\x18\x03 \x01(\x01\x12\x10\n\x08is_sized\x18\x04 \x01(\x08\x12\x12\n\x05units\x18\x05 \x01(\x03H\x00\x88\x01\x01\x12\x0c\n\x04unit\x18\x06 \x01(\tB\x08\n\x06_units\"?\n\rCapacityValue\x12\r\n\x05\x61sset\x18\x01 \x01(\t\x12\x10\n\x08quantity\x18\x02 \x01(\t\x12\r\n\x05value\x18\x03 \x01(\x01\"\x90\x01\n\tShortfall\x12\r\n\x05\x61sset\x18\x01 \x01(\t\x12\x17\n\nfirst_step\x18\x02 \x01(\x05H\x00\x88\x01\x01\x12\x14\n\x0c\x66irst_amount\x18\x03 \x01(\x01\x12\x14\n\x0ctotal_amount\x18\x04 \x01(\x01\x12\x0c\n\x04unit\x18\x05 \x01(\t\x12\x12\n\nstep_count\x18\x06 \x01(\x05\x42\r\n\x0b_first_step\"\xbf\x01\n\x08Progress\x12\r\n\x05stage\x18\x01 \x01(\t\x12\x12\n\ngrid_round\x18\x02 \x01(\x05\x12\r\n\x05round\x18\x03 \x01(\x05\x12\x18\n\x0b\x61nnual_cost\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x03gap\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\x0f\x65lapsed_seconds\x18\x06 \x01(\x01\x12\x0e\n\x06window\x18\x07 \x01(\x05\x12\x14\n\x0cwindow_count\x18\x08 \x01(\x05\x42\x0e\n\x0c_annual_costB\x06\n\x04_gap\"J\n\x0bPolicyCosts\x12\x15\n\x05\x63osts\x18\x01 \x03(\x01\x42\x06\x8a\xb5\x18\x02X\x01\x12$\n\runproven_cost\x18\x02 \x01(\x01\x42\r\x8a\xb5\x18\t\x19\x00\x00\x00\x00\x00\x00\x00\x00*\x8c\x01\n\x0b\x42indingKind\x12\x1c\n\x18\x42INDING_KIND_UNSPECIFIED\x10\x00\x12\x15\n\x11\x42INDING_KIND_SIZE\x10\x01\x12\x15\n\x11\x42INDING_KIND_RULE\x10\x02\x12\x17\n\x13\x42INDING_KIND_BRANCH\x10\x03\x12\x18\n\x14\x42INDING_KIND_VOLTAGE\x10\x04*\x7f\n\x04\x42ook\x12\x14\n\x10\x42OOK_UNSPECIFIED\x10\x00\x12\x12\n\x0e\x42OOK_POWER_MWH\x10\x01\x12\x14\n\x10\x42OOK_HYDROGEN_KG\x10\x02\x12\x18\n\x14\x42OOK_COMMITMENTS_MWH\x10\x03\x12\x0e\n\nBOOK_MONEY\x10\x04\x12\r\n\tBOOK_NODE\x10\x05*\x91\x01\n\x06Status\x12\x16\n\x12STATUS_UNSPECIFIED\x10\x00\x12\x12\n\x0eSTATUS_OPTIMAL\x10\x01\x12\x15\n\x11STATUS_TIME_LIMIT\x10\x02\x12\x15\n\x11STATUS_INFEASIBLE\x10\x03\x12\x14\n\x10STATUS_UNBOUNDED\x10\x04\x12\x17\n\x13STATUS_GRID_INVALID\x10\x05*K\n\x04Role\x12\x14\n\x10ROLE_UNSPECIFIED\x10\x00\x12\x0f\n\x0bROLE_SOURCE\x10\x01\x12\r\n\tROLE_SINK\x10\x02\x12\r\n\tROLE_BOTH\x10\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x18h2plan_api/v1/plan.proto\x12\rh2plan_api.v1\x1a\"h2plan_api/v1/clean_hydrogen.proto\x1a\x18h2plan_api/v1/life.proto\x1a\x19h2plan_api/v1/rules.proto\x1a\x1ah2plan_api/v1/series.proto\x1a\x19h2plan_api/v1/trace.proto\"\xb0\t\n\x04Plan\x12%\n\x06status\x18\x01 \x01(\x0e\x32\x15.h2plan_api.v1.Status\x12\x0f\n\x07message\x18\x02 \x01(\t\x12\x18\n\x0b\x61nnual_cost\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x03gap\x18\x04 \x01(\x01H\x01\x88\x01\x01\x12(\n\x06\x61ssets\x18\x05 \x03(\x0b\x32\x18.h2plan_api.v1.AssetPlan\x12\x19\n\x11\x63harged_losses_mw\x18\x06 \x03(\x01\x12,\n\nshortfalls\x18\x07 \x03(\x0b\x32\x18.h2plan_api.v1.Shortfall\x12\x18\n\x10unbounded_assets\x18\x08 \x03(\t\x12\x10\n\x08warnings\x18\t \x03(\t\x12 \n\x18steps_beyond_constraints\x18\n \x01(\x05\x12\x0e\n\x06rounds\x18\x0b \x01(\x05\x12\x15\n\rsolve_seconds\x18\x0c \x01(\x01\x12\x33\n\x08versions\x18\r \x03(\x0b\x32!.h2plan_api.v1.Plan.VersionsEntry\x12,\n\x08\x64ispatch\x18\x0e \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x12&\n\x05years\x18\x0f \x03(\x0b\x32\x17.h2plan_api.v1.PlanYear\x12&\n\x19risk_adjusted_annual_cost\x18\x10 \x01(\x01H\x02\x88\x01\x01\x12\x1a\n\rmatched_share\x18\x11 \x01(\x01H\x03\x88\x01\x01\x12%\n\x06market\x18\x12 \x01(\x0b\x32\x15.h2plan_api.v1.Market\x12*\n\x06ledger\x18\x13 \x03(\x0b\x32\x1a.h2plan_api.v1.LedgerEntry\x12#\n\x05trace\x18\x14 \x01(\x0b\x32\x14.h2plan_api.v1.Trace\x12*\n\x05rfnbo\x18\x15 \x01(\x0b\x32\x1b.h2plan_api.v1.RfnboAccount\x12+\n\x06us_45v\x18\x16 \x01(\x0b\x32\x1b.h2plan_api.v1.Us45vAccount\x12\x33\n\x0e\x62inding_limits\x18\x17 \x03(\x0b\x32\x1b.h2plan_api.v1.BindingLimit\x12%\n\x04life\x18\x18 \x01(\x0b\x32\x17.h2plan_api.v1.LifePlan\x12\"\n\x15\x61\x66ter_tax_annual_cost\x18\x19 \x01(\x01H\x04\x88\x01\x01\x12<\n\rsubsidised_kg\x18\x1a \x03(\x0b\x32%.h2plan_api.v1.Plan.SubsidisedKgEntry\x12\x36\n\x0cnear_optimal\x18\x1b \x01(\x0b\x32 .h2plan_api.v1.NearOptimalRanges\x1a/\n\rVersionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\x1a\x33\n\x11SubsidisedKgEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x0e\n\x0c_annual_costB\x06\n\x04_gapB\x1c\n\x1a_risk_adjusted_annual_costB\x10\n\x0e_matched_shareB\x18\n\x16_after_tax_annual_cost\"\xe4\x01\n\x08LifePlan\x12-\n\x08schedule\x18\x01 \x01(\x0b\x32\x1b.h2plan_api.v1.LifeSchedule\x12)\n\x0csolved_years\x18\x02 \x03(\x0b\x32\x13.h2plan_api.v1.Plan\x12$\n\x06\x62uilds\x18\x03 \x03(\x0b\x32\x14.h2plan_api.v1.Build\x12-\n\x08\x64ispatch\x18\x04 \x03(\x0b\x32\x1b.h2plan_api.v1.SolvedSeries\x12)\n\x06stages\x18\x05 \x03(\x0b\x32\x19.h2plan_api.v1.StageYears\"A\n\nStageYears\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x12\n\nfirst_year\x18\x02 \x01(\x05\x12\x11\n\tlast_year\x18\x03 \x01(\x05\"O\n\x0cSolvedSeries\x12\x13\n\x0bsolved_year\x18\x01 \x01(\x05\x12*\n\x06series\x18\x02 \x01(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\"\x88\x01\n\x0c\x42indingLimit\x12(\n\x04kind\x18\x01 \x01(\x0e\x32\x1a.h2plan_api.v1.BindingKind\x12\x0c\n\x04name\x18\x02 \x01(\t\x12\x12\n\x05limit\x18\x03 \x01(\x01H\x00\x88\x01\x01\x12\x14\n\x0cshadow_price\x18\x04 \x01(\x01\x12\x0c\n\x04unit\x18\x05 \x01(\tB\x08\n\x06_limit\"l\n\x0bLedgerEntry\x12!\n\x04\x62ook\x18\x01 \x01(\x0e\x32\x13.h2plan_api.v1.Book\x12\r\n\x05\x61sset\x18\x02 \x01(\t\x12\x0c\n\x04item\x18\x03 \x01(\t\x12\x0f\n\x07\x61mounts\x18\x04 \x03(\x01\x12\x0c\n\x04node\x18\x05 \x01(\t\"\x89\x02\n\x06Market\x12\x38\n\x14power_prices_per_mwh\x18\x01 \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x12:\n\x16hydrogen_prices_per_kg\x18\x02 \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x12,\n\x08\x66lows_mw\x18\x03 \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\x12*\n\x08\x62ranches\x18\x04 \x03(\x0b\x32\x18.h2plan_api.v1.BranchUse\x12/\n\x0bnode_prices\x18\x05 \x03(\x0b\x32\x1a.h2plan_api.v1.NamedSeries\"\xb5\x01\n\tBranchUse\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x15\n\x08limit_mw\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12 \n\x18\x63ongested_hours_per_year\x18\x03 \x01(\x01\x12\x14\n\x0cmean_flow_mw\x18\x04 \x01(\x01\x12#\n\x16\x61nnual_congestion_rent\x18\x05 \x01(\x01H\x01\x88\x01\x01\x42\x0b\n\t_limit_mwB\x19\n\x17_annual_congestion_rent\"=\n\x08PlanYear\x12\x0c\n\x04year\x18\x01 \x01(\x05\x12\x0e\n\x06weight\x18\x02 \x01(\x01\x12\x13\n\x0b\x61nnual_cost\x18\x03 \x01(\x01\"\xd0\x07\n\tAssetPlan\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12*\n\relectric_role\x18\x03 \x01(\x0e\x32\x13.h2plan_api.v1.Role\x12*\n\rhydrogen_role\x18\x04 \x01(\x0e\x32\x13.h2plan_api.v1.Role\x12\x30\n\ncapacities\x18\x05 \x03(\x0b\x32\x1c.h2plan_api.v1.SizedCapacity\x12R\n\x16\x61nnual_operating_costs\x18\x06 \x03(\x0b\x32\x32.h2plan_api.v1.AssetPlan.AnnualOperatingCostsEntry\x12\x41\n\rannual_totals\x18\x07 \x03(\x0b\x32*.h2plan_api.v1.AssetPlan.AnnualTotalsEntry\x12\x19\n\x0c\x61nnual_sales\x18\x08 \x01(\x01H\x00\x88\x01\x01\x12\'\n\x05years\x18\t \x03(\x0b\x32\x18.h2plan_api.v1.AssetYear\x12\x11\n\tfrom_node\x18\n \x01(\t\x12\x0f\n\x07to_node\x18\x0b \x01(\t\x12\x0e\n\x06serves\x18\x0c \x03(\t\x12\x16\n\tvolume_m3\x18\r \x01(\x01H\x01\x88\x01\x01\x12!\n\x14\x61nnual_power_revenue\x18\x0e \x01(\x01H\x02\x88\x01\x01\x12$\n\x17\x61nnual_hydrogen_revenue\x18\x0f \x01(\x01H\x03\x88\x01\x01\x12&\n\x05\x66lows\x18\x10 \x03(\x0b\x32\x17.h2plan_api.v1.NodeFlow\x12*\n\tpower_use\x18\x11 \x01(\x0b\x32\x17.h2plan_api.v1.PowerUse\x12\x12\n\nconnection\x18\x12 \x01(\t\x12G\n\x10levelised_totals\x18\x13 \x03(\x0b\x32-.h2plan_api.v1.AssetPlan.LevelisedTotalsEntry\x1a;\n\x19\x41nnualOperatingCostsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a\x33\n\x11\x41nnualTotalsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x1a\x36\n\x14LevelisedTotalsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\x42\x0f\n\r_annual_salesB\x0c\n\n_volume_m3B\x17\n\x15_annual_power_revenueB\x1a\n\x18_annual_hydrogen_revenue\"P\n\x08NodeFlow\x12\x0c\n\x04node\x18\x01 \x01(\t\x12\x0e\n\x06\x61mount\x18\x02 \x01(\x01\x12\x17\n\ncost_share\x18\x03 \x01(\x01H\x00\x88\x01\x01\x42\r\n\x0b_cost_share\":\n\x08PowerUse\x12\x0b\n\x03mwh\x18\x01 \x01(\x01\x12\x0c\n\x04\x63ost\x18\x02 \x01(\x01\x12\x13\n\x0bmarket_cost\x18\x03 \x01(\x01\"\x97\x01\n\tAssetYear\x12\x16\n\x0eoperating_cost\x18\x01 \x01(\x01\x12\x34\n\x06totals\x18\x02 \x03(\x0b\x32$.h2plan_api.v1.AssetYear.TotalsEntry\x12\r\n\x05sales\x18\x03 \x01(\x01\x1a-\n\x0bTotalsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"\x82\x01\n\rSizedCapacity\x12\x10\n\x08quantity\x18\x01 \x01(\t\x12\x0c\n\x04size\x18\x02 \x01(\x01\x12\x13\n\x0b\x61nnual_cost\x18\x03 \x01(\x01\x12\x10\n\x08is_sized\x18\x04 \x01(\x08\x12\x12\n\x05units\x18\x05 \x01(\x03H\x00\x88\x01\x01\x12\x0c\n\x04unit\x18\x06 \x01(\tB\x08\n\x06_units\"?\n\rCapacityValue\x12\r\n\x05\x61sset\x18\x01 \x01(\t\x12\x10\n\x08quantity\x18\x02 \x01(\t\x12\r\n\x05value\x18\x03 \x01(\x01\"\x90\x01\n\tShortfall\x12\r\n\x05\x61sset\x18\x01 \x01(\t\x12\x17\n\nfirst_step\x18\x02 \x01(\x05H\x00\x88\x01\x01\x12\x14\n\x0c\x66irst_amount\x18\x03 \x01(\x01\x12\x14\n\x0ctotal_amount\x18\x04 \x01(\x01\x12\x0c\n\x04unit\x18\x05 \x01(\t\x12\x12\n\nstep_count\x18\x06 \x01(\x05\x42\r\n\x0b_first_step\"\xbf\x01\n\x08Progress\x12\r\n\x05stage\x18\x01 \x01(\t\x12\x12\n\ngrid_round\x18\x02 \x01(\x05\x12\r\n\x05round\x18\x03 \x01(\x05\x12\x18\n\x0b\x61nnual_cost\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x10\n\x03gap\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x17\n\x0f\x65lapsed_seconds\x18\x06 \x01(\x01\x12\x0e\n\x06window\x18\x07 \x01(\x05\x12\x14\n\x0cwindow_count\x18\x08 \x01(\x05\x42\x0e\n\x0c_annual_costB\x06\n\x04_gap\"J\n\x0bPolicyCosts\x12\x15\n\x05\x63osts\x18\x01 \x03(\x01\x42\x06\x8a\xb5\x18\x02X\x01\x12$\n\runproven_cost\x18\x02 \x01(\x01\x42\r\x8a\xb5\x18\t\x19\x00\x00\x00\x00\x00\x00\x00\x00*\x8c\x01\n\x0b\x42indingKind\x12\x1c\n\x18\x42INDING_KIND_UNSPECIFIED\x10\x00\x12\x15\n\x11\x42INDING_KIND_SIZE\x10\x01\x12\x15\n\x11\x42INDING_KIND_RULE\x10\x02\x12\x17\n\x13\x42INDING_KIND_BRANCH\x10\x03\x12\x18\n\x14\x42INDING_KIND_VOLTAGE\x10\x04*\x7f\n\x04\x42ook\x12\x14\n\x10\x42OOK_UNSPECIFIED\x10\x00\x12\x12\n\x0e\x42OOK_POWER_MWH\x10\x01\x12\x14\n\x10\x42OOK_HYDROGEN_KG\x10\x02\x12\x18\n\x14\x42OOK_COMMITMENTS_MWH\x10\x03\x12\x0e\n\nBOOK_MONEY\x10\x04\x12\r\n\tBOOK_NODE\x10\x05*\x91\x01\n\x06Status\x12\x16\n\x12STATUS_UNSPECIFIED\x10\x00\x12\x12\n\x0eSTATUS_OPTIMAL\x10\x01\x12\x15\n\x11STATUS_TIME_LIMIT\x10\x02\x12\x15\n\x11STATUS_INFEASIBLE\x10\x03\x12\x14\n\x10STATUS_UNBOUNDED\x10\x04\x12\x17\n\x13STATUS_GRID_INVALID\x10\x05*K\n\x04Role\x12\x14\n\x10ROLE_UNSPECIFIED\x10\x00\x12\x0f\n\x0bROLE_SOURCE\x10\x01\x12\r\n\tROLE_SINK\x10\x02\x12\r\n\tROLE_BOTH\x10\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,60 +38,74 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_PLAN_VERSIONSENTRY']._loaded_options = None
   _globals['_PLAN_VERSIONSENTRY']._serialized_options = b'8\001'
+  _globals['_PLAN_SUBSIDISEDKGENTRY']._loaded_options = None
+  _globals['_PLAN_SUBSIDISEDKGENTRY']._serialized_options = b'8\001'
   _globals['_ASSETPLAN_ANNUALOPERATINGCOSTSENTRY']._loaded_options = None
   _globals['_ASSETPLAN_ANNUALOPERATINGCOSTSENTRY']._serialized_options = b'8\001'
   _globals['_ASSETPLAN_ANNUALTOTALSENTRY']._loaded_options = None
   _globals['_ASSETPLAN_ANNUALTOTALSENTRY']._serialized_options = b'8\001'
+  _globals['_ASSETPLAN_LEVELISEDTOTALSENTRY']._loaded_options = None
+  _globals['_ASSETPLAN_LEVELISEDTOTALSENTRY']._serialized_options = b'8\001'
   _globals['_ASSETYEAR_TOTALSENTRY']._loaded_options = None
   _globals['_ASSETYEAR_TOTALSENTRY']._serialized_options = b'8\001'
   _globals['_POLICYCOSTS'].fields_by_name['costs']._loaded_options = None
   _globals['_POLICYCOSTS'].fields_by_name['costs']._serialized_options = b'\212\265\030\002X\001'
   _globals['_POLICYCOSTS'].fields_by_name['unproven_cost']._loaded_options = None
   _globals['_POLICYCOSTS'].fields_by_name['unproven_cost']._serialized_options = b'\212\265\030\t\031\000\000\000\000\000\000\000\000'
-  _globals['_BINDINGKIND']._serialized_start=3598
-  _globals['_BINDINGKIND']._serialized_end=3738
-  _globals['_BOOK']._serialized_start=3740
-  _globals['_BOOK']._serialized_end=3867
-  _globals['_STATUS']._serialized_start=3870
-  _globals['_STATUS']._serialized_end=4015
-  _globals['_ROLE']._serialized_start=4017
-  _globals['_ROLE']._serialized_end=4092
-  _globals['_PLAN']._serialized_start=162
-  _globals['_PLAN']._serialized_end=1090
-  _globals['_PLAN_VERSIONSENTRY']._serialized_start=971
-  _globals['_PLAN_VERSIONSENTRY']._serialized_end=1018
-  _globals['_BINDINGLIMIT']._serialized_start=1093
-  _globals['_BINDINGLIMIT']._serialized_end=1229
-  _globals['_LEDGERENTRY']._serialized_start=1231
-  _globals['_LEDGERENTRY']._serialized_end=1339
-  _globals['_MARKET']._serialized_start=1342
-  _globals['_MARKET']._serialized_end=1607
-  _globals['_BRANCHUSE']._serialized_start=1610
-  _globals['_BRANCHUSE']._serialized_end=1791
-  _globals['_PLANYEAR']._serialized_start=1793
-  _globals['_PLANYEAR']._serialized_end=1854
-  _globals['_ASSETPLAN']._serialized_start=1857
-  _globals['_ASSETPLAN']._serialized_end=2684
-  _globals['_ASSETPLAN_ANNUALOPERATINGCOSTSENTRY']._serialized_start=2488
-  _globals['_ASSETPLAN_ANNUALOPERATINGCOSTSENTRY']._serialized_end=2547
-  _globals['_ASSETPLAN_ANNUALTOTALSENTRY']._serialized_start=2549
-  _globals['_ASSETPLAN_ANNUALTOTALSENTRY']._serialized_end=2600
-  _globals['_NODEFLOW']._serialized_start=2686
-  _globals['_NODEFLOW']._serialized_end=2766
-  _globals['_POWERUSE']._serialized_start=2768
-  _globals['_POWERUSE']._serialized_end=2826
-  _globals['_ASSETYEAR']._serialized_start=2829
-  _globals['_ASSETYEAR']._serialized_end=2980
-  _globals['_ASSETYEAR_TOTALSENTRY']._serialized_start=2935
-  _globals['_ASSETYEAR_TOTALSENTRY']._serialized_end=2980
-  _globals['_SIZEDCAPACITY']._serialized_start=2983
-  _globals['_SIZEDCAPACITY']._serialized_end=3113
-  _globals['_CAPACITYVALUE']._serialized_start=3115
-  _globals['_CAPACITYVALUE']._serialized_end=3178
-  _globals['_SHORTFALL']._serialized_start=3181
-  _globals['_SHORTFALL']._serialized_end=3325
-  _globals['_PROGRESS']._serialized_start=3328
-  _globals['_PROGRESS']._serialized_end=3519
-  _globals['_POLICYCOSTS']._serialized_start=3521
-  _globals['_POLICYCOSTS']._serialized_end=3595
+  _globals['_BINDINGKIND']._serialized_start=4424
+  _globals['_BINDINGKIND']._serialized_end=4564
+  _globals['_BOOK']._serialized_start=4566
+  _globals['_BOOK']._serialized_end=4693
+  _globals['_STATUS']._serialized_start=4696
+  _globals['_STATUS']._serialized_end=4841
+  _globals['_ROLE']._serialized_start=4843
+  _globals['_ROLE']._serialized_end=4918
+  _globals['_PLAN']._serialized_start=188
+  _globals['_PLAN']._serialized_end=1388
+  _globals['_PLAN_VERSIONSENTRY']._serialized_start=1190
+  _globals['_PLAN_VERSIONSENTRY']._serialized_end=1237
+  _globals['_PLAN_SUBSIDISEDKGENTRY']._serialized_start=1239
+  _globals['_PLAN_SUBSIDISEDKGENTRY']._serialized_end=1290
+  _globals['_LIFEPLAN']._serialized_start=1391
+  _globals['_LIFEPLAN']._serialized_end=1619
+  _globals['_STAGEYEARS']._serialized_start=1621
+  _globals['_STAGEYEARS']._serialized_end=1686
+  _globals['_SOLVEDSERIES']._serialized_start=1688
+  _globals['_SOLVEDSERIES']._serialized_end=1767
+  _globals['_BINDINGLIMIT']._serialized_start=1770
+  _globals['_BINDINGLIMIT']._serialized_end=1906
+  _globals['_LEDGERENTRY']._serialized_start=1908
+  _globals['_LEDGERENTRY']._serialized_end=2016
+  _globals['_MARKET']._serialized_start=2019
+  _globals['_MARKET']._serialized_end=2284
+  _globals['_BRANCHUSE']._serialized_start=2287
+  _globals['_BRANCHUSE']._serialized_end=2468
+  _globals['_PLANYEAR']._serialized_start=2470
+  _globals['_PLANYEAR']._serialized_end=2531
+  _globals['_ASSETPLAN']._serialized_start=2534
+  _globals['_ASSETPLAN']._serialized_end=3510
+  _globals['_ASSETPLAN_ANNUALOPERATINGCOSTSENTRY']._serialized_start=3258
+  _globals['_ASSETPLAN_ANNUALOPERATINGCOSTSENTRY']._serialized_end=3317
+  _globals['_ASSETPLAN_ANNUALTOTALSENTRY']._serialized_start=3319
+  _globals['_ASSETPLAN_ANNUALTOTALSENTRY']._serialized_end=3370
+  _globals['_ASSETPLAN_LEVELISEDTOTALSENTRY']._serialized_start=3372
+  _globals['_ASSETPLAN_LEVELISEDTOTALSENTRY']._serialized_end=3426
+  _globals['_NODEFLOW']._serialized_start=3512
+  _globals['_NODEFLOW']._serialized_end=3592
+  _globals['_POWERUSE']._serialized_start=3594
+  _globals['_POWERUSE']._serialized_end=3652
+  _globals['_ASSETYEAR']._serialized_start=3655
+  _globals['_ASSETYEAR']._serialized_end=3806
+  _globals['_ASSETYEAR_TOTALSENTRY']._serialized_start=3761
+  _globals['_ASSETYEAR_TOTALSENTRY']._serialized_end=3806
+  _globals['_SIZEDCAPACITY']._serialized_start=3809
+  _globals['_SIZEDCAPACITY']._serialized_end=3939
+  _globals['_CAPACITYVALUE']._serialized_start=3941
+  _globals['_CAPACITYVALUE']._serialized_end=4004
+  _globals['_SHORTFALL']._serialized_start=4007
+  _globals['_SHORTFALL']._serialized_end=4151
+  _globals['_PROGRESS']._serialized_start=4154
+  _globals['_PROGRESS']._serialized_end=4345
+  _globals['_POLICYCOSTS']._serialized_start=4347
+  _globals['_POLICYCOSTS']._serialized_end=4421
 # @@protoc_insertion_point(module_scope)

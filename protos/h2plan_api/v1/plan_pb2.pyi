@@ -9,6 +9,7 @@ from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from h2plan_api.v1 import clean_hydrogen_pb2 as _clean_hydrogen_pb2
+from h2plan_api.v1 import life_pb2 as _life_pb2
 from h2plan_api.v1 import series_pb2 as _series_pb2
 from h2plan_api.v1 import trace_pb2 as _trace_pb2
 import builtins as _builtins
@@ -180,6 +181,26 @@ class Plan(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class SubsidisedKgEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     STATUS_FIELD_NUMBER: _builtins.int
     MESSAGE_FIELD_NUMBER: _builtins.int
     ANNUAL_COST_FIELD_NUMBER: _builtins.int
@@ -203,6 +224,10 @@ class Plan(_message.Message):
     RFNBO_FIELD_NUMBER: _builtins.int
     US_45V_FIELD_NUMBER: _builtins.int
     BINDING_LIMITS_FIELD_NUMBER: _builtins.int
+    LIFE_FIELD_NUMBER: _builtins.int
+    AFTER_TAX_ANNUAL_COST_FIELD_NUMBER: _builtins.int
+    SUBSIDISED_KG_FIELD_NUMBER: _builtins.int
+    NEAR_OPTIMAL_FIELD_NUMBER: _builtins.int
     status: Global___Status.ValueType
     """How the solve ended. Only with `OPTIMAL` or `TIME_LIMIT` can there be assets."""
     message: _builtins.str
@@ -221,6 +246,10 @@ class Plan(_message.Message):
     """With a CVaR weight: the mix of expected cost and CVaR that was minimised. The gap is then that of this figure."""
     matched_share: _builtins.float
     """The share of electrolysis that is matched or exempt, where the case has `matching` and there is any."""
+    after_tax_annual_cost: _builtins.float
+    """With `life`: the annuity of the present cost after tax and subsidies, which was minimised. The gap is that of this
+    figure, or of `risk_adjusted_annual_cost`, which is then after tax too.
+    """
     @_builtins.property
     def assets(self) -> _containers.RepeatedCompositeFieldContainer[Global___AssetPlan]:
         """Each enabled asset."""
@@ -279,6 +308,21 @@ class Plan(_message.Message):
     def binding_limits(self) -> _containers.RepeatedCompositeFieldContainer[Global___BindingLimit]:
         """The limits that make the plan dearer."""
 
+    @_builtins.property
+    def life(self) -> Global___LifePlan:
+        """Where the plan follows a project through its years. Money in the other fields is then levelised over them, real and
+        before tax and subsidies. Yearly amounts are means, a size is the largest of any stage, and series are those of the
+        first solved year.
+        """
+
+    @_builtins.property
+    def subsidised_kg(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """By subsidy for each kg: the kg in a year that it is paid on, before any 45V share."""
+
+    @_builtins.property
+    def near_optimal(self) -> _life_pb2.NearOptimalRanges:
+        """With `sizing.near_optimal`."""
+
     def __init__(
         self,
         *,
@@ -305,11 +349,17 @@ class Plan(_message.Message):
         rfnbo: _clean_hydrogen_pb2.RfnboAccount | None = ...,
         us_45v: _clean_hydrogen_pb2.Us45vAccount | None = ...,
         binding_limits: _abc.Iterable[Global___BindingLimit] | None = ...,
+        life: Global___LifePlan | None = ...,
+        after_tax_annual_cost: _builtins.float | None = ...,
+        subsidised_kg: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        near_optimal: _life_pb2.NearOptimalRanges | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "_matched_share", b"_matched_share", "_risk_adjusted_annual_cost", b"_risk_adjusted_annual_cost", "annual_cost", b"annual_cost", "gap", b"gap", "market", b"market", "matched_share", b"matched_share", "rfnbo", b"rfnbo", "risk_adjusted_annual_cost", b"risk_adjusted_annual_cost", "trace", b"trace", "us_45v", b"us_45v"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_after_tax_annual_cost", b"_after_tax_annual_cost", "_annual_cost", b"_annual_cost", "_gap", b"_gap", "_matched_share", b"_matched_share", "_risk_adjusted_annual_cost", b"_risk_adjusted_annual_cost", "after_tax_annual_cost", b"after_tax_annual_cost", "annual_cost", b"annual_cost", "gap", b"gap", "life", b"life", "market", b"market", "matched_share", b"matched_share", "near_optimal", b"near_optimal", "rfnbo", b"rfnbo", "risk_adjusted_annual_cost", b"risk_adjusted_annual_cost", "trace", b"trace", "us_45v", b"us_45v"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "_matched_share", b"_matched_share", "_risk_adjusted_annual_cost", b"_risk_adjusted_annual_cost", "annual_cost", b"annual_cost", "assets", b"assets", "binding_limits", b"binding_limits", "charged_losses_mw", b"charged_losses_mw", "dispatch", b"dispatch", "gap", b"gap", "ledger", b"ledger", "market", b"market", "matched_share", b"matched_share", "message", b"message", "rfnbo", b"rfnbo", "risk_adjusted_annual_cost", b"risk_adjusted_annual_cost", "rounds", b"rounds", "shortfalls", b"shortfalls", "solve_seconds", b"solve_seconds", "status", b"status", "steps_beyond_constraints", b"steps_beyond_constraints", "trace", b"trace", "unbounded_assets", b"unbounded_assets", "us_45v", b"us_45v", "versions", b"versions", "warnings", b"warnings", "years", b"years"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_after_tax_annual_cost", b"_after_tax_annual_cost", "_annual_cost", b"_annual_cost", "_gap", b"_gap", "_matched_share", b"_matched_share", "_risk_adjusted_annual_cost", b"_risk_adjusted_annual_cost", "after_tax_annual_cost", b"after_tax_annual_cost", "annual_cost", b"annual_cost", "assets", b"assets", "binding_limits", b"binding_limits", "charged_losses_mw", b"charged_losses_mw", "dispatch", b"dispatch", "gap", b"gap", "ledger", b"ledger", "life", b"life", "market", b"market", "matched_share", b"matched_share", "message", b"message", "near_optimal", b"near_optimal", "rfnbo", b"rfnbo", "risk_adjusted_annual_cost", b"risk_adjusted_annual_cost", "rounds", b"rounds", "shortfalls", b"shortfalls", "solve_seconds", b"solve_seconds", "status", b"status", "steps_beyond_constraints", b"steps_beyond_constraints", "subsidised_kg", b"subsidised_kg", "trace", b"trace", "unbounded_assets", b"unbounded_assets", "us_45v", b"us_45v", "versions", b"versions", "warnings", b"warnings", "years", b"years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__after_tax_annual_cost: _TypeAlias = _typing.Literal["after_tax_annual_cost"]  # noqa: Y015
+    _WhichOneofArgType__after_tax_annual_cost: _TypeAlias = _typing.Literal["_after_tax_annual_cost", b"_after_tax_annual_cost"]  # noqa: Y015
     _WhichOneofReturnType__annual_cost: _TypeAlias = _typing.Literal["annual_cost"]  # noqa: Y015
     _WhichOneofArgType__annual_cost: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost"]  # noqa: Y015
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
@@ -318,6 +368,8 @@ class Plan(_message.Message):
     _WhichOneofArgType__matched_share: _TypeAlias = _typing.Literal["_matched_share", b"_matched_share"]  # noqa: Y015
     _WhichOneofReturnType__risk_adjusted_annual_cost: _TypeAlias = _typing.Literal["risk_adjusted_annual_cost"]  # noqa: Y015
     _WhichOneofArgType__risk_adjusted_annual_cost: _TypeAlias = _typing.Literal["_risk_adjusted_annual_cost", b"_risk_adjusted_annual_cost"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__after_tax_annual_cost) -> _WhichOneofReturnType__after_tax_annual_cost | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__annual_cost) -> _WhichOneofReturnType__annual_cost | None: ...
     @_typing.overload
@@ -328,6 +380,114 @@ class Plan(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__risk_adjusted_annual_cost) -> _WhichOneofReturnType__risk_adjusted_annual_cost | None: ...
 
 Global___Plan: _TypeAlias = Plan  # noqa: Y015
+
+@_typing.final
+class LifePlan(_message.Message):
+    """A plan over the years of a project."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SCHEDULE_FIELD_NUMBER: _builtins.int
+    SOLVED_YEARS_FIELD_NUMBER: _builtins.int
+    BUILDS_FIELD_NUMBER: _builtins.int
+    DISPATCH_FIELD_NUMBER: _builtins.int
+    STAGES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def schedule(self) -> _life_pb2.LifeSchedule:
+        """What it was made for."""
+
+    @_builtins.property
+    def solved_years(self) -> _containers.RepeatedCompositeFieldContainer[Global___Plan]:
+        """One for each of the schedule's, with the sizes that stand in that year and with no series. Escalating prices are
+        at their discounted mean over the years that it stands for. Its `annual_cost` is that of running alone.
+        """
+
+    @_builtins.property
+    def builds(self) -> _containers.RepeatedCompositeFieldContainer[_life_pb2.Build]:
+        """One for each of the schedule's vintages."""
+
+    @_builtins.property
+    def dispatch(self) -> _containers.RepeatedCompositeFieldContainer[Global___SolvedSeries]:
+        """The dispatch of the solved years after the first."""
+
+    @_builtins.property
+    def stages(self) -> _containers.RepeatedCompositeFieldContainer[Global___StageYears]:
+        """The case's, without their systems. Empty if it has none."""
+
+    def __init__(
+        self,
+        *,
+        schedule: _life_pb2.LifeSchedule | None = ...,
+        solved_years: _abc.Iterable[Global___Plan] | None = ...,
+        builds: _abc.Iterable[_life_pb2.Build] | None = ...,
+        dispatch: _abc.Iterable[Global___SolvedSeries] | None = ...,
+        stages: _abc.Iterable[Global___StageYears] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["schedule", b"schedule"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["builds", b"builds", "dispatch", b"dispatch", "schedule", b"schedule", "solved_years", b"solved_years", "stages", b"stages"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LifePlan: _TypeAlias = LifePlan  # noqa: Y015
+
+@_typing.final
+class StageYears(_message.Message):
+    """The years of one stage."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    FIRST_YEAR_FIELD_NUMBER: _builtins.int
+    LAST_YEAR_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Its name."""
+    first_year: _builtins.int
+    """Its first year, counted from 1."""
+    last_year: _builtins.int
+    """Its last year."""
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        first_year: _builtins.int = ...,
+        last_year: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["first_year", b"first_year", "last_year", b"last_year", "name", b"name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___StageYears: _TypeAlias = StageYears  # noqa: Y015
+
+@_typing.final
+class SolvedSeries(_message.Message):
+    """One series of a solved year."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SOLVED_YEAR_FIELD_NUMBER: _builtins.int
+    SERIES_FIELD_NUMBER: _builtins.int
+    solved_year: _builtins.int
+    """The index of the solved year."""
+    @_builtins.property
+    def series(self) -> _series_pb2.NamedSeries:
+        """As in `Plan.dispatch`. `grid_losses` is its `charged_losses_mw`."""
+
+    def __init__(
+        self,
+        *,
+        solved_year: _builtins.int = ...,
+        series: _series_pb2.NamedSeries | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["series", b"series"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["series", b"series", "solved_year", b"solved_year"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SolvedSeries: _TypeAlias = SolvedSeries  # noqa: Y015
 
 @_typing.final
 class BindingLimit(_message.Message):
@@ -578,6 +738,26 @@ class AssetPlan(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class LevelisedTotalsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     NAME_FIELD_NUMBER: _builtins.int
     KIND_FIELD_NUMBER: _builtins.int
     ELECTRIC_ROLE_FIELD_NUMBER: _builtins.int
@@ -595,6 +775,8 @@ class AssetPlan(_message.Message):
     ANNUAL_HYDROGEN_REVENUE_FIELD_NUMBER: _builtins.int
     FLOWS_FIELD_NUMBER: _builtins.int
     POWER_USE_FIELD_NUMBER: _builtins.int
+    CONNECTION_FIELD_NUMBER: _builtins.int
+    LEVELISED_TOTALS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Its name in the case."""
     kind: _builtins.str
@@ -615,6 +797,8 @@ class AssetPlan(_message.Message):
     """Its power at the prices of `Plan.market`, in a year. What it draws counts as negative."""
     annual_hydrogen_revenue: _builtins.float
     """The same for its hydrogen."""
+    connection: _builtins.str
+    """The grid connection of a PPA."""
     @_builtins.property
     def capacities(self) -> _containers.RepeatedCompositeFieldContainer[Global___SizedCapacity]:
         """Its sizes."""
@@ -643,6 +827,10 @@ class AssetPlan(_message.Message):
     def power_use(self) -> Global___PowerUse:
         """The power of a load, a converter or a store of another carrier, in a case that has `nodes`, converters or PPAs."""
 
+    @_builtins.property
+    def levelised_totals(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """In a plan with `life`: as `annual_totals`, with the years weighted as their costs are."""
+
     def __init__(
         self,
         *,
@@ -663,10 +851,12 @@ class AssetPlan(_message.Message):
         annual_hydrogen_revenue: _builtins.float | None = ...,
         flows: _abc.Iterable[Global___NodeFlow] | None = ...,
         power_use: Global___PowerUse | None = ...,
+        connection: _builtins.str = ...,
+        levelised_totals: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_hydrogen_revenue", b"_annual_hydrogen_revenue", "_annual_power_revenue", b"_annual_power_revenue", "_annual_sales", b"_annual_sales", "_volume_m3", b"_volume_m3", "annual_hydrogen_revenue", b"annual_hydrogen_revenue", "annual_power_revenue", b"annual_power_revenue", "annual_sales", b"annual_sales", "power_use", b"power_use", "volume_m3", b"volume_m3"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_hydrogen_revenue", b"_annual_hydrogen_revenue", "_annual_power_revenue", b"_annual_power_revenue", "_annual_sales", b"_annual_sales", "_volume_m3", b"_volume_m3", "annual_hydrogen_revenue", b"annual_hydrogen_revenue", "annual_operating_costs", b"annual_operating_costs", "annual_power_revenue", b"annual_power_revenue", "annual_sales", b"annual_sales", "annual_totals", b"annual_totals", "capacities", b"capacities", "electric_role", b"electric_role", "flows", b"flows", "from_node", b"from_node", "hydrogen_role", b"hydrogen_role", "kind", b"kind", "name", b"name", "power_use", b"power_use", "serves", b"serves", "to_node", b"to_node", "volume_m3", b"volume_m3", "years", b"years"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_hydrogen_revenue", b"_annual_hydrogen_revenue", "_annual_power_revenue", b"_annual_power_revenue", "_annual_sales", b"_annual_sales", "_volume_m3", b"_volume_m3", "annual_hydrogen_revenue", b"annual_hydrogen_revenue", "annual_operating_costs", b"annual_operating_costs", "annual_power_revenue", b"annual_power_revenue", "annual_sales", b"annual_sales", "annual_totals", b"annual_totals", "capacities", b"capacities", "connection", b"connection", "electric_role", b"electric_role", "flows", b"flows", "from_node", b"from_node", "hydrogen_role", b"hydrogen_role", "kind", b"kind", "levelised_totals", b"levelised_totals", "name", b"name", "power_use", b"power_use", "serves", b"serves", "to_node", b"to_node", "volume_m3", b"volume_m3", "years", b"years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__annual_hydrogen_revenue: _TypeAlias = _typing.Literal["annual_hydrogen_revenue"]  # noqa: Y015
     _WhichOneofArgType__annual_hydrogen_revenue: _TypeAlias = _typing.Literal["_annual_hydrogen_revenue", b"_annual_hydrogen_revenue"]  # noqa: Y015

@@ -39,6 +39,8 @@ class Rule(_message.Message):
     MAY_BE_INFINITE_FIELD_NUMBER: _builtins.int
     MAY_BE_MISSING_FIELD_NUMBER: _builtins.int
     IS_EMISSION_FACTOR_FIELD_NUMBER: _builtins.int
+    IS_SHARE_FIELD_NUMBER: _builtins.int
+    IS_APART_FIELD_NUMBER: _builtins.int
     required: _builtins.bool
     """The field must be given."""
     above: _builtins.float
@@ -64,6 +66,10 @@ class Rule(_message.Message):
     """NaN is allowed, and means that there is no value."""
     is_emission_factor: _builtins.bool
     """The CO2 of what an asset burns or buys. Left out, it is unknown and not zero."""
+    is_share: _builtins.bool
+    """The value is a share or a rate, which may be mistaken for a percentage."""
+    is_apart: _builtins.bool
+    """The message is a case of its own, with its own names and series, and is checked apart from the one that holds it."""
     @_builtins.property
     def needs(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Sibling fields that must be given when this one is."""
@@ -88,10 +94,12 @@ class Rule(_message.Message):
         may_be_infinite: _builtins.bool = ...,
         may_be_missing: _builtins.bool = ...,
         is_emission_factor: _builtins.bool = ...,
+        is_share: _builtins.bool = ...,
+        is_apart: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_above", b"_above", "_at_least", b"_at_least", "_at_most", b"_at_most", "above", b"above", "at_least", b"at_least", "at_most", b"at_most"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_above", b"_above", "_at_least", b"_at_least", "_at_most", b"_at_most", "above", b"above", "at_least", b"at_least", "at_most", b"at_most", "client_only", b"client_only", "default_value", b"default_value", "excludes", b"excludes", "is_emission_factor", b"is_emission_factor", "is_name", b"is_name", "may_be_infinite", b"may_be_infinite", "may_be_missing", b"may_be_missing", "needs", b"needs", "refers_to", b"refers_to", "required", b"required"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_above", b"_above", "_at_least", b"_at_least", "_at_most", b"_at_most", "above", b"above", "at_least", b"at_least", "at_most", b"at_most", "client_only", b"client_only", "default_value", b"default_value", "excludes", b"excludes", "is_apart", b"is_apart", "is_emission_factor", b"is_emission_factor", "is_name", b"is_name", "is_share", b"is_share", "may_be_infinite", b"may_be_infinite", "may_be_missing", b"may_be_missing", "needs", b"needs", "refers_to", b"refers_to", "required", b"required"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__above: _TypeAlias = _typing.Literal["above"]  # noqa: Y015
     _WhichOneofArgType__above: _TypeAlias = _typing.Literal["_above", b"_above"]  # noqa: Y015

@@ -6,17 +6,20 @@ from h2plan_api.branches import branches_of, loops_of
 from h2plan_api.cases import ASSET_KINDS, EMISSION_FACTORS, STORES, assets, is_electrical, recipes
 from h2plan_api.clean_hydrogen import clean_hydrogen_problems, fill_matching
 from h2plan_api.field_rules import Scope, fill_defaults, is_enabled, rule_problems
+from h2plan_api.life.stages import share_keys
 from h2plan_api.nodes import hydrogen_node_names
-from h2plan_api.problems import Problem, raise_any
+from h2plan_api.problems import InvalidInputError, Problem, raise_any
 from h2plan_api.time.timeline import Timeline, time_problems
 from h2plan_api.time.years import year_problems
-from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_NONE, GRID_CHECK_MODE_REPORT, Case
+from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_NONE, GRID_CHECK_MODE_REPORT, Case, Stage
 from h2plan_api.v1.network_pb2 import FLOW_DC
 from h2plan_api.v1.series_pb2 import TimeAxis
 from h2plan_api.validation.assets import asset_problems
 from h2plan_api.validation.carriers import node_problems, vent_problems
 from h2plan_api.validation.conversion_rules import conversion_rule_problems
 from h2plan_api.validation.custom_limits import custom_limit_problems
+from h2plan_api.validation.finance import finance_problems, reference_problems
+from h2plan_api.validation.life import life_problems, stage_year_problems
 from h2plan_api.validation.loops import loop_problems
 from h2plan_api.validation.network import (
     bus_names,
@@ -64,6 +67,28 @@ def complete_case(case: Case, is_part: bool = False) -> Timeline:
     Raises InvalidInputError if the case cannot be studied. With `is_part`, the case holds only some of the steps that
     its `operation` speaks of, such as one window, and the checks of a whole study are skipped.
     """
+    timeline = complete_system(case, is_part)
+    raise_any([*stage_year_problems(case), *finance_problems(case.finance)])
+    for stage in case.stages:
+        if stage.HasField("case"):
+            _complete_stage(case, stage)
+    raise_any([*life_problems(case, timeline), *reference_problems(case)])
+    return timeline
+
+
+def _complete_stage(case: Case, stage: Stage) -> None:
+    share_keys(case, stage.case)
+    try:
+        complete_system(stage.case, is_part=True)
+    except InvalidInputError as error:
+        path = f"stages.{stage.name}.case"
+        raise InvalidInputError(
+            Problem(f"{path}.{field}".rstrip("."), text) for field, text in error.problems
+        ) from None
+
+
+def complete_system(case: Case, is_part: bool = False) -> Timeline:
+    """Does what `complete_case` does for a case's own assets and rules, but not for what spans its stages."""
     timeline = checked_timeline(case.time)
     raise_any(_size_problems(case, timeline))
     fill_matching(case)

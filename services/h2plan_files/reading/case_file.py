@@ -1,18 +1,20 @@
 """Turns a tree into a complete, valid `Case` message with all of its series in it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from h2plan_api.problems import InvalidInputError
 from h2plan_api.time.timeline import find_zone
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.network_pb2 import Network
-from h2plan_api.validation.case import checked_timeline, complete_case
+from h2plan_api.validation.case import checked_timeline, complete_case, complete_system
 from h2plan_files.errors import InputError
 from h2plan_files.reading.case_series import LoadedCase, SeriesFiles, SeriesReader
 from h2plan_files.reading.earlier_sizes import take_sizes
 from h2plan_files.reading.layers import overlay, override
 from h2plan_files.reading.mapping import Mapper
 from h2plan_files.reading.network_file import NetworkFile, read_network
+from h2plan_files.reading.stage_trees import split_stages
 from h2plan_files.reading.tree import Node, Origin, from_python
 from h2plan_files.reading.unit_warnings import case_unit_warnings
 
@@ -33,13 +35,40 @@ def build_case(
     `is_part` says that the case is one window of operation, which needs no history. Raises InputError, which says where
     each fault was written.
     """
-    loaded, mapper = LoadedCase(), Mapper()
+    warnings: list[str] = []
     for is_early in (True, False):
         for path, value in overrides:
             if (path in BEFORE_NETWORK_FILE) == is_early:
                 tree = override(tree, Case.DESCRIPTOR, path.split("."), value)
         if is_early:
-            tree, network_file = _with_network_file(tree, loaded.warnings)
+            tree, network_file = _with_network_file(tree, warnings)
+    tree, stage_trees = split_stages(tree)
+    files = files or SeriesFiles()
+    loaded, mapper = _read_system(tree, network_file, default_name, files, LoadedCase(warnings=warnings))
+    with _origins_in_errors(mapper):
+        (complete_system if stage_trees else complete_case)(loaded.message, is_part)
+    loaded.warnings.extend(case_unit_warnings(loaded.message))
+    for index, own_tree in stage_trees.items():
+        stage = loaded.message.stages[index]
+        try:
+            own, own_mapper = _read_system(own_tree, network_file, default_name, files, LoadedCase())
+            with _origins_in_errors(own_mapper):
+                complete_system(own.message, is_part=True)
+        except InputError as error:
+            raise InputError("\n".join(f"{line} (in stage {stage.name})" for line in str(error).splitlines())) from None
+        stage.case.CopyFrom(own.message)
+        _add_stage_notes(loaded, own, stage.name)
+    if stage_trees:
+        with _origins_in_errors(mapper):
+            complete_case(loaded.message, is_part)
+    return loaded
+
+
+def _read_system(
+    tree: Node, network_file: NetworkFile | None, default_name: str, files: SeriesFiles, loaded: LoadedCase
+) -> tuple[LoadedCase, Mapper]:
+    """Fills `loaded` from a tree and the files that it names, and returns it with where each field was written."""
+    mapper = Mapper()
     if isinstance(time := tree.value.get("time"), Node):
         mapper.zone = find_zone(str(time.get("zone"))) or mapper.zone
     mapper.fill(loaded.message, tree)
@@ -53,15 +82,27 @@ def build_case(
         except InputError as error:
             here.fail("operation.sizes_from", str(error))
     loaded.message.name = loaded.message.name or default_name
+    with _origins_in_errors(mapper):
+        SeriesReader(loaded, mapper, files).read_all(checked_timeline(loaded.message.time))
+    return loaded, mapper
+
+
+@contextmanager
+def _origins_in_errors(mapper: Mapper) -> Iterator[None]:
+    """Turns a case's problems into an InputError that says where each field was written."""
     try:
-        SeriesReader(loaded, mapper, files or SeriesFiles()).read_all(checked_timeline(loaded.message.time))
-        complete_case(loaded.message, is_part)
+        yield
     except InvalidInputError as error:
         lines = [f"{mapper.origin_of(problem.field)}: {problem}" for problem in error.problems]
         more = [f"... and {len(lines) - MAX_PROBLEMS_SHOWN} more"] if len(lines) > MAX_PROBLEMS_SHOWN else []
         raise InputError("\n".join(lines[:MAX_PROBLEMS_SHOWN] + more)) from None
-    loaded.warnings.extend(case_unit_warnings(loaded.message))
-    return loaded
+
+
+def _add_stage_notes(loaded: LoadedCase, own: LoadedCase, name: str) -> None:
+    """Adds to a case those warnings of one stage that it does not have yet."""
+    for warning in [*own.warnings, *case_unit_warnings(own.message)]:
+        if not any(known.endswith(warning) for known in loaded.warnings):
+            loaded.warnings.append(f"In stage {name}: {warning}")
 
 
 def _with_network_file(tree: Node, warnings: list[str]) -> tuple[Node, NetworkFile | None]:

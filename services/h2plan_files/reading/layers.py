@@ -6,7 +6,7 @@ from typing import Any
 
 from google.protobuf.descriptor import Descriptor
 
-from h2plan_api.field_rules import SERIES_SOURCES, is_map
+from h2plan_api.field_rules import SERIES_SOURCES, is_map, rule_of
 from h2plan_api.problems import suggest
 from h2plan_api.v1.series_pb2 import Series
 from h2plan_files.reading import file_source
@@ -79,8 +79,11 @@ def overlay(base: Node, top: Node) -> Node:
     return top
 
 
-def override(tree: Node, descriptor: Descriptor, keys: list[str], value: Node) -> Node:
-    """Returns a tree with the value at a path of keys replaced. The given tree is kept, as aliases share nodes."""
+def override(tree: Node, descriptor: Descriptor, keys: list[str], value: Node, may_add: bool = False) -> Node:
+    """Returns a tree with the value at a path of keys replaced. The given tree is kept, as aliases share nodes.
+
+    With `may_add`, the path may name items that the tree lacks, as within a stage's `changes`.
+    """
     if not keys:
         return value
     key, *rest = keys
@@ -105,15 +108,17 @@ def override(tree: Node, descriptor: Descriptor, keys: list[str], value: Node) -
     elif field.is_repeated and "name" not in field.message_type.fields_by_name:
         value.fail("", f"the items of `{key}` have no names; address the first as {key}[0]")
     elif field.is_repeated:
-        child = _override_item(child, field.message_type, rest, value)
+        child = _override_item(child, field.message_type, rest, value, may_add)
     else:
-        child = override(child, field.message_type, rest, value)
+        child = override(child, field.message_type, rest, value, may_add or rule_of(field).is_apart)
     return Node(content | {key: child}, tree.origin)
 
 
-def _override_item(listed: Node, descriptor: Descriptor, keys: list[str], value: Node) -> Node:
+def _override_item(listed: Node, descriptor: Descriptor, keys: list[str], value: Node, may_add: bool) -> Node:
     name, *rest = keys
     items = list(listed.value) if isinstance(listed.value, list) else []
+    if may_add and all(item.get("name") != name for item in items):
+        items.append(Node({"name": Node(name, value.origin)}, value.origin))
     names = [str(item.get("name")) for item in items]
     if not rest and isinstance(value.value, dict):
         whole = Node({"name": Node(name, value.origin)} | value.value, value.origin)
@@ -122,7 +127,7 @@ def _override_item(listed: Node, descriptor: Descriptor, keys: list[str], value:
     elif name not in names:
         value.fail("", f"no item is named '{name}'; {suggest(name, names)}")
     else:
-        items[names.index(name)] = override(items[names.index(name)], descriptor, rest, value)
+        items[names.index(name)] = override(items[names.index(name)], descriptor, rest, value, may_add)
     return Node(items, listed.origin)
 
 

@@ -1,0 +1,60 @@
+"""Says how each price and cost changes over a project's years, in real money."""
+
+import numpy as np
+
+from h2plan_api.cases import RFNBO_PREMIUM, SALES
+from h2plan_api.time.series import Floats, floats
+from h2plan_api.v1 import finance_pb2 as items
+from h2plan_api.v1.case_pb2 import Finance
+from h2plan_api.v1.life_pb2 import SolvedYear
+
+Item = items.Item.ValueType
+# The keys of an asset that each item of running costs scales. `per_mw_month` is that of each of its `peak_charges`.
+KEYS: dict[Item, tuple[str, ...]] = {
+    items.ITEM_PRICE: (
+        "price",
+        "price_per_mwh",
+        "price_per_kg",
+        "rfnbo_price_per_kg",
+        "import_price_per_mwh",
+        "export_price_per_mwh",
+        "day_ahead_price_per_mwh",
+    ),
+    items.ITEM_FEES: ("import_fee_per_mwh", "export_fee_per_mwh", "peak_charge_per_mw_month", "peak_charges"),
+    items.ITEM_FUEL: ("fuel_cost_per_mwh",),
+    items.ITEM_VARIABLE_COST: ("variable_cost", "variable_cost_per_mwh", "variable_cost_per_kg"),
+    items.ITEM_CO2: ("co2_price_per_tonne",),
+}
+# The keys of a capacity that each other item scales.
+CAPACITY_KEYS: dict[Item, tuple[str, ...]] = {
+    items.ITEM_CAPEX: ("capex", "annual_cost"),
+    items.ITEM_REPLACEMENT: ("replacement",),
+    items.ITEM_FIXED_OM: ("fixed_om",),
+}
+RESALE = "resale"
+_TRADES = ("import", "export", "contract", "purchase", "day-ahead sales", "intraday sales", "intraday purchases")
+# The item of each cause of operating cost that those keys give rise to. Other causes follow inflation alone.
+ITEM_OF_CAUSE: dict[str, Item] = dict.fromkeys([*_TRADES, "paid back", RESALE, SALES, RFNBO_PREMIUM], items.ITEM_PRICE)
+ITEM_OF_CAUSE |= {"fees": items.ITEM_FEES, "peak charge": items.ITEM_FEES, "fuel": items.ITEM_FUEL}
+ITEM_OF_CAUSE |= {"running": items.ITEM_VARIABLE_COST, "co2": items.ITEM_CO2}
+
+
+def discount_factors(finance: Finance) -> Floats:
+    """Returns the real discount factor (1 + r)^-t for each year t from 0 to the project's end."""
+    return (1 + finance.discount_rate) ** -np.arange(finance.project_years + 1.0)
+
+
+def real_growth(finance: Finance, asset: str, item: Item) -> Floats:
+    """Returns what an item of an asset is multiplied by in real money, in each year from 0 to the project's end."""
+    factor = 1.0
+    for entry in finance.escalation:
+        if entry.item == item and (asset in entry.assets or not entry.assets):
+            is_indexed = entry.indexed or not entry.HasField("indexed")
+            factor = (1 + entry.rate) / (1 if is_indexed else 1 + finance.inflation)
+    return factor ** np.arange(finance.project_years + 1.0)
+
+
+def mean_growth(finance: Finance, solved: SolvedYear, asset: str, item: Item) -> float:
+    """Returns the discounted mean of an item's real growth, over the years that a solved year stands for."""
+    weights = discount_factors(finance)[1:] * floats(solved.shares)
+    return float(np.average(real_growth(finance, asset, item)[1:], weights=weights))
