@@ -9,11 +9,19 @@ from h2plan_api.field_rules import fields_of
 from h2plan_api.time.series import Floats
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1.economics_pb2 import CashFlow
+from h2plan_api.v1.financing_pb2 import FinancedYear
 from h2plan_api.v1.study_pb2 import StudyResult
 from h2plan_files.reporting.folder import write_folder
 from h2plan_files.reporting.rfnbo_periods import HEADINGS, period_rows
 from h2plan_files.reporting.summary import summary_of
-from h2plan_files.reporting.tables import dispatch_columns, flow_columns, grid_columns, ledger_columns, price_columns
+from h2plan_files.reporting.tables import (
+    dispatch_by_year,
+    dispatch_columns,
+    flow_columns,
+    grid_columns,
+    ledger_columns,
+    price_columns,
+)
 from h2plan_files.reporting.workbook import write_workbook
 
 if TYPE_CHECKING:
@@ -42,7 +50,10 @@ class Result:
 
     @property
     def annual_cost(self) -> float | None:
-        """Returns the plan's net cost per year, with investments annualised, or None if there is no plan."""
+        """Returns the plan's net cost per year, with investments annualised, or None if there is no plan.
+
+        It is real, and before tax and subsidies.
+        """
         return self.summary.get("annual_cost")
 
     @property
@@ -64,7 +75,10 @@ class Result:
 
     @property
     def capacities(self) -> "pd.DataFrame":
-        """Returns the capacities, with a row for each asset and a column for each quantity, such as `power_mw`."""
+        """Returns the capacities, with a row for each asset and a column for each quantity, such as `power_mw`.
+
+        With stages each is its largest, and `summary["stages"]` has those of each stage.
+        """
         import pandas as pd
 
         return pd.DataFrame.from_dict(self.summary.get("capacities", {}), orient="index").rename_axis("asset")
@@ -79,16 +93,32 @@ class Result:
 
     @property
     def cash_flows(self) -> "pd.DataFrame":
-        """Returns the content of cash_flows.csv, by year of the project."""
+        """Returns the content of cash_flows.csv, by year of the project: real money, before tax and subsidies."""
         import pandas as pd
 
         rows = self.summary.get("economics", {}).get("cash_flows", [])
         return pd.DataFrame(rows, columns=[field.name for field in fields_of(CashFlow())]).set_index("year")
 
     @property
+    def finance(self) -> "pd.DataFrame":
+        """Returns the content of finance.csv, by year of the project: nominal money, with tax, debt and subsidies."""
+        import pandas as pd
+
+        rows = self.summary.get("finance", {}).get("years", [])
+        return pd.DataFrame(rows, columns=[field.name for field in fields_of(FinancedYear())]).set_index("year")
+
+    @property
     def dispatch(self) -> "pd.DataFrame":
-        """Returns the content of dispatch.csv: what each asset does in each step."""
+        """Returns the content of dispatch.csv: what each asset does in each step, in the first solved year."""
         return self._frame(dispatch_columns(self._message))
+
+    @property
+    def dispatch_by_year(self) -> "pd.DataFrame":
+        """Returns the content of dispatch_by_year.csv, by `project_year` and `time`, if several years were solved."""
+        import pandas as pd
+
+        frames = {year: self._frame(columns) for year, columns in dispatch_by_year(self._message).items()}
+        return pd.concat(frames, names=["project_year"]) if frames else pd.DataFrame()
 
     @property
     def grid(self) -> "pd.DataFrame":

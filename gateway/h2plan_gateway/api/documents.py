@@ -11,7 +11,7 @@ from h2plan_api.v1.study_pb2 import SubmitFilesRequest, SubmitStudyRequest
 from h2plan_runtime.errors import StatusError
 from h2plan_runtime.workers import WorkerPool
 
-TABLES = ("dispatch", "grid", "prices", "flows", "ledger", "cash_flows", "rfnbo")
+TABLES = ("dispatch", "dispatch_by_year", "grid", "prices", "flows", "ledger", "cash_flows", "finance", "rfnbo")
 MEDIA_TYPES = {
     "summary.json": "application/json",
     "report.html": "text/html",

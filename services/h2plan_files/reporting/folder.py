@@ -15,7 +15,9 @@ from h2plan_files.reporting.summary import summary_of
 from h2plan_files.reporting.tables import (
     cash_flow_csv,
     csv_text,
+    dispatch_by_year_csv,
     dispatch_columns,
+    finance_csv,
     flow_columns,
     grid_columns,
     ledger_columns,
@@ -30,7 +32,15 @@ STEP_TABLES = {
     "flows.csv": flow_columns,
     "ledger.csv": ledger_columns,
 }
-FILES = (*STEP_TABLES, "cash_flows.csv", "rfnbo.csv", "report.html", "summary.json")
+FILES = (
+    *STEP_TABLES,
+    "dispatch_by_year.csv",
+    "cash_flows.csv",
+    "finance.csv",
+    "rfnbo.csv",
+    "report.html",
+    "summary.json",
+)
 
 
 def check_writable(folder: Path) -> None:
@@ -55,6 +65,10 @@ def result_file(result: StudyResult, name: str) -> str | None:
         return csv_text(columns, Timeline.of(result.time), digits) if columns else None
     if name == "cash_flows.csv":
         return cash_flow_csv(result) if result.economics.cash_flows else None
+    if name == "finance.csv":
+        return finance_csv(result) if result.economics.financing.years else None
+    if name == "dispatch_by_year.csv":
+        return dispatch_by_year_csv(result) or None
     if name == "rfnbo.csv":
         return rfnbo_csv(result) if result.plan.HasField("rfnbo") else None
     return report_html(result) if name == "report.html" else summary_json(summary_of(result))

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Mapping
 
 from h2plan_api.field_rules import word_for
 from h2plan_api.hydrogen import LCOH_HEADINGS
-from h2plan_api.v1.economics_pb2 import Economics, Hydrogen, HydrogenShare, Product
+from h2plan_api.v1.economics_pb2 import Hydrogen, HydrogenShare, Product
 from h2plan_api.v1.study_pb2 import StudyResult
+from h2plan_files.reporting.finance_json import finance_section
 from h2plan_files.reporting.message_json import Json, present, whole
 from h2plan_files.reporting.product_sections import breakdown_of
 from h2plan_files.reporting.rfnbo_periods import failures
@@ -19,7 +20,7 @@ def headline_sections(result: StudyResult) -> Json:
         "products": {one.name: _product(one) for one in result.products},
         "rfnbo": plan.HasField("rfnbo") and _rfnbo(result),
         "us_45v": plan.HasField("us_45v") and whole(plan.us_45v),
-        "finance": result.economics.HasField("investment") and _finance(result.economics),
+        "finance": result.economics.HasField("investment") and finance_section(result.economics),
         "binding_limits": [whole(one) | {"kind": word_for(one, "kind")} for one in plan.binding_limits],
     }
     return {name: section for name, section in sections.items() if section}
@@ -71,16 +72,3 @@ def _rfnbo(result: StudyResult) -> Json:
     section: Json = {"share": account.share, "kg_per_year": account.kg_per_year, **present(account, "co2_kg_per_kg")}
     section |= {"max_co2_kg_per_kg": account.max_co2_kg_per_kg, "correlation": account.correlation}
     return section | {"period_count": len(account.verdicts), "failures": [one._asdict() for one in failures(result)]}
-
-
-def _finance(economics: Economics) -> Json:
-    investment, figures = economics.investment, present(economics, "npv", "irr")
-    section = {f"project_{name}": value for name, value in figures.items()} | present(economics, "payback_years")
-    section |= {"total_investment": investment.total, "annualised_assets": list(investment.annualised_assets)}
-    section |= {
-        "uncosted_assets": list(investment.uncosted_assets),
-        "unpriced_demands": list(investment.unpriced_demands),
-    }
-    return section | {
-        "basis": {"money": "real", "tax": "none", **present(investment, "discount_rate", "project_years")}
-    }

@@ -13,6 +13,8 @@ from h2plan_api.v1.powerflow_pb2 import Violation
 from h2plan_api.v1.series_pb2 import NamedSeries, TimeAxis
 from h2plan_api.v1.study_pb2 import StudyResult
 from h2plan_files.reporting.headline_json import headline_sections
+from h2plan_files.reporting.life_json import life_sections
+from h2plan_files.reporting.life_years import sizes_of
 from h2plan_files.reporting.message_json import Json, by_name_json, present, whole
 from h2plan_files.reporting.tables import book_name
 
@@ -25,17 +27,14 @@ def summary_of(result: StudyResult) -> Json:
     summary: Json = {"format_version": FORMAT_VERSION, "name": result.name, "status": word_for(result, "status")}
     summary |= (
         present(result, "message")
-        | present(plan, "annual_cost", "risk_adjusted_annual_cost", "gap")
+        | present(plan, "annual_cost", "after_tax_annual_cost", "risk_adjusted_annual_cost", "gap")
         | {"currency": result.currency}
     )
     summary["time"] = time_section(result.time)
     if plan.assets:
         summary |= headline_sections(result)
-        summary["capacities"] = {
-            asset.name: {one.quantity: one.size for one in asset.capacities}
-            for asset in plan.assets
-            if asset.capacities
-        }
+        summary["capacities"] = sizes_of(plan)
+        summary |= {name: section for name, section in life_sections(result).items() if section}
         summary["annual_totals"] = {asset.name: dict(sorted(asset.annual_totals.items())) for asset in plan.assets}
         summary["economics"] = _economics(result.economics)
         summary |= {name: section for name, section in _further_sections(result).items() if section}

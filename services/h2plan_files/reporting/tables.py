@@ -1,21 +1,52 @@
 """Gives a result's values for each step or year as named columns and as CSV."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
+from google.protobuf.message import Message
 
 from h2plan_api.cases import LOSSES_NAME
 from h2plan_api.field_rules import fields_of, word_for
+from h2plan_api.life.plans import solved_plans
 from h2plan_api.time.series import Floats, by_name, floats
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1.economics_pb2 import CashFlow
+from h2plan_api.v1.financing_pb2 import FinancedYear
 from h2plan_api.v1.plan_pb2 import LedgerEntry, Plan
 from h2plan_api.v1.study_pb2 import StudyResult
+from h2plan_files.reporting.message_json import whole
 
 
 def dispatch_columns(result: StudyResult) -> dict[str, Floats]:
     """Returns the dispatch in each step as ASSET.QUANTITY columns, with any charged losses as power drawn, in MW."""
-    plan = result.plan
+    return _dispatch_of(result.plan)
+
+
+def dispatch_by_year(result: StudyResult) -> dict[int, dict[str, Floats]]:
+    """Returns the dispatch of each solved year by its project year, or nothing unless several were solved.
+
+    All years have the same columns. One is NaN in a year whose stage lacks it.
+    """
+    solved_years = result.plan.life.schedule.solved_years
+    if len(solved_years) < 2:
+        return {}
+    tables = [_dispatch_of(plan) for plan in solved_plans(result.plan)]
+    absent = np.full(Timeline.of(result.time).count, np.nan)
+    blank = {name: absent for columns in tables for name in columns}
+    return {solved.year: blank | columns for solved, columns in zip(solved_years, tables, strict=True)}
+
+
+def dispatch_by_year_csv(result: StudyResult) -> str:
+    """Returns the dispatch of all solved years as CSV text, after a column `project_year`, or "" if there is none."""
+    timeline, lines = Timeline.of(result.time), list[str]()
+    for year, columns in dispatch_by_year(result).items():
+        heading, *rows = csv_text(columns, timeline).split("\n")[:-1]
+        lines += [f"project_year,{heading}\n"] if not lines else []
+        lines += [f"{year},{row}\n" for row in rows]
+    return "".join(lines)
+
+
+def _dispatch_of(plan: Plan) -> dict[str, Floats]:
     columns = by_name(plan.dispatch)
     if plan.charged_losses_mw:
         columns[f"{LOSSES_NAME}.power_mw"] = 0 - floats(plan.charged_losses_mw)
@@ -44,8 +75,17 @@ def csv_text(columns: Mapping[str, Floats], timeline: Timeline, digits: int = 12
 
 def cash_flow_csv(result: StudyResult) -> str:
     """Returns the cash flows as CSV text, with a row for each project year."""
-    names = [field.name for field in fields_of(CashFlow())]
-    rows = [[f"{getattr(flow, name):z.12g}" for name in names] for flow in result.economics.cash_flows]
+    return _yearly_csv(CashFlow(), result.economics.cash_flows)
+
+
+def finance_csv(result: StudyResult) -> str:
+    """Returns the nominal statement as CSV text, with a row for each project year."""
+    return _yearly_csv(FinancedYear(), result.economics.financing.years)
+
+
+def _yearly_csv(kind: Message, years: Iterable[Message]) -> str:
+    names = [field.name for field in fields_of(kind)]
+    rows = [[f"{year[name]:z.12g}" if name in year else "" for name in names] for year in map(whole, years)]
     return "".join(",".join(row) + "\n" for row in [names, *rows])
 
 
