@@ -264,6 +264,8 @@ class Solution:
     # Of the priced rows, with each scenario counted in full.
     duals: Floats | None = None
     shadow_prices: ShadowPrices | None = None
+    # What the Benders search that found it leaves for a search of near-optimal designs.
+    cuts: object = field(default=None, repr=False)
 
     @property
     def start(self) -> Start:

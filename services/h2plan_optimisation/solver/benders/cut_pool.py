@@ -7,14 +7,16 @@ every case whose subproblems are the same to the last bit, at its own slack pena
 import hashlib
 import math
 from collections import deque
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import lru_cache
 
 import highspy
 import numpy as np
 
+from h2plan_api.time.series import Floats
 from h2plan_optimisation.solver.benders.decomposition import Split
 from h2plan_optimisation.solver.benders.subproblems import Iterate
+from h2plan_optimisation.solver.problem import Columns, SizingProblem
 
 # Two cases, each with its reference plan.
 KEPT_PROBLEMS = 4
@@ -44,6 +46,24 @@ class CutPool:
             return []
         cuts_per_iterate = len(valid[0].costs)
         return valid[-math.ceil(KEPT_CUTS / cuts_per_iterate) :]
+
+
+@dataclass(frozen=True)
+class FoundCuts:
+    """Holds the cuts of one search, with what else a later search of the same problem can start from."""
+
+    problem: SizingProblem
+    penalty: float  # the cuts hold at this slack penalty or a higher one
+    iterates: list[Iterate]  # without their dispatch or duals
+    penalty_shares: Floats
+    bases: list[highspy.HighsBasis]
+
+    def hold_for(self, problem: SizingProblem) -> bool:
+        """Tells whether the problem has the very same rows and columns, but for the weights of its slacks."""
+        names = [one.name for one in fields(Columns) if one.name != "shortfall_weight"]
+        own = self.problem
+        is_same = all(getattr(own.columns, name) is getattr(problem.columns, name) for name in names)
+        return is_same and own.rows is problem.rows
 
 
 def shared_penalty(penalty: float) -> float:

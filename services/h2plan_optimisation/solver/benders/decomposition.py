@@ -5,6 +5,7 @@ linking variable, which the master chooses as it does the sizes. A budget, such 
 relaxed with a Lagrange multiplier.
 """
 
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -57,21 +58,26 @@ class Split:
         assert np.all((self.linking_limits != NONE) & (columns.limit_factor[self.linking_columns] <= 1))
         # Whether it is the level of a store that takes months to fill, such as a reservoir.
         self.is_slow = np.isin(self.linking_columns, [move.after for move in problem.moves])
-        none = np.zeros(len(self.linking_columns))
         # What the master chooses: the sizes, then the linking variables.
-        self.decisions = Sizes(
-            cost=np.append(sizes.cost, none),
-            lower=np.append(sizes.lower, none),
-            upper=np.append(sizes.upper, sizes.upper[self.linking_limits]),
-            unit=np.append(sizes.unit, none),
-            typical=np.append(sizes.typical, sizes.typical[self.linking_limits]),
-        )
+        self.decisions = self._decisions(sizes)
         self.subperiod_of_priced = rows.subperiod[problem.priced_rows]
         self.subperiods = [self._subperiod(index) for index in range(columns.subperiod.max(initial=0) + 1)]
         self.scenarios = np.array([subperiod.scenario for subperiod in self.subperiods])
         # Whether each subperiod draws on each budget.
         self.draws = np.array([np.diff(subperiod.budgets.indptr) > 0 for subperiod in self.subperiods])
         self.budget_scenarios = self.scenarios[self.draws.argmax(axis=0)]
+
+    def within(self, sizes: Sizes) -> "Split":
+        """Returns the same decomposition with other bounds on the sizes, which leave the subproblems as they are."""
+        other = copy(self)
+        other.problem, other.decisions = replace(self.problem, sizes=sizes), self._decisions(sizes)
+        other.size_rows = SizeRows(other.problem)
+        return other
+
+    def parts(self, point: Floats) -> tuple[Floats, Floats]:
+        """Splits a point into its sizes and its linking variables."""
+        count = len(self.problem.sizes.cost)
+        return point[:count], point[count:]
 
     def allowed(self, point: Floats) -> Floats:
         """Returns the nearest point that keeps its bounds and whole units, with no level above its store's size."""
@@ -99,6 +105,16 @@ class Split:
         booked = values.copy()
         booked[columns] += np.where(overspent > BUDGET_TOLERANCE, overspent / reliefs, 0)
         return booked
+
+    def _decisions(self, sizes: Sizes) -> Sizes:
+        none = np.zeros(len(self.linking_columns))
+        return Sizes(
+            cost=np.append(sizes.cost, none),
+            lower=np.append(sizes.lower, none),
+            upper=np.append(sizes.upper, sizes.upper[self.linking_limits]),
+            unit=np.append(sizes.unit, none),
+            typical=np.append(sizes.typical, sizes.typical[self.linking_limits]),
+        )
 
     def _reliefs(self) -> tuple[Ints, Ints, Floats]:
         """Returns the budgets that have a slack, each one's slack column, and how much a unit of that relieves it."""

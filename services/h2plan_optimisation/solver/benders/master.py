@@ -15,7 +15,7 @@ from h2plan_api.time.series import Floats
 from h2plan_optimisation.solver import highs
 from h2plan_optimisation.solver.benders.decomposition import Split
 from h2plan_optimisation.solver.benders.subproblems import Iterate
-from h2plan_optimisation.solver.problem import Effort, InfeasibleError, StalledError, UnboundedError
+from h2plan_optimisation.solver.problem import Effort, InfeasibleError, Sizes, StalledError, UnboundedError
 
 # In scaled units. It is tighter than HiGHS's default, as a cut that is not held blurs the lower bound.
 TOLERANCE = 1e-9
@@ -162,9 +162,8 @@ class Master:
         point = proposal.point if found is None else self._split.allowed(found[self._point] * self._scale)
         return point if self._split.keeps_size_rows(point) else proposal.point
 
-    def lower_bound(self) -> float:
-        """Returns the lower bound on the optimal cost that the cuts prove, or minus infinity if they prove none."""
-        decisions = self._split.decisions
+    def lower_bound(self, decisions: Sizes) -> float:
+        """Returns the least cost within these bounds that the cuts prove, or minus infinity if they prove none."""
         far = self._scale * np.ceil(FAR * np.maximum(decisions.typical, decisions.lower) / self._scale)
         upper = np.where(np.isinf(decisions.upper), far, decisions.upper)
         try:

@@ -3,36 +3,31 @@
 The master's cuts lie below the cost and propose points. Convex combinations of iterates lie above it and propose
 multipliers. An iterate at both proposals must disprove one of them, so the two bounds meet. A trust region round the
 best point keeps each round cheap. The package's docstring gives the source.
-
-The master's optimum is a corner, where the cuts know least. With many decisions, a step goes to an interior point of a
-level set instead, as in the level-set method of Pecci and Jenkins (2024).
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from h2plan_api.time.series import Floats
 from h2plan_optimisation.solver.benders.convex_combination import Candidate, ConvexCombination
-from h2plan_optimisation.solver.benders.cut_pool import CutPool, cut_pool_for
+from h2plan_optimisation.solver.benders.cut_pool import CutPool, FoundCuts, cut_pool_for
 from h2plan_optimisation.solver.benders.decomposition import Split
-from h2plan_optimisation.solver.benders.master import Master, Proposal
+from h2plan_optimisation.solver.benders.duals import with_duals
+from h2plan_optimisation.solver.benders.master import Master
+from h2plan_optimisation.solver.benders.multipliers import damped_multipliers
 from h2plan_optimisation.solver.benders.penalties import first_shares, raised_shares
+from h2plan_optimisation.solver.benders.steps import Step, Steps
 from h2plan_optimisation.solver.benders.subproblems import Iterate, Subproblems
-from h2plan_optimisation.solver.benders.trust_region import (
-    BOUNDLESS_RADIUS,
-    COLD_RADIUS,
-    CUT_POOL_RADIUS,
-    WARM_RADIUS,
-    TrustRegion,
-    next_radius,
-)
+from h2plan_optimisation.solver.benders.trust_region import COLD_RADIUS, CUT_POOL_RADIUS, WARM_RADIUS
 from h2plan_optimisation.solver.problem import (
     FLOW_TOLERANCE,
     Effort,
+    InfeasibleError,
     OutOfTimeError,
-    ShadowPrices,
+    Sizes,
     SizingProblem,
     Solution,
     StalledError,
@@ -47,10 +42,6 @@ MAX_ROUNDS = 1000
 CHEAP_BOUNDS, BOUND_EVERY = 30, 10
 # The end is near when a step promises to gain no more than this many times the gap.
 NEAR_END_GAPS = 10
-# With this many decisions, a step goes to the centre of the points that promise this share of the master's gain.
-INTERIOR_DECISIONS, LEVEL = 20, 0.5
-# Within this many gaps it tries the master's own optimum, which often ends a search exactly, until that fails once.
-VERTEX_WITHIN_GAPS = 5
 # A best point with jumps is mended in at most this many solves.
 MOST_REPAIRS = 6
 # With no earlier levels to go by, each store starts this full, which leaves room both ways.
@@ -59,13 +50,6 @@ FIRST_LEVEL_SHARE = 0.5
 # Penalties show a real shortfall once they exceed both this many times what the search can still gain
 # and this share of the cost. Less than that may yet vanish as the search closes in.
 SHORTFALL_OVER_OPEN_COST, SHORTFALL_COST_SHARE = 10, 1e-3
-
-# A step must promise this share of the distance between the bounds, or the trust region is hiding progress.
-LEAST_PROGRESS_SHARE = 1e-3
-# The radius then grows by this, so that a few solves of the master are enough to open it.
-WIDENING_FACTOR = 4
-# This share of the cost stands in for the distance between the bounds while there is no lower one.
-NO_BOUND_COST_SHARE = 1e-6
 
 # A best point with shortfalls is padded once it is within the first share of the gap. The added sizes cost up to the
 # second share. The two sum to less than one, so that the padded point can end the search.
@@ -78,12 +62,16 @@ NEGLIGIBLE_CAPACITY = 0.01
 # Removing less than this, in a size's own unit, is not worth another dispatch.
 SIZE_TOLERANCE = 1e-10
 
-# A multiplier of zero may rise to that at which its budget's turnover is this share of the cost.
-FIRST_MULTIPLIER_SHARE = 0.05
-# Any other may grow by this factor in a round, which damps the swings of the first rounds.
-MULTIPLIER_GROWTH = 2
-# A multiplier below this share of that first value may drop to zero. Halving alone would never get it there.
-NEGLIGIBLE_MULTIPLIER_SHARE = 0.05
+# A probe's gap is this share of the room between its best cost and the level, so that a plan within it is below that.
+PROBE_GAP_SHARE = 0.5
+
+
+class Probe(NamedTuple):
+    """Holds what a search within narrower bounds on the sizes has found."""
+
+    plan: Candidate | None  # the cheapest that serves all demand
+    end: Start
+    prefers_shortfall: bool  # whether a higher slack penalty is needed to find a plan below the level
 
 
 def search(
@@ -96,40 +84,43 @@ def search(
 
     Raises `StalledError` if the bounds stop closing, and `OutOfTimeError` if time runs out before there is a plan.
     """
-    return _Search(problem, penalty, effort).run(start, should_stop)
+    return Search(problem, penalty, effort).run(start, should_stop)
 
 
 def explore(problem: SizingProblem, penalty: float, effort: Effort, start: Start | None) -> Start:
     """Returns a warm start near the optimum, which need not serve all demand."""
-    return _Search(problem, penalty, effort).explore(start)
+    return Search(problem, penalty, effort).explore(start)
 
 
-class _Search:
+class Search:
     """Holds the state of one Benders search: the master, the subproblems and both bounds."""
 
-    def __init__(self, problem: SizingProblem, penalty: float, effort: Effort) -> None:
-        self._problem, self._effort = problem, effort
+    def __init__(self, problem: SizingProblem, penalty: float, effort: Effort, found: FoundCuts | None = None) -> None:
+        """Starts from the cuts that an earlier search has `found`, from those of the cut pool, or from none."""
+        self._problem, self._effort, self._penalty = problem, effort, penalty
         self._split = split = Split(problem)
         self._subproblems = Subproblems(split, penalty, effort)
+        self._subproblems.set_penalty_shares(found.penalty_shares if found else first_shares(split))
         self._master = Master(split, effort)
         self._slack_penalties = split.slack_penalties(penalty)
-        self._all = ConvexCombination(split, self._slack_penalties)
-        self._served = ConvexCombination(split)  # of the iterates without shortfalls
         self._multipliers = np.zeros(len(self._slack_penalties))  # the master's
-        self._bound = -np.inf
-        self._region = TrustRegion(split)
-        self._duals: list[Floats] = []  # of each iterate
-        self._label_duals: list[Floats] = []
-        self._penalty = penalty
-        self._iterates: list[Iterate] = []  # without their dispatch
-        self._subproblems.set_penalty_shares(first_shares(split))
+        self._cuts: list[Iterate] = []  # all whose cuts the master has, without their dispatch
         self._cut_pool = cut_pool_for(split) if effort.uses_cut_pool else CutPool()
-        self._subproblems.start_from(self._cut_pool.bases)
-        for iterate in self._cut_pool.iterates(penalty):
+        self._subproblems.start_from(found.bases if found else self._cut_pool.bases)
+        for iterate in found.iterates if found else self._cut_pool.iterates(penalty):
             self._add_cuts(iterate)
+
+    @property
+    def found_cuts(self) -> FoundCuts:
+        """Returns what a later search of this problem can start from."""
+        iterates = [replace(one, duals=np.empty(0)) for one in self._cuts]
+        subproblems = self._subproblems
+        return FoundCuts(self._problem, self._penalty, iterates, subproblems.penalty_shares, subproblems.bases)
 
     def run(self, start: Start | None, should_stop: Callable[[Iterate], bool]) -> Solution:
         """Iterates until the gap is reached, a real shortfall shows, `should_stop` says so or time runs out."""
+        # Earlier cuts leave only a few rounds, and halving the gap would take more.
+        self._begin(self._split, WARM_RADIUS if start else COLD_RADIUS, may_go_inside=not self._cuts)
         try:
             for improving in self._rounds(start):
                 if (best := self._served.best) and self._is_within(best, 1):
@@ -146,11 +137,49 @@ class _Search:
 
     def explore(self, start: Start | None) -> Start:
         """Iterates until the best point is within the gap, clearly falls short or seems to grow without limit."""
+        self._begin(self._split, WARM_RADIUS if start else COLD_RADIUS, may_go_inside=not self._cuts)
         for _ in self._rounds(start):
-            sizes, linking = self._parts(self._centre.point)
+            sizes, linking = self._split.parts(self._centre.point)
             if self._is_within(self._centre, 1) or self._is_short() or self._problem.sizes.look_endless(sizes):
                 break
         return Start(sizes, linking, self._multipliers)
+
+    def probe(self, sizes: Sizes, start: Start, level: float, least_gap: float) -> Probe:
+        """Searches within the bounds of `sizes`, until it is plain whether some plan there costs at most `level`.
+
+        It also ends once the cost is known to `least_gap`, in money. All cuts are kept for the next probe.
+        """
+        self._begin(self._split.within(sizes), CUT_POOL_RADIUS)
+        self._gap = least_gap / max(abs(level), 1)
+        for _ in self._rounds(start):
+            centre, plan = self._centre, self._served.best
+            self._gap = max(least_gap, PROBE_GAP_SHARE * (level - centre.cost)) / max(abs(centre.cost), 1)
+            is_refuted = self._bound - level > centre.cost - self._bound
+            is_found = plan is not None and (plan.cost <= level or self._is_within(plan, 1))
+            if is_refuted or is_found or self._is_short():
+                break
+        plan = self._served.best
+        is_open = self._bound <= level and (plan is None or not self._is_within(plan, 1)) and self._is_short()
+        is_found = plan is not None and plan.cost <= level
+        return Probe(plan, Start(*self._split.parts(self._centre.point), self._multipliers), is_open and not is_found)
+
+    def bound_within(self, sizes: Sizes) -> float:
+        """Returns the least cost within the bounds of `sizes` that the cuts prove, or infinity if nothing fits them."""
+        split = self._split.within(sizes)
+        try:
+            split.size_rows.nearest(sizes.lower, self._effort)
+        except InfeasibleError:
+            return np.inf
+        return self._master.lower_bound(split.decisions) if self._cuts else -np.inf
+
+    def _begin(self, split: Split, radius: float, may_go_inside: bool = True) -> None:
+        """Forgets all plans and bounds, but not the cuts, for a search within the bounds of this split."""
+        self._split, self._gap = split, self._effort.gap
+        self._steps = Steps(split, self._master, radius, may_go_inside)
+        self._all = ConvexCombination(split, self._slack_penalties)
+        self._served = ConvexCombination(split)  # of the iterates without shortfalls
+        self._iterates: list[Iterate] = []  # without their dispatch
+        self._bound = -np.inf
 
     @property
     def _centre(self) -> Candidate:
@@ -165,23 +194,17 @@ class _Search:
         It ends when it would repeat an iterate, or after `MAX_ROUNDS`.
         """
         point, multipliers = self._first(start or Start(self._problem.sizes.typical))
-        radius = COLD_RADIUS if start is None else WARM_RADIUS
-        promised = np.inf
-        # Earlier cuts leave only a few rounds, and halving the gap would take more.
-        takes_interior_steps = self._split.decisions.free_count >= INTERIOR_DECISIONS and not self._duals
-        is_vertex = has_vertex_failed = False
-        if self._duals:
+        if self._cuts:
             # Earlier cuts already know which way the optimum has moved.
-            point = self._master.lowest(*self._box(CUT_POOL_RADIUS, point)).point
+            point = self._steps.cheapest_near(point, CUT_POOL_RADIUS).point
+        step = Step(point, np.inf, multipliers)
         tried: set[bytes] = set()
-        while (key := np.append(point, multipliers).tobytes()) not in tried and len(tried) < MAX_ROUNDS:
+        while (key := _key(step.point, multipliers)) not in tried and len(tried) < MAX_ROUNDS:
             tried.add(key)
             before = self._all.best
-            iterate = self._evaluate(point, multipliers, promised)
+            iterate = self._evaluate(step.point, multipliers, step.promised)
             if before:
-                self._region.learn_from(point - before.point)
-                gained = before.cost - self._lagrangian_cost(iterate)
-                radius = next_radius(radius, gained, before.cost - promised)
+                self._steps.learn_from(step, before, self._lagrangian_cost(iterate))
             has_improved = self._centre is not before
             if has_improved and self._centre.penalties and self._is_within(self._centre, PAD_WITHIN_GAP_SHARE):
                 self._repair(self._centre)
@@ -189,22 +212,24 @@ class _Search:
                 tried.clear()
                 has_improved = False
             yield iterate if has_improved else None
-            proposal, radius = self._next_point(radius)
-            point, promised, self._multipliers = proposal.point, proposal.cost, proposal.multipliers
-            has_vertex_failed |= is_vertex and (self._centre is before or not iterate.is_served)
-            is_vertex = not has_vertex_failed and self._is_within(self._centre, VERTEX_WITHIN_GAPS)
-            if takes_interior_steps and not is_vertex:
-                promised += LEVEL * (self._centre.cost - promised)
-                point = self._master.interior(*self._box(radius), proposal, promised)
-            multipliers = self._next_multipliers(point, iterate)
-            if np.append(point, multipliers).tobytes() in tried:
-                # With no trust region and no damping, the next iterate must tighten one of the bounds.
-                point = self._master.lowest(*self._box(BOUNDLESS_RADIUS)).point
-                multipliers = self._proposed_multipliers(point)
+            step, multipliers = self._next(iterate, before, tried)
+
+    def _next(self, last: Iterate, before: Candidate | None, tried: set[bytes]) -> tuple[Step, Floats]:
+        """Returns the next step and its Lagrange multipliers, given the last iterate and the best point before that."""
+        centre = self._centre
+        step = self._steps.next(centre, self._bound, self._gap_cost(centre), centre is not before and last.is_served)
+        self._multipliers = step.multipliers
+        proposed = self._proposed_multipliers(step.point)
+        multipliers = damped_multipliers(self._split.budget_rows, step.multipliers, proposed, last, centre)
+        if _key(step.point, multipliers) not in tried:
+            return step, multipliers
+        # With no trust region and no damping, the next iterate must tighten one of the bounds.
+        point = self._steps.cheapest_near(centre.point).point
+        return replace(step, point=point), self._proposed_multipliers(point)
 
     def _first(self, start: Start) -> tuple[Floats, Floats]:
         """Returns the first point and Lagrange multipliers, from as much of the start as fits this problem."""
-        sizes = self._split.size_rows.nearest(self._problem.sizes.nearest(start.sizes), self._effort)
+        sizes = self._split.size_rows.nearest(self._split.problem.sizes.nearest(start.sizes), self._effort)
         limits = self._split.linking_limits
         linking = (
             sizes[limits] * FIRST_LEVEL_SHARE if start.values is None else start.values[self._split.linking_columns]
@@ -223,10 +248,10 @@ class _Search:
         self._cut_pool.add(iterate, self._penalty)
         candidate = self._candidate(iterate)
         self._all.add(candidate)
-        self._iterates.append(replace(iterate, values=np.empty(0)))
-        is_near_end = relative_gap(self._centre.cost, promised) <= NEAR_END_GAPS * self._effort.gap
-        if len(self._duals) < CHEAP_BOUNDS or len(self._duals) % BOUND_EVERY == 0 or is_near_end:
-            self._bound = max(self._bound, self._master.lower_bound())
+        self._iterates.append(self._cuts[-1])
+        is_near_end = relative_gap(self._centre.cost, promised) <= NEAR_END_GAPS * self._gap
+        if len(self._iterates) < CHEAP_BOUNDS or len(self._iterates) % BOUND_EVERY == 0 or is_near_end:
+            self._bound = max(self._bound, self._master.lower_bound(self._split.decisions))
         if not candidate.penalties:
             self._served.add(candidate)
         cost = self._served.best.cost if self._served.best else np.inf
@@ -235,8 +260,7 @@ class _Search:
 
     def _add_cuts(self, iterate: Iterate) -> None:
         self._master.add_cuts(iterate)
-        self._duals.append(iterate.duals)
-        self._label_duals.append(iterate.label_duals)
+        self._cuts.append(replace(iterate, values=np.empty(0)))
 
     def _candidate(self, iterate: Iterate) -> Candidate:
         """Returns the iterate as a candidate plan, with its total cost and the part of that which is penalties."""
@@ -280,8 +304,11 @@ class _Search:
 
     def _is_within(self, candidate: Candidate, share_of_gap: float) -> bool:
         """Tells whether the candidate is within this share of the allowed gap of the lower bound."""
-        gap = max(self._effort.gap, self._effort.absolute_gap / max(abs(candidate.cost), 1))
-        return relative_gap(candidate.cost, self._bound) <= share_of_gap * gap
+        return candidate.cost - self._bound <= share_of_gap * self._gap_cost(candidate)
+
+    def _gap_cost(self, candidate: Candidate) -> float:
+        """Returns the allowed gap at this candidate, in money."""
+        return max(self._gap * max(abs(candidate.cost), 1), self._effort.absolute_gap)
 
     def _is_short(self) -> bool:
         """Tells whether the best point has a real shortfall, which is for the caller to look into.
@@ -292,39 +319,10 @@ class _Search:
         open_cost = centre.cost - self._bound
         return centre.penalties > max(SHORTFALL_OVER_OPEN_COST * open_cost, SHORTFALL_COST_SHARE * abs(centre.cost))
 
-    def _next_point(self, radius: float) -> tuple[Proposal, float]:
-        """Returns the master's next proposal and the radius, which is widened while it hides all progress."""
-        cost = self._centre.cost
-        open_cost = cost - self._bound if np.isfinite(self._bound) else NO_BOUND_COST_SHARE * abs(cost)
-        while True:
-            proposal = self._master.lowest(*self._box(radius))
-            if cost - proposal.cost > LEAST_PROGRESS_SHARE * open_cost or radius > BOUNDLESS_RADIUS:
-                return proposal, radius
-            radius *= WIDENING_FACTOR
-
-    def _box(self, radius: float, around: Floats | None = None) -> tuple[Floats, Floats]:
-        return self._region.box(self._centre.point if around is None else around, radius)
-
     def _proposed_multipliers(self, point: Floats) -> Floats:
         """Returns the convex combination's multipliers, capped at the slack penalties, or else the master's."""
         proposed = self._all.multipliers_at(point)
         return self._multipliers if proposed is None else proposed.clip(max=self._slack_penalties)
-
-    def _next_multipliers(self, point: Floats, last: Iterate) -> Floats:
-        """Returns damped multipliers for the next iterate: half way from the master's to the combination's.
-
-        The combination's swing wildly while there are few iterates.
-        """
-        rows = self._split.budget_rows
-        turnover = (abs(rows.matrix) @ last.values + np.abs(rows.upper)).clip(min=FLOW_TOLERANCE) / 2
-        cost_scale = max(abs(self._centre.cost - self._centre.penalties), 1)
-        first = FIRST_MULTIPLIER_SHARE * cost_scale / turnover
-        grown = MULTIPLIER_GROWTH * np.maximum(self._multipliers, last.multipliers)
-        highest = np.maximum(grown, first * (last.multipliers == 0))
-        proposed = self._proposed_multipliers(point)
-        is_free = (proposed == 0) & (self._multipliers < NEGLIGIBLE_MULTIPLIER_SHARE * first)
-        midway = (self._multipliers + proposed) / 2
-        return np.where(is_free, 0, np.minimum(midway, highest))
 
     def _repair(self, centre: Candidate) -> None:
         """Looks for a plan beside a best point that falls just short.
@@ -345,8 +343,8 @@ class _Search:
         Cuts close in on the edge of what is feasible from outside, so the point itself falls just short.
         """
         size_cost = max(float(self._split.decisions.cost @ centre.point), 1)
-        growth = self._effort.gap * min(PADDING_GAP_SHARE * abs(centre.cost) / size_cost, MAX_PADDING_GAPS)
-        sizes, linking = self._parts(self._split.allowed(centre.reached * (1 + growth)))
+        growth = self._gap * min(PADDING_GAP_SHARE * abs(centre.cost) / size_cost, MAX_PADDING_GAPS)
+        sizes, linking = self._split.parts(self._split.allowed(centre.reached * (1 + growth)))
         return self._split.allowed(np.append(self._split.size_rows.nearest(sizes, self._effort), linking))
 
     def _without_negligible_capacity(self, best: Candidate) -> Candidate:
@@ -355,7 +353,7 @@ class _Search:
         The search stops near the optimum, not on it, and may leave a few watts of what is not worth building.
         """
         sizes = self._problem.sizes
-        built, linking = self._parts(best.point)
+        built, linking = self._split.parts(best.point)
         is_negligible = built - sizes.lower < NEGLIGIBLE_CAPACITY * sizes.typical
         cleaned = np.where(is_negligible, sizes.lower, built)
         if np.allclose(cleaned, built, rtol=0, atol=SIZE_TOLERANCE) or not self._split.keeps_size_rows(cleaned):
@@ -371,30 +369,14 @@ class _Search:
         return best
 
     def _with_duals(self, solution: Solution) -> Solution:
-        """Adds the shadow prices and row duals of the monolithic model to the solution.
-
-        One iterate's duals leave out the cost of the sizes, or overshoot it. Weighted as the cuts that prove the bound
-        are, they are duals at which what is built earns its cost.
-        """
-        problem, split = self._problem, self._split
-        if not (problem.priced_rows.size or problem.has_limits_to_price):
+        """Adds the shadow prices and row duals of the monolithic model to the solution, if it has any."""
+        if not (self._problem.priced_rows.size or self._problem.has_limits_to_price):
             return solution
         try:
-            proof = self._master.lowest(*self._box(BOUNDLESS_RADIUS))
+            proof = self._steps.cheapest_near(self._centre.point)
         except StalledError:
             return solution
-        of_sizes, of_links = self._parts(proof.point_duals)
-        # A linking variable has its store's upper bound too, and may hold the dual in its place.
-        of_sizes = of_sizes + np.bincount(split.linking_limits, of_links.clip(max=0), len(of_sizes))
-        of_labels = np.tensordot(proof.weights, self._label_duals)
-        of_labels += problem.by_label(split.budget_rows.label, proof.budget_duals)
-        of_labels += problem.by_label(split.size_rows.labels, proof.size_row_duals)
-        solution = replace(solution, shadow_prices=ShadowPrices(of_sizes, of_labels))
-        if not problem.priced_rows.size:
-            return solution
-        shares = proof.weights / proof.weights.sum(axis=0)
-        weighted = (own[split.subperiod_of_priced] * duals for own, duals in zip(shares, self._duals, strict=True))
-        return replace(solution, duals=sum(weighted, np.zeros(1)))
+        return with_duals(solution, self._split, proof, self._cuts)
 
     def _give_up(self) -> Solution:
         """Returns the best solution so far, with its shortfalls."""
@@ -403,14 +385,13 @@ class _Search:
 
     def _finish(self, plan: Candidate, timed_out: bool = False) -> Solution:
         """Turns a candidate into a solution with a final dispatch, and leaves the bases in the cut pool."""
-        if self._effort.uses_cut_pool:
-            self._cut_pool.bases = self._subproblems.bases
+        cuts = self.found_cuts
+        self._cut_pool.bases = cuts.bases
         values, is_joined = self._subproblems.settle(plan.point, plan.budget_use, plan.values)
-        sizes, linking = self._parts(plan.point)
+        sizes, linking = self._split.parts(plan.point)
         cost = self._problem.cost(sizes, values)
-        return Solution(sizes, values, cost, self._bound, timed_out, is_joined, linking, self._multipliers)
+        return Solution(sizes, values, cost, self._bound, timed_out, is_joined, linking, self._multipliers, cuts=cuts)
 
-    def _parts(self, point: Floats) -> tuple[Floats, Floats]:
-        """Splits a point into its sizes and its linking variables."""
-        count = len(self._problem.sizes.cost)
-        return point[:count], point[count:]
+
+def _key(point: Floats, multipliers: Floats) -> bytes:
+    return np.append(point, multipliers).tobytes()
