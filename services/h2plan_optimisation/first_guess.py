@@ -17,9 +17,9 @@ from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.solver.benders.decomposition import Split
 from h2plan_optimisation.solver.benders.search import explore
 from h2plan_optimisation.solver.commitment.schedules import relaxation
-from h2plan_optimisation.solver.methods import first_penalty
 from h2plan_optimisation.solver.monolithic import solve_monolithic
 from h2plan_optimisation.solver.problem import Effort, StalledError, Start, UnboundedError
+from h2plan_optimisation.solver.slack_penalty import first_penalty
 
 # The longest step that still tells day from night.
 COARSE_STEP_S = 6 * 3600

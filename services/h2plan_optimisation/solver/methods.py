@@ -28,13 +28,8 @@ from h2plan_optimisation.solver.problem import (
     Start,
     UnboundedError,
 )
+from h2plan_optimisation.solver.slack_penalty import PENALTY_RAISES, PENALTY_STEP, first_penalty
 
-# The first slack penalty is at least this many times the dearest column's cost, so that running anything beats it.
-PENALTY_OVER_RUNNING_COST = 100
-# Each raise costs another solve, so the penalty rises in large steps.
-PENALTY_STEP = 30
-# A shortfall that outlasts this many raises points to a case in the wrong units.
-PENALTY_RAISES = 5
 # If penalties of this many times the real cost are the cheapest way, no plan without them is worth having.
 RUINOUS = 10
 # An excess of which a raise leaves more than this share cannot be avoided.
@@ -53,13 +48,6 @@ RAY_FLOW_FACTOR = 1e3
 RAY_GAP = 1e-3
 # A ray that gains less than this share of the cost of typical sizes is solver noise.
 RAY_GAIN_TOLERANCE = 1e-7
-
-
-def first_penalty(problem: SizingProblem) -> float:
-    """Returns the first slack penalty: about what the dearest step could cost, by building for that step alone."""
-    dearest_size = problem.sizes.cost.max(initial=1)
-    dearest_column = np.abs(problem.columns.cost).max(initial=1)
-    return float(max(dearest_size, PENALTY_OVER_RUNNING_COST * dearest_column))
 
 
 def solve(problem: SizingProblem, effort: Effort, start: Start | None, strict_columns: int) -> Solution:

@@ -14,7 +14,6 @@ import numpy as np
 from h2plan_api.time.series import Floats
 from h2plan_optimisation.solver.benders.cut_pool import FoundCuts
 from h2plan_optimisation.solver.benders.search import Search
-from h2plan_optimisation.solver.methods import PENALTY_RAISES, PENALTY_STEP, first_penalty
 from h2plan_optimisation.solver.monolithic import solve_monolithic
 from h2plan_optimisation.solver.problem import (
     FLOW_TOLERANCE,
@@ -28,6 +27,7 @@ from h2plan_optimisation.solver.problem import (
     StalledError,
     UnboundedError,
 )
+from h2plan_optimisation.solver.slack_penalty import PENALTY_RAISES, PENALTY_STEP, first_penalty
 
 STAGE = "finding near-optimal designs"
 # What is found and what is proven agree to this share of the largest size found,

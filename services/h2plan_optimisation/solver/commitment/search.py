@@ -13,7 +13,6 @@ from h2plan_optimisation.solver.commitment.exact import needs_ceiling, with_whol
 from h2plan_optimisation.solver.commitment.groups import UnitGroup
 from h2plan_optimisation.solver.commitment.schedules import Schedule, relaxation, with_schedules
 from h2plan_optimisation.solver.commitment.weeks import Layout, Prices, Weeks
-from h2plan_optimisation.solver.methods import first_penalty
 from h2plan_optimisation.solver.monolithic import solve_monolithic
 from h2plan_optimisation.solver.problem import (
     NONE,
@@ -26,6 +25,7 @@ from h2plan_optimisation.solver.problem import (
     UnboundedError,
     relative_gap,
 )
+from h2plan_optimisation.solver.slack_penalty import first_penalty
 
 STAGE = "making the units whole"
 # The integer search is tried up to this many steps, for at most this long.
