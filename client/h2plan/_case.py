@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from h2plan._stage_changes import staged_series
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1 import case_pb2
-from h2plan_files.reading.case_loading import CaseSource, load_with_overrides, series_by_path
+from h2plan_files.reading.case_loading import CaseSource, load_with_overrides
 from h2plan_files.reading.case_series import LoadedCase
 
 if TYPE_CHECKING:
@@ -33,10 +34,13 @@ class Case:
 
     @property
     def series(self) -> "pd.DataFrame":
-        """Returns every series of the period as the study will see it, by UTC time and with its path as the column."""
+        """Returns every series of the period as the study will see it, by UTC time and with its path as the column.
+
+        With stages they are the first one's, and each that a later stage changes follows as `stages.NAME.PATH`.
+        """
         from h2plan._frames import time_frame
 
-        return time_frame(series_by_path(self._loaded.message), Timeline.of(self._loaded.message.time))
+        return time_frame(staged_series(self._loaded.message), Timeline.of(self._loaded.message.time))
 
     def to_proto(self) -> case_pb2.Case:
         """Returns a copy of the `Case` message that the gRPC services take."""

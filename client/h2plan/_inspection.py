@@ -7,31 +7,35 @@ from typing import Any
 
 import numpy as np
 
+from h2plan._stage_changes import stage_table, staged_series
 from h2plan._terminal import print_table, print_warnings
 from h2plan_api.cases import assets, capacities, recipes
 from h2plan_api.field_rules import is_enabled
+from h2plan_api.life.stages import is_financed, stage_cases
 from h2plan_api.time.timeline import Timeline, format_stamp
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_files.reading.alignment import Stamped
-from h2plan_files.reading.case_loading import series_by_path
 from h2plan_files.reading.case_series import LoadedCase
 from h2plan_files.reading.field_units import node_units
 from h2plan_files.reading.unit_warnings import series_unit_warning
+from h2plan_files.reporting.finance_sections import financed_basis
 from h2plan_files.reporting.sections import Table, amount
 from h2plan_files.reporting.text import printable
 
 
 def print_case(loaded: LoadedCase) -> None:
-    """Prints a case's period, size and warnings, with the range and the source of each series."""
+    """Prints a case's period, size, stages and warnings, with the range and the source of each series."""
     case, timeline = loaded.message, Timeline.of(loaded.message.time)
-    sizes = [capacity for _, asset in assets(case) for _, capacity in capacities(asset)]
+    systems = stage_cases(case)
+    every = [asset for system in systems for _, asset in assets(system)]
+    to_size = {(asset.name, key) for asset in every for key, size in capacities(asset) if not size.HasField("fixed")}
     print(f"{case.name} is valid.")
     print(
         f"{format_stamp(timeline.start_s)} to {format_stamp(timeline.end_s)}: {timeline.count:,} steps of "
         f"{case.time.step_minutes} minutes, counted as {timeline.years:.4g} year(s)."
     )
     print(
-        f"{len(list(assets(case)))} assets, {sum(not size.HasField('fixed') for size in sizes)} capacities to size, "
+        f"{len({asset.name for asset in every})} assets, {len(to_size)} capacities to size, "
         f"{len(case.network.buses)} buses."
     )
     if case.HasField("operation"):
@@ -40,10 +44,13 @@ def print_case(loaded: LoadedCase) -> None:
             f"Operated from {format_stamp(terms.start.seconds)} to {format_stamp(terms.end.seconds)}, in windows of "
             f"{terms.window_hours} hours that look {terms.look_ahead_hours} ahead."
         )
-    for line in _carrier_lines(case):
+    if is_financed(case.finance):
+        print(printable(financed_basis(case.finance)))
+    for line in _staged_carrier_lines(case):
         print(line)
+    print_table(stage_table(case))
     table = Table("Series", ["Field", "Least", "Mean", "Greatest"], [False, True, True, True])
-    for path, values in series_by_path(case, with_history=True).items():
+    for path, values in staged_series(case, with_history=True).items():
         figures = (amount(float(figure)) for figure in (values.min(), values.mean(), values.max()))
         table.rows.append([path, *figures])
     print_table(table)
@@ -58,9 +65,17 @@ def print_case(loaded: LoadedCase) -> None:
             f"  time: {facts['time'] or 'the first column'}; zone: {facts['zone']}",
         ]
         print(printable("\n".join(lines)))
-    if made := [path for path, _, _ in recipes(case)]:
+    if made := dict.fromkeys(path for system in systems for path, _, _ in recipes(system)):
         print(f"\nMade when the study runs: {', '.join(made)}.")
     print_warnings(loaded.warnings)
+
+
+def _staged_carrier_lines(case: Case) -> Iterator[str]:
+    """Yields the first stage's lines on carriers and limits, and then each that a later stage adds."""
+    first, *later = (list(_carrier_lines(system)) for system in stage_cases(case))
+    yield from first
+    for stage, before, lines in zip(case.stages[1:], [first, *later], later, strict=False):
+        yield from (f"From stage {stage.name}: {line}" for line in lines if line not in before)
 
 
 def _carrier_lines(case: Case) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Prints progress on standard error, and the answer on standard output."""
 
+import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -16,10 +17,12 @@ from rich.text import Text
 from h2plan_api.v1.plan_pb2 import Progress
 from h2plan_api.v1.study_pb2 import StudyResult
 from h2plan_files.reporting import (
+    finance_sections,
     forecast_sections,
     headline,
     hydrogen_sections,
     ledger_sections,
+    life_sections,
     market_sections,
     product_sections,
     sections,
@@ -29,6 +32,7 @@ from h2plan_files.reporting.text import printable
 
 LOG_INTERVAL_S = 1.0
 PIPED_WIDTH = 160
+COLUMN_GAP, LEAST_HEADING_WIDTH = 3, 10
 
 
 class _TextConsole(Console):
@@ -93,6 +97,10 @@ def print_result(result: StudyResult) -> None:
     console().print(f"{result.name}: {sections.period(result)}", style="bold")
     print_facts(headline.headline(result) + [("Basis", headline.basis(result))] * bool(result.plan.assets))
     print_warnings(result.warnings)
+    for assumption in result.economics.financing.assumptions:
+        console().print(f"Assumed: {assumption}", soft_wrap=True)
+    print_table(finance_sections.subsidy_table(result))
+    print_table(life_sections.stage_table(result))
     print_table(product_sections.cost_table(result))
     print_table(hydrogen_sections.waterfall_table(result, with_bars=True))
     tables = [product_sections.by_product_table, hydrogen_sections.share_table, hydrogen_sections.binding_table]
@@ -100,7 +108,8 @@ def print_result(result: StudyResult) -> None:
     if sections.is_trading(result):
         tables += [ledger_sections.ledger_table, ledger_sections.income_table]
     elif result.plan.assets:
-        tables += [sections.capacity_table, sections.cost_table, sections.demand_table, market_sections.producer_table]
+        tables += [life_sections.capacity_table, life_sections.ageing_table, life_sections.near_optimal_table]
+        tables += [sections.cost_table, sections.demand_table, market_sections.producer_table]
         tables += [market_sections.branch_table, market_sections.regulation_table, market_sections.policy_table]
     tables += [product_sections.ppa_table, product_sections.peak_table, product_sections.start_table]
     if len(result.grid_rounds) > 1:
@@ -140,12 +149,23 @@ def print_table(table: sections.Table) -> None:
     if not table.rows:
         return
     shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for heading, is_number in zip(table.headings, table.is_number, strict=True):
+    for heading, is_number in zip(_fitted_headings(table), table.is_number, strict=True):
         shown.add_column(heading, justify="right" if is_number else "left", no_wrap=is_number, overflow="fold")
     for row in table.rows:
         shown.add_row(*row)
     console().print(f"\n{table.title}", style="bold")
     console().print(shown)
+
+
+def _fitted_headings(table: sections.Table) -> list[str]:
+    """Returns a table's headings, on several lines if on one they would leave its figures no room."""
+    widths = [
+        max(len(line) for cell in column for line in cell.split("\n")) for column in zip(*table.rows, strict=True)
+    ]
+    pairs = list(zip(table.headings, widths, strict=True))
+    if sum(max(len(heading), width) + COLUMN_GAP for heading, width in pairs) - COLUMN_GAP <= console().width:
+        return table.headings
+    return [textwrap.fill(heading, max(width, LEAST_HEADING_WIDTH), break_long_words=False) for heading, width in pairs]
 
 
 def print_warnings(warnings: Iterable[str]) -> None:

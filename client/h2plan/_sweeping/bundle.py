@@ -10,6 +10,7 @@ import zipfile
 from collections.abc import Iterator
 
 from h2plan_api.field_rules import descendants
+from h2plan_api.life.stages import own_systems
 from h2plan_api.v1.series_pb2 import Series
 from h2plan_api.v1.study_pb2 import SubmitStudyRequest
 from h2plan_files.errors import InputError
@@ -67,4 +68,4 @@ class BundleReader:
 
 
 def _series_in(request: SubmitStudyRequest) -> Iterator[Series]:
-    return (one for _, one in descendants(request.case) if isinstance(one, Series))
+    return (one for system in own_systems(request.case) for _, one in descendants(system) if isinstance(one, Series))

@@ -106,6 +106,8 @@ class Charts:
         """Yields charts of the capacities that change with each listed parameter, one for each unit."""
         names = {parameter.name for parameter in self._design.parameters}
         sizes = [name for name in self._rows[0] if "." in name and name not in names]
+        # With stages, an asset's own column has only its largest size.
+        sizes = [name for name in sizes if name.startswith("stages.")] or sizes
         for place in self._moved:
             for file in self._files:
                 for ending, unit in SIZE_UNITS.items():

@@ -8,20 +8,12 @@ import numpy as np
 from h2plan._sweeping.design import Design
 from h2plan._sweeping.effects import Effects
 from h2plan._sweeping.outcomes import NOT_RUN, Outcome
-from h2plan._sweeping.table import LAST_COLUMNS, LEVELISED_COST, PRODUCTS, Cell, Row, rows_of
+from h2plan._sweeping.table import LAST_COLUMNS, RATIOS, Cell, Row, rows_of
+from h2plan._sweeping.titles import titles_of, usual_metrics
 from h2plan_api.problems import suggest
 from h2plan_files.reporting.sections import Table, amount
+from h2plan_files.reporting.wording import REAL
 
-TITLES = {
-    "annual_cost": "Annual cost, {money}",
-    "hydrogen_lcoh_per_kg": "Cost of hydrogen (LCOH), {money} per kg",
-    "lcoh_per_kg": "Pooled average for hydrogen, {money} per kg",
-    "income_with_stock": "Income with stocks, {money}",
-    "marginal_cost_per_kg": "Shadow price of hydrogen, {money} per kg",
-    "electricity_cost_per_mwh": "Pooled cost of electricity, {money} per MWh",
-    "annual_wasted_mwh": "Wasted energy, MWh a year",
-    "annual_regulated_mwh": "Regulation, MWh a year",
-}
 PERCENTILES = (5, 50, 95)
 MAX_FAULTS = 10
 
@@ -37,18 +29,9 @@ class SweepSections:
         columns = list(self.rows[0])
         self._inputs = columns[: columns.index("status")]
         self._figures = [name for name in columns[len(self._inputs) + 1 :] if name not in LAST_COLUMNS]
-        usual = ["hydrogen_lcoh_per_kg", "income_with_stock" if "income_with_stock" in columns else "annual_cost"]
-        money = " or ".join(filter(None, self._currencies)) or "money"
-        products = {
-            f"{PRODUCTS}{node}.{LEVELISED_COST}": f"Levelised cost of {node}, {money} per {product['unit']}"
-            for summary in self._summaries
-            for node, product in summary.get("products", {}).items()
-        }
-        self.titles = {
-            metric: products.get(metric) or TITLES.get(metric, "{metric}").format(money=money, metric=metric)
-            for metric in design.metrics or [*products, *usual]
-            if metric in self._figures
-        }
+        self._all_titles = titles_of(self._summaries)
+        metrics = design.metrics or usual_metrics(self._summaries, self._figures)
+        self.titles = {metric: self._all_titles.get(metric, metric) for metric in metrics if metric in self._figures}
 
     @property
     def versions(self) -> dict[str, str]:
@@ -77,6 +60,9 @@ class SweepSections:
             found.append(f"{warned} case(s) have warnings; results.csv gives them.")
         if older := sum("lcoh_per_kg" in one.get("economics", {}) and "hydrogen" not in one for one in self._summaries):
             found.append(f"{older} case(s) were stored without an LCOH. Run the sweep into a new folder to get theirs.")
+        for metric in (one for one in self.titles if one in RATIOS):
+            if lacking := sum(row["status"] == "optimal" and row[metric] is None for row in self.rows):
+                found.append(f"{lacking} case(s) have no {metric}, and count in none of its charts or ranges.{bias}")
         if len(self._currencies) > 1:
             found.append("The cases have different currencies, and nothing was converted.")
         unknown = [metric for metric in self.design.metrics if metric not in self._figures and self._figures]
@@ -87,7 +73,7 @@ class SweepSections:
         figures = self._figures if with_all_figures else list(self.titles)
         title = "Cases" if len(self.rows) <= most_rows else f"The first {most_rows:,} cases; results.csv has all"
         inputs = [name for name in self._inputs if name != "case" or len(self.design.files) > 1] or ["case"]
-        headings = [*inputs, "status", *(self.titles.get(name, name) for name in figures)]
+        headings = [*inputs, "status", *(self._heading(name) for name in figures)]
         table = Table(title, headings, [False] * (len(inputs) + 1) + [True] * len(figures))
         for row in self.rows[:most_rows]:
             given = ["as in the case" if row[name] is None else str(row[name]) for name in inputs]
@@ -120,6 +106,11 @@ class SweepSections:
         parameters, held = self.design.parameters, Effects(self.design, self.rows).held
         levels = ", ".join(f"{parameters[at].name} at {parameters[at].levels[one].label}" for at, one in held.items())
         return f"Unless it is the one that moves, a listed parameter is held at its middle: {levels}." * bool(levels)
+
+    def _heading(self, column: str) -> str:
+        """Returns a column's title if it is charted or could be taken for a financed figure, and else its name."""
+        is_ambiguous = self._all_titles.get(column, "").endswith(REAL)
+        return self._all_titles[column] if is_ambiguous else self.titles.get(column, column)
 
     def label(self, row: Row) -> str:
         """Returns a row's case file and parameter values as one line."""

@@ -5,12 +5,19 @@ import io
 from collections.abc import Mapping
 
 from h2plan._sweeping.design import Design
-from h2plan._sweeping.outcomes import NOT_RUN, Outcome
+from h2plan._sweeping.outcomes import NOT_RUN, Json, Outcome
 from h2plan_files.reporting.text import cell
 
 Cell = float | str | None
 Row = dict[str, Cell]
 
+# These count inflation, tax, debt and subsidies. `npv` and `irr` do not.
+FINANCED = (
+    *("project_npv", "project_irr", "equity_npv", "equity_irr", "min_dscr"),
+    *("break_even_price_per_kg", "break_even_price_per_unit"),
+)
+# These mean little unless all of the investment is known.
+RATIOS = ("irr", "project_irr", "equity_irr", "min_dscr")
 # Each column, and where summary.json has it.
 FIGURES = {
     "hydrogen_lcoh_per_kg": ("hydrogen", "lcoh_per_kg"),
@@ -19,6 +26,7 @@ FIGURES = {
     "hydrogen_co2_kg_per_kg": ("hydrogen", "co2_kg_per_kg"),
     "rfnbo_share": ("rfnbo", "share"),
     "total_investment": ("finance", "total_investment"),
+    "later_investment": ("finance", "later_investment"),
     "annual_cost": ("annual_cost",),
     "lcoh_per_kg": ("economics", "lcoh_per_kg"),
     "electricity_cost_per_mwh": ("economics", "electricity_cost_per_mwh"),
@@ -27,6 +35,8 @@ FIGURES = {
     "hydrogen_npv": ("hydrogen", "npv"),
     "npv": ("economics", "npv"),
     "irr": ("economics", "irr"),
+    **{name: ("finance", name) for name in FINANCED},
+    "after_tax_annual_cost": ("after_tax_annual_cost",),
     "vss": ("value_of_information", "vss"),
     "evpi": ("value_of_information", "evpi"),
     "gap": ("gap",),
@@ -95,18 +105,22 @@ def _figures(outcome: Outcome) -> Row:
     # A figure that is not the project's is left out, as a table has no room to say so.
     finance = summary.get("finance", {})
     if finance.get("annualised_assets"):
-        row["total_investment"] = None
+        row["total_investment"] = row["later_investment"] = None
     if finance.get("annualised_assets") or finance.get("uncosted_assets"):
-        row["irr"] = None
+        row |= dict.fromkeys(RATIOS)
     if operation := summary.get("operation"):
         row |= {name: operation["runs"][operation["policy"]][name] for name in RUN_FIGURES}
     # A trader's sales would give hydrogen a pooled cost below zero, and only a trader has an income to speak of.
     row.pop("lcoh_per_kg" if outcome.is_trading else "income_with_stock", None)
-    return row | {
-        f"{asset}.{quantity}": size
-        for asset, own in summary.get("capacities", {}).items()
-        for quantity, size in own.items()
-    }
+    row |= _sizes(summary, "")
+    for name, stage in summary.get("stages", {}).items():
+        row |= _sizes(stage, f"stages.{name}.")
+    return row
+
+
+def _sizes(section: Json, prefix: str) -> Row:
+    by_asset = section.get("capacities", {})
+    return {f"{prefix}{asset}.{quantity}": size for asset, own in by_asset.items() for quantity, size in own.items()}
 
 
 def _remarks(outcome: Outcome) -> Row:

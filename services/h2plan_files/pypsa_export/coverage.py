@@ -10,6 +10,7 @@ from typing import Any
 from h2plan_api.branches import branches_of, loop_shift_radians, loops_of
 from h2plan_api.cases import assets, capacities, largest_size
 from h2plan_api.field_rules import children
+from h2plan_api.life.stages import DEGRADATION_KEYS, life_keys
 from h2plan_api.problems import Problem, join
 from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_ENFORCE, GRID_CHECK_MODE_REPORT, Case
 from h2plan_api.v1.network_pb2 import FLOW_DC
@@ -57,7 +58,7 @@ CARRIED = {
     f"co2_price_per_tonne min_output_mwh_per_year availability min_load units {_RAMPS}",
     "GeneratorUnits": f"{_UNITS} start_cost_per_mw standby_cost_per_mw_h",
     "Battery": "bus power_mw energy_mwh charge_efficiency discharge_efficiency forbid_simultaneous charge_mw inflow_mw "
-    f"variable_cost_per_mwh {_LEVELS.format('_mwh')}",
+    f"variable_cost_per_mwh state_of_health {_LEVELS.format('_mwh')}",
     "Electrolyser": "bus hydrogen_node power_mw kwh_per_kg variable_cost_per_kg part_load auxiliary_kwh_per_kg units "
     f"min_load by_products inputs {_RAMPS}",
     "ElectrolyserUnits": f"{_UNITS} start_minutes starting_capacity transition_mwh_per_mw start_cost_per_mw "
@@ -90,17 +91,20 @@ CARRIED = {
 RESOLVED = {
     "Case": "weather",
     "TimeAxis": "start end",
+    "Finance": "salvage_parts",
     "Capacity": "lifetime_years replacement salvage_value",
     "Renewable": "pv wind",
     "Ppa": "pv wind",
     "HydrogenDemand": "heating refuelling",
     "FixedCost": "serves",
 }
-# These are labels, or serve only the solver, the reports, the AC flow or operation.
+# These are labels, or serve only the solver, the reports, the AC flow, operation or later stages.
 WITHOUT_EFFECT = {
     "Case": "version currency operation us_45v",
-    "Finance": "incremental_lcoh",
-    "Sizing": "grid_check charge_losses max_grid_rounds method gap time_limit_seconds seed",
+    "Finance": "incremental_lcoh inflation debt equity_discount_rate",
+    "Sizing": "grid_check charge_losses max_grid_rounds method gap time_limit_seconds seed near_optimal "
+    "solve_every_year",
+    "Capacity": "extendable",
     "Network": "slack_voltage_pu",
     "Limits": "voltage_deviation usual_voltage_deviation weekly_share_beyond_usual",
     "Bus": "shunt_mw shunt_mvar background_mvar",
@@ -126,6 +130,21 @@ _BY_PERIOD = "rests on h2plan's search for the periods that pass as RFNBO, which
 REASONS = {"Rfnbo.min_share": _BY_PERIOD} | {
     f"{buyer}.rfnbo_price_per_kg": _BY_PERIOD for buyer in ("HydrogenDemand", "HydrogenSale")
 }
+_ONE_YEAR = "and the export has one year that stands for all"
+_BEFORE_TAX = "and the export's costs are annuities before tax and subsidies"
+# These are refused where they are in force, which a rate of zero or a subsidy that is switched off is not.
+LIFE_REASONS = {
+    "stages": f"gives ranges of years their own systems and sizes, {_ONE_YEAR}",
+    "escalation": f"makes prices differ between the project's years, {_ONE_YEAR}",
+    "first_calendar_year": f"makes the rules differ between the project's years, {_ONE_YEAR}",
+    **dict.fromkeys(DEGRADATION_KEYS, f"makes the asset differ between the project's years, {_ONE_YEAR}"),
+    "tax": f"makes sizing minimise the cost after tax, {_BEFORE_TAX}",
+    "subsidies": f"makes sizing count their income, {_BEFORE_TAX}",
+    **dict.fromkeys(
+        ("construction_years", "construction_shares"),
+        "makes an investment dearer by paying it early, which the export's annuities leave out",
+    ),
+}
 # Each unit of a size that is still open is a component of its own.
 MOST_OPEN_UNITS = 50
 LEAST_SHIFT_RADIANS = 1e-9
@@ -133,6 +152,7 @@ LEAST_SHIFT_RADIANS = 1e-9
 
 def refusals(case: Case) -> Iterator[Problem]:
     """Yields each key of a checked case that bears on its sizing cost and cannot be stated in PyPSA."""
+    yield from (Problem(path, LIFE_REASONS[path.rpartition(".")[2]]) for path in life_keys(case))
     yield from _unhandled(case, "")
     yield from intensity_cap_problems(case)
     yield from _phase_shifts(case)
@@ -163,6 +183,10 @@ def omissions(case: Case) -> Iterator[str]:
     """Yields a sentence for each further part of the case that lies outside the sizing model."""
     if case.sizing.grid_check == GRID_CHECK_MODE_REPORT and not case.sizing.charge_losses:
         yield "The AC check is not exported. It only reports here, and does not change the cost."
+    if case.finance.inflation or case.finance.HasField("debt"):
+        yield "Inflation and debt are not exported. They change the return, and not the plan or its real cost."
+    if case.sizing.HasField("near_optimal"):
+        yield "`sizing.near_optimal` is not exported. PyPSA finds only the cheapest plan."
     for kind, asset in assets(case):
         for key in ("contract", "intraday", "water_value_per_mwh"):
             if hasattr(asset, key) and asset.HasField(key):
@@ -172,7 +196,11 @@ def omissions(case: Case) -> Iterator[str]:
 def _unhandled(message: Any, path: str) -> Iterator[Problem]:
     kind = message.DESCRIPTOR.name
     carried = CARRIED.get(kind, "").split()
-    known = {*carried, *f"{RESOLVED.get(kind, '')} {WITHOUT_EFFECT.get(kind, '')} {IN_ANY_MESSAGE}".split()}
+    known = {
+        *carried,
+        *LIFE_REASONS,
+        *f"{RESOLVED.get(kind, '')} {WITHOUT_EFFECT.get(kind, '')} {IN_ANY_MESSAGE}".split(),
+    }
     for field, value in message.ListFields():
         reason = REASONS.get(f"{kind}.{field.name}")
         # A least share of zero asks for nothing.

@@ -14,6 +14,8 @@ def add_battery(export: Translation, battery: Battery) -> None:
     """Adds a battery as a store on a bus of its own, with a link in and a link out."""
     network, cells = export.network, export.own_bus(battery, "cells")
     level = add_level(export, battery, "energy_mwh", "level_mwh", cells)
+    health = battery.state_of_health if battery.HasField("state_of_health") else 1.0
+    level.max_pu = np.minimum(level.max_pu, health)
     discharge = export.sized(battery, "power_mw", "discharge")
     discharge.marginal_cost = export.series(battery.variable_cost_per_mwh)
     if battery.HasField("charge_mw"):
@@ -37,7 +39,7 @@ def add_battery(export: Translation, battery: Battery) -> None:
     if any(connection.may_not_serve for connection in export.each("grid_connections")):
         # Import reaches a barred load only by being held, so a step's charge must fit and its discharge be there.
         hours = export.timeline.step_hours
-        network.require_at_most(f"{battery.name}: room", level.now + taken * hours, network.size_of(level))
+        network.require_at_most(f"{battery.name}: room", level.now + taken * hours, network.size_of(level) * health)
         network.require_at_most(f"{battery.name}: content", stored * hours, level.now)
 
 

@@ -99,7 +99,11 @@ def _origins_in_errors(mapper: Mapper) -> Iterator[None]:
 
 
 def _add_stage_notes(loaded: LoadedCase, own: LoadedCase, name: str) -> None:
-    """Adds to a case those warnings of one stage that it does not have yet."""
+    """Adds to a case those warnings of one stage that it does not have yet, and the sources of its new series."""
+    for path, source in own.sources.items():
+        known = [one for key, one in loaded.sources.items() if key == path or key.endswith(f".{path}")]
+        if not known or (known[-1][0], known[-1][1].name) != (source[0], source[1].name):
+            loaded.sources[f"stages.{name}.{path}"] = source
     for warning in [*own.warnings, *case_unit_warnings(own.message)]:
         if not any(known.endswith(warning) for known in loaded.warnings):
             loaded.warnings.append(f"In stage {name}: {warning}")

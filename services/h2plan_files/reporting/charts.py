@@ -1,6 +1,7 @@
 """Draws the charts of a study's report."""
 
 from collections.abc import Container, Iterable, Iterator
+from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
@@ -12,7 +13,9 @@ from h2plan_api.v1.powerflow_pb2 import GridCheck
 from h2plan_api.v1.study_pb2 import StudyResult
 from h2plan_files.reporting.grid_diagram import grid_diagram
 from h2plan_files.reporting.hydrogen_sections import hydrogen_flows_kg_per_h, lcoh_parts, stored_kg
-from h2plan_files.reporting.plotting import COLOURS, INK, MAX_POINTS, Chart, Json, axes, date_text, packed, plain
+from h2plan_files.reporting.life_charts import life_charts
+from h2plan_files.reporting.life_years import series_year
+from h2plan_files.reporting.plotting import COLOURS, MAX_POINTS, Chart, Json, axes, date_text, level_line, packed, plain
 from h2plan_files.reporting.product_sections import cost_parts, main_products
 from h2plan_files.reporting.sections import LEAST_COST, amount, has_costs_to_share, is_trading
 from h2plan_files.reporting.tables import dispatch_columns, node_units
@@ -23,24 +26,28 @@ MAX_ELEMENTS = 40
 FIRST_VIEW_S = 14 * 86400
 LEAST_SHOWN = 1e-6
 MOST_DAYS_BY_STEP, MOST_DAYS_BY_DAY = 14, 731
-CASH_CAUSES = ("investment", "replacement", "sales", "upkeep", "salvage", "operation")
 
 
 def charts_of(result: StudyResult) -> list[Chart]:
     """Returns every chart for which the result has data, or none if it has no plan."""
     if not result.plan.assets:
         return []
+    over_time = [_hydrogen(result), *_operation(result), *_market(result)]
     charts = [
         *_costs(result),
-        _hydrogen(result),
-        _cash_flows(result),
-        *_operation(result),
-        *_market(result),
+        *life_charts(result),
+        *(_in_its_year(chart, result) for chart in over_time),
         _trade(result),
         grid_diagram(result),
         *(_grid(result) if result.grid_check.voltages_pu else []),
     ]
     return [chart for chart in charts if chart.data]
+
+
+def _in_its_year(chart: Chart, result: StudyResult) -> Chart:
+    """Returns a chart of series with the project year that it shows in its title, before any hint."""
+    what, separator, hint = chart.title.partition(";")
+    return replace(chart, title=what + series_year(result) + separator + hint)
 
 
 def _waterfall(section: str, title: str, parts: dict[str, float], total: str, unit: str) -> Chart:
@@ -103,18 +110,6 @@ def _hydrogen(result: StudyResult) -> Chart:
         side = {"overlaying": "y", "side": "right", "showgrid": False, "rangemode": "tozero"}
         layout["yaxis2"] = side | {"title": {"text": "kg"}}
     return Chart("hydrogen", "Hydrogen over the whole period" + f", as {means_of} means" * (group > 1), data, layout)
-
-
-def _cash_flows(result: StudyResult) -> Chart:
-    flows, data = result.economics.cash_flows, []
-    for cause, colour in zip(CASH_CAUSES, COLOURS, strict=False):
-        if any(amounts := [getattr(flow, cause) for flow in flows]):
-            data.append({"type": "bar", "name": cause, "y": amounts, "marker": {"color": colour}})
-    if result.economics.HasField("npv"):
-        balance = np.cumsum([flow.present_value for flow in flows]).tolist()
-        data.append({"type": "scatter", "name": "discounted sum", "y": balance, "line": {"color": INK}})
-    layout = axes("Year of the project", plain(result.currency), barmode="relative", showlegend=True)
-    return Chart("cash", "Money in (+) and out (-)", data, layout)
 
 
 def _operation(result: StudyResult) -> Iterator[Chart]:
@@ -223,7 +218,7 @@ def _grid(result: StudyResult) -> Iterator[Chart]:
         checks = [("before the loop", BEFORE, result.first_grid_check), ("after the loop", AFTER, result.grid_check)]
     checks = [one for one in checks if one[2].HasField("min_voltage_pu")]
     bands = [(limits.voltage_deviation, "dash"), (limits.usual_voltage_deviation, "dot")]
-    band_lines = [_level(1 + side * band, dash) for band, dash in bands if band for side in (-1, 1)]
+    band_lines = [level_line(1 + side * band, dash) for band, dash in bands if band for side in (-1, 1)]
 
     ranges, curves, loadings = [], [], []
     for name, colour, check in checks:
@@ -247,7 +242,7 @@ def _grid(result: StudyResult) -> Iterator[Chart]:
     yield Chart("grid", "Voltage range at each bus, with the limits", ranges, by_element("p.u.", band_lines))
     layout = axes("Hours above", "p.u.", shapes=band_lines, showlegend=True)
     yield Chart("grid", "Duration curves of the highest and the lowest voltage", curves, layout)
-    layout = by_element("% of rated current", [_level(limits.loading_percent, "dash")])
+    layout = by_element("% of rated current", [level_line(limits.loading_percent, "dash")])
     yield Chart("grid", "Highest loading of each branch", loadings, layout)
 
 
@@ -255,8 +250,3 @@ def _worst(stress: dict[str, Floats]) -> list[str]:
     """Returns the names of the most stressed elements, in the grid's own order."""
     chosen = sorted(stress, key=lambda name: -np.nanmax(stress[name]))[:MAX_ELEMENTS]
     return [name for name in stress if name in chosen]
-
-
-def _level(value: float, dash: str) -> Json:
-    line = {"color": INK, "dash": dash, "width": 1}
-    return {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": value, "y1": value, "line": line}

@@ -20,6 +20,8 @@ def finance_section(economics: Economics) -> Json:
         section = {f"project_{name}": value for name, value in present(economics, "npv", "irr").items()}
         section |= present(economics, "payback_years")
     section |= {"total_investment": investment.total, **present(financing, "loan")}
+    if len(investment.by_stage) > 1:
+        section["later_investment"] = sum(investment.by_stage[1:])
     for key in ("annualised_assets", "uncosted_assets", "unpriced_demands"):
         section[key] = list(getattr(investment, key))
     section["basis"] = _basis(financing.terms) | present(investment, "discount_rate", "project_years")

@@ -1,27 +1,41 @@
 """Words the figures with which the terminal and the report open, in the order in which an investor asks for them."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from h2plan_api.cases import RFNBO_PREMIUM, SALES
 from h2plan_api.field_rules import word_for
 from h2plan_api.hydrogen import is_uncertain
+from h2plan_api.life.stages import subsidies
 from h2plan_api.v1.economics_pb2 import Economics, Returns
+from h2plan_api.v1.finance_pb2 import CONDITION_US_45V
 from h2plan_api.v1.plan_pb2 import ROLE_SOURCE, STATUS_GRID_INVALID, STATUS_OPTIMAL
 from h2plan_api.v1.study_pb2 import StudyResult
+from h2plan_files.reporting.finance_sections import financed_basis, financed_facts
 from h2plan_files.reporting.product_sections import main_products
-from h2plan_files.reporting.sections import amount, is_trading, span
-
-Fact = tuple[str, str]
-NAMES_SHOWN = 3
+from h2plan_files.reporting.sections import amount, is_trading, minimises_after_tax, span
+from h2plan_files.reporting.wording import (
+    Fact,
+    has_financing,
+    listed,
+    money_of,
+    percent,
+    percent_rounded_down,
+    real_note,
+    without_income,
+)
 
 
 def headline(result: StudyResult) -> list[Fact]:
-    """Returns the main answers: what each product costs, how much is made, the investment and return, and the CO2."""
+    """Returns the main answers: what each product costs, how much is made, the investment and return, and the CO2.
+
+    With inflation, tax, debt or subsidies, the return that counts them comes first, and other money says that it does
+    not.
+    """
     status = "Status", word_for(result, "status").replace("_", " ")
     if not result.plan.assets:
         return [status]
-    facts = [*_product_facts(result), *_hydrogen_facts(result), *_money_facts(result), *_climate_facts(result)]
+    facts = list(financed_facts(result)) if has_financing(result) else []
+    facts += [*_product_facts(result), *_hydrogen_facts(result), *_money_facts(result), *_climate_facts(result)]
     if result.HasField("grid_check"):
         facts.append(("Grid", "carries this plan" if result.grid_check.valid else "does NOT carry this plan"))
     facts += _information_facts(result)
@@ -35,11 +49,15 @@ def basis(result: StudyResult) -> str:
     """Returns the terms on which the money is counted, in words."""
     investment = result.economics.investment
     parts = ["Real money", "before tax"]
+    if has_financing(result):
+        parts = [f"{financed_basis(result.economics.financing.terms)} Other money is real", "before tax and subsidies"]
     if investment.HasField("discount_rate"):
-        parts.append(f"discounted at {100 * investment.discount_rate:.4g}%")
+        parts.append(f"discounted at {percent(investment.discount_rate)}")
     if investment.HasField("project_years"):
         parts.append(f"over {investment.project_years} years")
     text = f"{', '.join(parts)}, from {span(result)} of {'operation' if result.HasField('operation') else 'data'}."
+    if len(result.plan.life.solved_years) > 1:
+        text += " Yearly costs are levelised over the project's years, and yearly amounts are their means."
     hydrogen = result.hydrogen
     if hydrogen.HasField("lcoh_per_kg") and not hydrogen.HasField("reference") and result.plan.HasField("market"):
         text += " The LCOH values power at each step's price, and is for each kg made."
@@ -53,11 +71,13 @@ def further_facts(result: StudyResult) -> list[Fact]:
 
     The averages are over the whole plan, so loads and exports move them.
     """
-    economics, money, facts = result.economics, _money(result), []
+    economics, money, facts = result.economics, money_of(result), []
     if is_trading(result):
         return []
     if economics.HasField("npc"):
-        facts.append(("Net present cost", amount(economics.npc) + money))
+        facts.append(("Net present cost", amount(economics.npc) + money + real_note(result)))
+    if has_financing(result) and economics.HasField("npv"):
+        facts.append(("NPV of the whole plan", amount(economics.npv) + money + real_note(result)))
     if economics.HasField("electricity_cost_per_mwh"):
         facts.append(("Pooled cost of electricity", f"{amount(economics.electricity_cost_per_mwh, 3)}{money} per MWh"))
     if economics.HasField("lcoh_per_kg"):
@@ -81,7 +101,8 @@ def footnote(result: StudyResult) -> str:
         )
     if not result.plan.HasField("gap"):
         return ""
-    text = f"Solver: the annual cost is proven within a gap of {result.plan.gap:.1e}"
+    cost = "annual cost after tax and subsidies" if minimises_after_tax(result) else "annual cost"
+    text = f"Solver: the {cost} is proven within a gap of {result.plan.gap:.1e}"
     if result.hydrogen.HasField("lcoh_error_per_kg"):
         text += f", and the LCOH within {result.hydrogen.lcoh_error_per_kg:.1e} per kg"
     return f"{text}."
@@ -96,27 +117,13 @@ def _scope(result: StudyResult) -> str:
     return f", in those {span(result)} only" if _has_failed_run(result) else ""
 
 
-def _money(result: StudyResult) -> str:
-    return f" {result.currency}" if result.currency else ""
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = len(names) - NAMES_SHOWN
-    return ", ".join(names[:NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
-
-
-def _percent_rounded_down(share: float) -> str:
-    """Formats a share as a percentage, rounded down so that 100% means all."""
-    return f"{math.floor(1000 * share + 1e-3) / 10:g}%"
-
-
 def _product_facts(result: StudyResult) -> Iterator[Fact]:
     for product in main_products(result):
         cost = f"none. {product.message}"
         if product.HasField("levelised_cost_per_unit"):
-            without = f", with no investment in {_listed(product.uncosted_assets)}" if product.uncosted_assets else ""
+            without = f", with no investment in {listed(product.uncosted_assets)}" if product.uncosted_assets else ""
             each = product.unit + " made" * result.HasField("operation") + _scope(result)
-            cost = f"{amount(product.levelised_cost_per_unit)}{_money(result)} per {each}{without}"
+            cost = f"{amount(product.levelised_cost_per_unit)}{money_of(result)} per {each}{real_note(result)}{without}"
         yield f"Levelised cost of {product.name}", cost
         yield f"Delivery of {product.name}", f"{amount(product.amount_per_year, 3)} {product.unit} a year"
 
@@ -127,14 +134,14 @@ def _feeds_converter(result: StudyResult) -> bool:
 
 
 def _hydrogen_facts(result: StudyResult) -> Iterator[Fact]:
-    hydrogen, money = result.hydrogen, _money(result)
+    hydrogen, money = result.hydrogen, money_of(result)
     if not result.HasField("hydrogen"):
         return
     lcoh = f"none. {hydrogen.message}"
     if hydrogen.HasField("lcoh_per_kg"):
         error = f" +/- {amount(hydrogen.lcoh_error_per_kg, 2)}" if is_uncertain(hydrogen) else ""
-        without = f", with no investment in {_listed(hydrogen.uncosted_assets)}" if hydrogen.uncosted_assets else ""
-        lcoh = f"{amount(hydrogen.lcoh_per_kg, 3)}{error}{money} per kg{_scope(result)}{without}"
+        without = f", with no investment in {listed(hydrogen.uncosted_assets)}" if hydrogen.uncosted_assets else ""
+        lcoh = f"{amount(hydrogen.lcoh_per_kg, 3)}{error}{money} per kg{_scope(result)}{real_note(result)}{without}"
     yield "Cost of hydrogen (LCOH)", lcoh
     yield "Hydrogen made", f"{amount(hydrogen.made_kg_per_year / 1000, 3)} t a year"
     if bought_kg := sum(one.kg_per_year for one in hydrogen.bought):
@@ -144,15 +151,23 @@ def _hydrogen_facts(result: StudyResult) -> Iterator[Fact]:
         yield "Full-load hours", f"{hydrogen.full_load_hours:,.0f} a year"
 
 
-def _money_facts(result: StudyResult) -> Iterator[Fact]:
-    plan, economics, money = result.plan, result.economics, _money(result)
-    investment = economics.investment
-    annualised = _listed(investment.annualised_assets)
-    if investment.total:
-        without = f", without {annualised} (annual cost only)" if annualised else ""
-        yield "Total investment", f"{investment.total:,.0f}{money}{without}"
+def _investment_facts(result: StudyResult) -> Iterator[Fact]:
+    investment, money = result.economics.investment, money_of(result)
+    annualised, later = listed(investment.annualised_assets), sum(investment.by_stage[1:])
+    label = "Investment for the first stage" if len(investment.by_stage) > 1 else "Total investment"
+    if investment.total or later:
+        has_grant = any(one.share_of_investment for one in subsidies(result.economics.financing.terms))
+        notes = " before grants" if has_grant else ""
+        notes += f", with {later:,.0f} more to follow in later stages" if later else ""
+        notes += f", without {annualised} (annual cost only)" if annualised else ""
+        yield label, f"{investment.total:,.0f}{money}{notes}"
     elif annualised:
         yield "Total investment", f"not known; {annualised} by annual cost only"
+
+
+def _money_facts(result: StudyResult) -> Iterator[Fact]:
+    plan, economics, money = result.plan, result.economics, money_of(result)
+    yield from _investment_facts(result)
     if is_trading(result):
         run = result.operation.runs[0]
         yield "Income, with the change in stock", f"{run.income_with_stock:z,.0f}{money} in the period"
@@ -161,18 +176,24 @@ def _money_facts(result: StudyResult) -> Iterator[Fact]:
         income = -sum(item.annual_cost for item in economics.items if item.cause in (SALES, RFNBO_PREMIUM))
         sold = "sales" if result.products else "income from hydrogen"
         netted = f", with {income:,.0f} of {sold} netted off" if income >= 1 else ""
-        yield "Annual cost", amount(plan.annual_cost) + money + " (a net income)" * (plan.annual_cost <= -1) + netted
+        yield "Annual cost", _cost(plan.annual_cost, money) + real_note(result) + netted
     if plan.HasField("risk_adjusted_annual_cost"):
-        yield "With the weight on CVaR", amount(plan.risk_adjusted_annual_cost) + money
+        after = ", with tax and subsidies" if minimises_after_tax(result) else ""
+        yield "With the weight on CVaR", amount(plan.risk_adjusted_annual_cost) + money + after
     yield from _return_facts(result)
+
+
+def _cost(annual_cost: float, money: str) -> str:
+    return amount(annual_cost) + money + " (a net income)" * (annual_cost <= -1)
 
 
 def _return_facts(result: StudyResult) -> Iterator[Fact]:
     """Yields the NPV, the IRR and the payback time.
 
-    Where there is more than hydrogen, its own return comes first, so that the rest cannot pass for it.
+    Where there is more than hydrogen, its own return comes first, so that the rest cannot pass for it. The whole
+    plan's is left to `financed_facts` where the case is financed.
     """
-    economics, money = result.economics, _money(result)
+    economics, money = result.economics, money_of(result)
     investment = economics.investment
     if not economics.HasField("npv"):
         return
@@ -183,11 +204,13 @@ def _return_facts(result: StudyResult) -> Iterator[Fact]:
         unpriced += [name for name in investment.unpriced_demands if name in _demands_for_products(result)]
         yield (
             "NPV of hydrogen " + ("and its products" if _feeds_converter(result) else "alone"),
-            amount(own.npv) + money + _without_income(unpriced),
+            amount(own.npv) + money + real_note(result) + without_income(unpriced),
         )
-        yield "Its IRR and payback", f"{_irr(own)}; {_payback(own)}{partial}"
+        yield "Its IRR and payback", f"{_irr(own)}; {_payback(own)}{partial}{real_note(result)}"
+    if has_financing(result):
+        return
     partial = " (not the project's)" if investment.annualised_assets or investment.uncosted_assets else ""
-    npv = amount(economics.npv) + money + _without_income(investment.unpriced_demands)
+    npv = amount(economics.npv) + money + without_income(investment.unpriced_demands)
     if has_more:
         yield "NPV of the whole plan", npv
         yield "Whole plan's IRR and payback", f"{_irr(economics)}; {_payback(economics)}{partial}"
@@ -201,10 +224,6 @@ def _demands_for_products(result: StudyResult) -> set[str]:
     """Returns the names of the demands whose carrier is made from hydrogen."""
     nodes = {node.name for node in result.plan.trace.nodes if node.is_made_from_hydrogen}
     return {one.name for one in result.plan.assets if one.kind == "demands" and one.flows[0].node in nodes}
-
-
-def _without_income(names: Sequence[str]) -> str:
-    return f", with no income from {_listed(names)}" if names else ""
 
 
 def _irr(returns: Returns | Economics) -> str:
@@ -228,20 +247,22 @@ def _climate_facts(result: StudyResult) -> Iterator[Fact]:
     if footprint.HasField("kg_per_mwh"):
         yield "CO2 of electricity", f"{amount(footprint.kg_per_mwh, 3)} g per kWh"
     if plan.HasField("rfnbo"):
-        yield "RFNBO share", f"{_percent_rounded_down(plan.rfnbo.share)}, {plan.rfnbo.correlation} (not a certificate)"
+        yield "RFNBO share", f"{percent_rounded_down(plan.rfnbo.share)}, {plan.rfnbo.correlation} (not a certificate)"
     elif plan.HasField("matched_share"):
-        yield "Matched electrolysis", f"{_percent_rounded_down(plan.matched_share)} (not a certificate)"
+        yield "Matched electrolysis", f"{percent_rounded_down(plan.matched_share)} (not a certificate)"
     if plan.HasField("us_45v"):
         credit = f"{plan.us_45v.credit_usd_per_kg:.2f} USD per kg" if plan.us_45v.credit_share else "none"
         is_mixed = any(one.kind == "converters" and one.hydrogen_role == ROLE_SOURCE for one in plan.assets)
+        paid = [one.name for one in subsidies(result.economics.financing.terms) if one.condition == CONDITION_US_45V]
+        use = f"its tier sets the subsidy {listed(paid)}" if paid else "in no other figure"
         yield (
             "US 45V credit" + " of electrolysis" * is_mixed,
-            f"{credit}, at {amount(plan.us_45v.co2_kg_per_kg, 3)} kg CO2 per kg (in no other figure)",
+            f"{credit}, at {amount(plan.us_45v.co2_kg_per_kg, 3)} kg CO2 per kg ({use})",
         )
 
 
 def _information_facts(result: StudyResult) -> Iterator[Fact]:
-    money = _money(result)
+    money = money_of(result)
     if is_trading(result):
         figures = {field.name: value for field, value in result.operation.by_income_with_penalties.ListFields()}
         labels = {"vss": "Value of using all scenarios (VSS)", "evpi": "Value of foreseeing the wind (EVPI)"}

@@ -11,8 +11,10 @@ from h2plan_api.v1 import plan_pb2
 from h2plan_api.v1.plan_pb2 import ROLE_SINK, ROLE_SOURCE, AssetPlan
 from h2plan_api.v1.study_pb2 import StudyResult
 from h2plan_files.reporting.headline_json import in_order
+from h2plan_files.reporting.life_years import series_year
 from h2plan_files.reporting.rfnbo_periods import failures, period_rows
 from h2plan_files.reporting.sections import Table, amount
+from h2plan_files.reporting.wording import real_note
 
 PART_NAMES = {
     "om": "O&M",
@@ -41,7 +43,11 @@ def lcoh_parts(result: StudyResult) -> dict[str, float]:
 
 def waterfall_table(result: StudyResult, with_bars: bool) -> Table:
     """Returns the parts of the LCOH and their total, optionally with bars that each start where the last one ends."""
-    table = Table("What a kg costs", ["Part", f"{result.currency or 'Cost'}/kg", *[""] * with_bars], [False, True])
+    table = Table(
+        "What a kg costs" + real_note(result),
+        ["Part", f"{result.currency or 'Cost'}/kg", *[""] * with_bars],
+        [False, True],
+    )
     table.is_number += [False] * with_bars
     if not (parts := lcoh_parts(result)):
         return table
@@ -109,7 +115,9 @@ def flow_table(result: StudyResult) -> Table:
     """
     timeline, flows, stored = Timeline.of(result.time), hydrogen_flows_kg_per_h(result), stored_kg(result)
     headings = ["Period", *(f"{name}, t" for name in flows), *["Most in store, t"] * bool(stored.any())]
-    table = Table("Hydrogen over the whole period", headings, [False] + [True] * (len(headings) - 1))
+    table = Table(
+        "Hydrogen over the whole period" + series_year(result), headings, [False] + [True] * (len(headings) - 1)
+    )
     if not flows:
         return table
     # In UTC, a period of whole years on a local clock would have a sliver of another.
@@ -141,7 +149,7 @@ def rfnbo_failure_table(result: StudyResult) -> Table:
 def rfnbo_period_table(result: StudyResult) -> Table:
     """Returns each RFNBO period with its verdict, or no rows if there are more than `MOST_PERIODS`."""
     headings = ["From", "Made, t", "RFNBO, t", "Renewable power", "kg CO2/kg", "Verdict"]
-    table = Table("Period by period", headings, [False, True, True, True, True, False])
+    table = Table("Period by period" + series_year(result), headings, [False, True, True, True, True, False])
     if len(result.plan.rfnbo.verdicts) <= MOST_PERIODS:
         for time, made_kg, rfnbo_kg, share, co2, verdict in period_rows(result):
             figures = amount(made_kg / 1000, 3), amount(rfnbo_kg / 1000, 3), f"{share:.1%}"

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from h2plan_api.life.plans import year_label
 from h2plan_api.time.series import floats
-from h2plan_api.v1.plan_pb2 import ROLE_SOURCE, Plan, StageYears
+from h2plan_api.v1.plan_pb2 import ROLE_SOURCE, AssetPlan, Plan, StageYears
 from h2plan_api.v1.study_pb2 import StudyResult
 
 Sizes = dict[str, dict[str, float]]
@@ -18,6 +19,7 @@ class StageFigures:
 
     Attributes:
         years: Its name and its years.
+        assets: Its assets, as in the first of its solved years.
         capacities: What stands in it, by asset and quantity.
         built: What is built for its start.
         investment: What that costs, in real money.
@@ -27,6 +29,7 @@ class StageFigures:
     """
 
     years: StageYears
+    assets: list[AssetPlan]
     capacities: Sizes
     built: Sizes
     investment: float | None
@@ -48,6 +51,12 @@ def made_kg_per_year(plan: Plan) -> float:
     return sum(one.annual_totals.get("output_kg", 0.0) for one in sources)
 
 
+def series_year(result: StudyResult) -> str:
+    """Returns the words that say which project year a plan's series show, or "" where all years are alike."""
+    life = result.plan.life
+    return f", in {year_label(life, 0)}" if len(life.solved_years) > 1 else ""
+
+
 def stage_figures(result: StudyResult) -> Iterator[StageFigures]:
     """Yields the figures of each of the case's stages, if it has any."""
     life, investments = result.plan.life, result.economics.investment.by_stage
@@ -64,6 +73,7 @@ def stage_figures(result: StudyResult) -> Iterator[StageFigures]:
                 built.setdefault(build.asset, {})[build.quantity] = build.size
         yield StageFigures(
             years=years,
+            assets=list(plans[0].assets),
             capacities=sizes_of(plans[0]),
             built=built,
             investment=investments[index] if investments else None,

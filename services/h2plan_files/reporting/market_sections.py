@@ -4,6 +4,7 @@ from h2plan_api.field_rules import word_for
 from h2plan_api.time.series import by_name
 from h2plan_api.v1.plan_pb2 import ROLE_SOURCE
 from h2plan_api.v1.study_pb2 import StudyResult
+from h2plan_files.reporting.life_years import series_year
 from h2plan_files.reporting.sections import Table, amount
 from h2plan_files.reporting.tables import node_units
 
@@ -25,7 +26,9 @@ def producer_table(result: StudyResult) -> Table:
 def price_table(result: StudyResult) -> Table:
     """Returns the mean, lowest and highest price at each bus, per MWh, and at each node, per kg or its own unit."""
     market, money = result.plan.market, result.currency or "Cost"
-    table = Table("Prices", ["Place", "Mean", "Lowest", "Highest", ""], [False, True, True, True, False])
+    table = Table(
+        "Prices" + series_year(result), ["Place", "Mean", "Lowest", "Highest", ""], [False, True, True, True, False]
+    )
     units = node_units(result.plan)
     others = [([one], units[one.name]) for one in market.node_prices]
     for prices, unit in [(market.power_prices_per_mwh, "MWh"), (market.hydrogen_prices_per_kg, "kg"), *others]:

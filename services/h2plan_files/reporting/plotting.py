@@ -36,6 +36,12 @@ def axes(x: str, y: str, **more: Any) -> Json:
     return {"xaxis": {"title": {"text": x}}, "yaxis": {"title": {"text": y}}, **more}
 
 
+def level_line(value: float, dash: str) -> Json:
+    """Returns a Plotly shape that marks a value across a chart."""
+    line = {"color": INK, "dash": dash, "width": 1}
+    return {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": value, "y1": value, "line": line}
+
+
 def plain(text: str) -> str:
     """Escapes text for a label, in which Plotly would read tags."""
     return text.replace("&", "&amp;").replace("<", "&lt;")

@@ -8,7 +8,9 @@ from h2plan_api.time.series import by_name
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1.economics_pb2 import Product
 from h2plan_api.v1.study_pb2 import StudyResult
+from h2plan_files.reporting.life_years import series_year
 from h2plan_files.reporting.sections import Table, amount
+from h2plan_files.reporting.wording import real_note
 
 PEAK_SUFFIX = "_mw_month"
 PART_NAMES = {"by_products": "By-products", "other_inputs": "Other inputs"}
@@ -38,7 +40,9 @@ def cost_parts(product: Product) -> dict[str, float]:
 
 def cost_table(result: StudyResult) -> Table:
     """Returns the parts of each product's levelised cost, and their total."""
-    table = Table("What each product costs", ["Product", "Part", "Cost", ""], [False, False, True, False])
+    table = Table(
+        "What each product costs" + real_note(result), ["Product", "Part", "Cost", ""], [False, False, True, False]
+    )
     for product in main_products(result):
         if product.HasField("levelised_cost_per_unit"):
             parts = [*cost_parts(product).items(), ("Levelised cost", product.levelised_cost_per_unit)]
@@ -80,7 +84,9 @@ def ppa_table(result: StudyResult) -> Table:
                 asset.annual_totals[f"{one}_mwh"] for one in ("output", "delivered", "resold")
             )
             cost = sum(asset.annual_operating_costs.values()) + sum(one.annual_cost for one in asset.capacities)
-            each = f"{cost / delivered_mwh:z,.2f}" if round(delivered_mwh) else ""
+            # The cost is levelised, so its divisor must be too.
+            levelised_mwh = asset.levelised_totals.get("delivered_mwh", delivered_mwh)
+            each = f"{cost / levelised_mwh:z,.2f}" if round(levelised_mwh) else ""
             table.rows.append([asset.name, *(f"{one:z,.0f}" for one in (output_mwh, delivered_mwh, resold_mwh)), each])
     return table
 
@@ -93,7 +99,11 @@ def peak_table(result: StudyResult) -> Table:
         for name, own in by_name(result.plan.dispatch).items()
         if name.startswith(connections) and name.endswith(PEAK_SUFFIX)
     }
-    table = Table("Monthly peaks", ["Month", *(f"{name}, MW" for name in peaks)], [False] + [True] * len(peaks))
+    table = Table(
+        "Monthly peaks" + series_year(result),
+        ["Month", *(f"{name}, MW" for name in peaks)],
+        [False] + [True] * len(peaks),
+    )
     timeline = Timeline.of(result.time)
     months = clock.months_since_1970(clock.to_local(timeline.stamps_s, timeline.zone))
     for month in np.unique(months).tolist() if peaks else ():

@@ -4,11 +4,13 @@ import math
 from dataclasses import dataclass, field
 
 from h2plan_api.field_rules import fields_of
+from h2plan_api.life.stages import subsidies
 from h2plan_api.time.timeline import Timeline, format_stamp
 from h2plan_api.v1.economics_pb2 import CashFlow
 from h2plan_api.v1.forecast_pb2 import Forecast
-from h2plan_api.v1.plan_pb2 import AssetPlan
+from h2plan_api.v1.plan_pb2 import AssetPlan, SizedCapacity
 from h2plan_api.v1.study_pb2 import GridRound, StudyResult
+from h2plan_files.reporting.wording import real_note
 
 UNITS = {"mw": "MW", "mwh": "MWh", "kg": "kg", "h": "kg/h", "items": "item(s)"}
 # The sizes that their unit alone does not tell apart.
@@ -60,6 +62,12 @@ def is_trading(result: StudyResult) -> bool:
     return result.HasField("operation") and any(asset.kind in sellers for asset in result.plan.assets)
 
 
+def minimises_after_tax(result: StudyResult) -> bool:
+    """Returns whether the cost that sizing minimised has tax or subsidies in it, unlike the annual cost."""
+    terms = result.economics.financing.terms
+    return result.plan.HasField("after_tax_annual_cost") and bool(terms.tax.rate or subsidies(terms))
+
+
 def has_costs_to_share(result: StudyResult) -> bool:
     """Returns whether a breakdown of costs makes sense, which for a trader takes some cost of capacity.
 
@@ -86,23 +94,31 @@ def capacity_table(result: StudyResult) -> Table:
     headings = ["Asset", "Size", "", f"{money}/year", f"LCOE, {money}/MWh" if result.currency else "LCOE/MWh"]
     title = "What was operated" if result.HasField("operation") else "What to build"
     table = Table(title, headings, [False, True, False, True, True])
-    # What is to be built comes first, then what was given, and last what does not pay.
-    for asset in sorted(result.plan.assets, key=_rank):
+    for asset in sorted(result.plan.assets, key=build_rank):
         lcoe = result.economics.lcoe_per_mwh.get(asset.name)
         for one in asset.capacities:
-            what, _, unit = one.quantity.rpartition("_")
-            what = what.partition("_")[0]
-            note = [what] * (what in NAMED_SIZES) + ([] if one.is_sized else ["(given)"])
-            note += [f"in {one.units} unit(s)"] if one.HasField("units") else []
-            note += (
-                [f"in {amount(asset.volume_m3, 3)} m3"] if asset.HasField("volume_m3") and what == "capacity" else []
-            )
-            size = [amount(one.size), " ".join([one.unit or UNITS.get(unit, unit), *note])]
+            size = [amount(one.size), size_words(asset, one)]
             table.rows.append([asset.name, *size, f"{one.annual_cost:,.0f}", "" if lcoe is None else amount(lcoe, 3)])
     return table
 
 
-def _rank(asset: AssetPlan) -> int:
+def size_unit(capacity: SizedCapacity) -> str:
+    """Returns the unit of a capacity's size."""
+    ending = capacity.quantity.rpartition("_")[2]
+    return capacity.unit or UNITS.get(ending, ending)
+
+
+def size_words(asset: AssetPlan, capacity: SizedCapacity) -> str:
+    """Returns what follows a size: its unit, which of the asset's sizes it is, and any units or volume."""
+    what = capacity.quantity.rpartition("_")[0].partition("_")[0]
+    note = [what] * (what in NAMED_SIZES) + ([] if capacity.is_sized else ["(given)"])
+    note += [f"in {capacity.units} unit(s)"] if capacity.HasField("units") else []
+    note += [f"in {amount(asset.volume_m3, 3)} m3"] if asset.HasField("volume_m3") and what == "capacity" else []
+    return " ".join([size_unit(capacity), *note])
+
+
+def build_rank(asset: AssetPlan) -> int:
+    """Returns an asset's place in a table: what is to be built comes first, then what was given, then the rest."""
     sized = [one.size for one in asset.capacities if one.is_sized]
     return 0 if any(sized) else 2 if sized else 1
 
@@ -111,7 +127,7 @@ def cost_table(result: StudyResult) -> Table:
     """Returns the annual cost by asset and cause, with each item's part of the pooled cost per kg, and the total."""
     money, economics = result.currency or "Cost", result.economics
     table = Table(
-        "What the whole plan costs",
+        "What the whole plan costs" + real_note(result),
         ["Asset", "Cause", f"{money}/year", f"Pooled {money}/kg"],
         [False, False, True, True],
     )

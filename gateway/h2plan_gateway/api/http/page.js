@@ -138,35 +138,66 @@ function tick() {
   for (const box of document.querySelectorAll("#studies input")) box.checked = chosen.some((one) => one.name === box.closest("tr").id);
 }
 
-function figuresOf(summary) {
-  const { hydrogen = {}, rfnbo = {}, finance = {}, economics = {}, grid_check: grid = {}, value_of_information: worth = {} } = summary;
+const isFinanced = (summary) => summary.finance?.basis.inflation !== undefined;
+
+function financedFigures({ finance = {}, products = {} }, money) {
+  const { basis = {}, annualised_assets: annualised = [], uncosted_assets: uncosted = [], unpriced_demands: unpriced = [] } = finance;
+  const ratio = (value, factor) => (value === undefined ? value : annualised.length + uncosted.length ? "not the project's" : factor * value);
+  const terms = [basis.money, basis.tax === "after" ? "after tax" : "before tax", basis.subsidies?.length ? "with subsidies" : "no subsidies"];
+  const product = finance.break_even_product;
+  return [
+    ["Terms of the return", basis.money && terms.join(", ")],
+    [`Project NPV${money}`, finance.project_npv],
+    ["Project IRR, %", ratio(finance.project_irr, 100)],
+    ["Equity IRR, %", ratio(finance.equity_irr, 100)],
+    [`Equity NPV${money}`, finance.equity_npv],
+    ["Least DSCR", ratio(finance.min_dscr, 1)],
+    [`Break-even price of hydrogen${money} per kg, real`, finance.break_even_price_per_kg],
+    [`Break-even price of ${product}${money} per ${products[product]?.unit}, real`, finance.break_even_price_per_unit],
+    ["Demands with no income in these", unpriced.join(", ") || undefined],
+  ];
+}
+
+function sizesOf(summary) {
   const units = { mw: "MW", mwh: "MWh", kg: "kg", h: "kg/h" };
-  const sizes = Object.entries(summary.capacities ?? {}).flatMap(([asset, own]) =>
-    Object.entries(own).map(([quantity, size]) => [`${asset}: ${quantity.replace(/_(mwh|mw|kg_per_h|kg|per_h)$/, "")}, ${summary.capacity_units?.[asset]?.[quantity] ?? units[quantity.split("_").at(-1)] ?? "items"}`, size]));
+  const stages = Object.entries(summary.stages ?? { "": summary });
+  return stages.flatMap(([stage, { capacities = {} }]) => Object.entries(capacities).flatMap(([asset, own]) =>
+    Object.entries(own).map(([quantity, size]) => {
+      const unit = summary.capacity_units?.[asset]?.[quantity] ?? units[quantity.split("_").at(-1)] ?? "items";
+      return [`${asset}: ${quantity.replace(/_(mwh|mw|kg_per_h|kg|per_h)$/, "")}, ${unit}${stage && `, in stage ${stage}`}`, size];
+    })));
+}
+
+// Where either study is financed, both lead with their return, and their other money says that it is of another kind.
+function figuresOf(summary, withFinancing) {
+  const { hydrogen = {}, rfnbo = {}, finance = {}, economics = {}, grid_check: grid = {}, value_of_information: worth = {} } = summary;
+  const real = withFinancing ? ", real and before tax and subsidies" : "";
   const money = summary.currency ? `, ${summary.currency}` : "";
   const income = summary.operation?.runs[summary.operation.policy].income;
   const isAnnualised = finance.annualised_assets?.length > 0;
   const products = Object.entries(summary.products ?? {}).filter(([, own]) => !own.is_by_product).flatMap(([node, own]) => [
-    [`Levelised cost of ${node}${money} per ${own.unit}`, own.levelised_cost_per_unit],
+    [`Levelised cost of ${node}${money} per ${own.unit}${real}`, own.levelised_cost_per_unit],
     [`Delivery of ${node}, ${own.unit} a year`, own.amount_per_year],
     [`CO2 of ${node}, kg per ${own.unit}`, own.co2_kg_per_unit]]);
   return new Map([
     ["Status", summary.status.replace("_", " ")],
     ["Period", `${summary.time.start.slice(0, 10)} to ${summary.time.end.slice(0, 10)}`],
+    ...(withFinancing ? financedFigures(summary, money) : []),
     ...products,
-    [`Cost of hydrogen (LCOH)${money} per kg`, hydrogen.lcoh_per_kg],
+    [`Cost of hydrogen (LCOH)${money} per kg${real}`, hydrogen.lcoh_per_kg],
     ["Hydrogen made, t a year", hydrogen.made_kg_per_year && hydrogen.made_kg_per_year / 1000],
     ["Full-load hours", hydrogen.full_load_hours],
     ["CO2 of own hydrogen, kg per kg", hydrogen.co2_kg_per_kg],
     ["RFNBO share, %", rfnbo.share && 100 * rfnbo.share],
-    [`Total investment${money}`, isAnnualised ? "not known in full" : finance.total_investment],
-    [`Annual cost${money}`, summary.annual_cost],
+    [`${finance.later_investment === undefined ? "Total investment" : "Investment for the first stage"}${money}`, isAnnualised ? "not known in full" : finance.total_investment],
+    [`Investment for later stages${money}`, isAnnualised ? undefined : finance.later_investment],
+    [`Annual cost${money}${real}`, summary.annual_cost],
     [`Income in the period${money}`, income],
-    [`Net present cost${money}`, economics.npc],
+    [`Net present cost${money}${real}`, economics.npc],
     [`VSS${money}`, worth.vss],
     [`EVPI${money}`, worth.evpi],
     ["The grid carries it", { true: "yes", false: "NO" }[grid.valid]],
-    ...sizes,
+    ...sizesOf(summary),
     ["Warnings", summary.warnings.length],
   ].filter(([, value]) => value !== undefined && value !== null));
 }
@@ -187,7 +218,7 @@ async function choose(study, isChosen) {
 }
 
 function compare(pair, summaries) {
-  const [first, second] = summaries.map(figuresOf);
+  const [first, second] = summaries.map((one) => figuresOf(one, summaries.some(isFinanced)));
   const cells = (tag, label, ...values) => make("tr", {}, make(tag, {}, label), ...values.map((one) => make(tag, { className: "number" }, one)));
   $("#comparison thead").replaceChildren(cells("th", "", ...pair.map((one) => `${one.case_name} (${one.name.slice(8, 16)})`), "Difference", "%"));
   $("#comparison tbody").replaceChildren(...[...new Set([...first.keys(), ...second.keys()])].map((label) => {
