@@ -10,7 +10,7 @@ from h2plan_api.v1.financing_pb2 import FinancedYear
 from h2plan_api.v1.study_pb2 import StudyResult
 from h2plan_files.reporting.finance_json import equity_rate, nominal_rate
 from h2plan_files.reporting.sections import Table, amount
-from h2plan_files.reporting.wording import Fact, listed, money_of, percent, without_income
+from h2plan_files.reporting.wording import Fact, listed, money_of, percent, without_income, year_range
 
 COLUMN_NAMES = {"ebitda": "EBITDA", "dscr": "DSCR", "tax": "Tax without the loan", "equity_tax": "Tax with the loan"}
 # These are no payments, or repeat another column.
@@ -122,6 +122,6 @@ def subsidy_table(result: StudyResult) -> Table:
     table = Table("What the subsidies pay", headings, [False, False, True])
     for subsidy in financing.subsidies:
         paid = [year.year for year, own in zip(financing.years, subsidy.amounts, strict=True) if round(own)]
-        years = "none" if not paid else str(paid[0]) if len(paid) == 1 else f"{paid[0]} to {paid[-1]}"
+        years = year_range(paid[0], paid[-1]) if paid else "none"
         table.rows.append([subsidy.name, years, f"{sum(subsidy.amounts):z,.0f}"])
     return table

@@ -139,7 +139,9 @@ def flow_table(result: StudyResult) -> Table:
 def rfnbo_failure_table(result: StudyResult) -> Table:
     """Returns the RFNBO periods that fail, with one row for each cause."""
     headings = ["Periods", "First", "Made, t", "Cause"]
-    table = Table("RFNBO periods that fail; rfnbo.csv has each", headings, [True, False, True, False])
+    table = Table(
+        f"RFNBO periods that fail{series_year(result)}; rfnbo.csv has each", headings, [True, False, True, False]
+    )
     for one in failures(result):
         count = f"{one.period_count:,} of {len(result.plan.rfnbo.verdicts):,}"
         table.rows.append([count, one.first_time, amount(one.made_kg / 1000, 3), one.cause])

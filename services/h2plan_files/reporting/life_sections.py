@@ -6,9 +6,9 @@ from h2plan_api.v1.life_pb2 import SizeRange
 from h2plan_api.v1.plan_pb2 import AssetPlan, SizedCapacity
 from h2plan_api.v1.study_pb2 import StudyResult
 from h2plan_files.reporting import sections
-from h2plan_files.reporting.life_years import StageFigures, stage_figures
+from h2plan_files.reporting.life_years import StageFigures, made_kg_per_year, stage_figures
 from h2plan_files.reporting.sections import Table, amount
-from h2plan_files.reporting.wording import money_of, percent, percent_rounded_down
+from h2plan_files.reporting.wording import money_of, percent, percent_rounded_down, real_note, year_range
 
 WEAR_WORDS = {"electrolysers": "more energy for each kg", "batteries": "less usable energy"}
 OTHER_WEAR_WORDS = "less output"
@@ -21,18 +21,42 @@ def stage_table(result: StudyResult) -> Table:
     money, stages = result.currency or "Cost", list(stage_figures(result))
     columns = {
         "Stage": [one.years.name for one in stages],
-        "Years": [_years(one.years.first_year, one.years.last_year) for one in stages],
+        "Years": [year_range(one.years.first_year, one.years.last_year) for one in stages],
         f"Investment, {money}": ["" if one.investment is None else f"{one.investment:z,.0f}" for one in stages],
         f"Running cost, {money}/year": [f"{one.annual_operating_cost:z,.0f}" for one in stages],
-        "Hydrogen made, t/year": [
-            amount(one.made_kg_per_year / 1000, 3) * bool(result.hydrogen.sources) for one in stages
-        ],
+        "Hydrogen made, t/year": _tonnes([one.made_kg_per_year for one in stages]),
         "RFNBO share": ["" if one.rfnbo_share is None else percent_rounded_down(one.rfnbo_share) for one in stages],
     }
+    return _table_of("Stages" + real_note(result), columns)
+
+
+def solved_year_table(result: StudyResult) -> Table:
+    """Returns each solved year's running cost, hydrogen and standing under the rules, if there are several."""
+    life = result.plan.life
+    solved, plans = life.schedule.solved_years, life.solved_years
+    columns = {
+        "Project year": [str(one.year) for one in solved],
+        "Stage": [life.stages[one.stage].name if life.stages else "" for one in solved],
+        "Years that it stands for": [f"{sum(one.shares):.3g}" for one in solved],
+        f"Running cost, {result.currency or 'Cost'}/year": [f"{plan.annual_cost:z,.0f}" for plan in plans],
+        "Hydrogen made, t/year": _tonnes([made_kg_per_year(plan) for plan in plans]),
+        "RFNBO share": [percent_rounded_down(plan.rfnbo.share) if plan.HasField("rfnbo") else "" for plan in plans],
+        "Share of the 45V credit": [
+            percent(one.us_45v.credit_share) if one.HasField("us_45v") else "" for one in plans
+        ],
+    }
+    return _table_of("The years that were solved" + real_note(result), columns if len(solved) > 1 else {})
+
+
+def _tonnes(amounts_kg: list[float]) -> list[str]:
+    return [amount(kg / 1000, 3) if any(amounts_kg) else "" for kg in amounts_kg]
+
+
+def _table_of(title: str, columns: dict[str, list[str]]) -> Table:
+    """Returns a table of those columns that are not blank."""
     shown = {heading: cells for heading, cells in columns.items() if any(cells)}
     is_number = [heading not in ("Stage", "Years") for heading in shown]
-    rows = [list(row) for row in zip(*shown.values(), strict=True)]
-    return Table("Stages, in real money before tax and subsidies", list(shown), is_number, rows)
+    return Table(title, list(shown), is_number, [list(row) for row in zip(*shown.values(), strict=True)])
 
 
 def capacity_table(result: StudyResult) -> Table:
@@ -110,7 +134,3 @@ def near_optimal_table(result: StudyResult) -> Table:
             notes.append(f"as much as {amount(one.most_bound)} is not ruled out")
         table.rows.append([range_name(one), *map(amount, (one.least, one.optimal, one.most)), "; ".join(notes)])
     return table
-
-
-def _years(first: int, last: int) -> str:
-    return str(first) if first == last else f"{first} to {last}"

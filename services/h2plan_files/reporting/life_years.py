@@ -57,6 +57,11 @@ def series_year(result: StudyResult) -> str:
     return f", in {year_label(life, 0)}" if len(life.solved_years) > 1 else ""
 
 
+def mean_years(result: StudyResult) -> str:
+    """Returns the words that say that yearly amounts are means, or "" where all years are alike."""
+    return ", as means over all of the project's years" if len(result.plan.life.solved_years) > 1 else ""
+
+
 def stage_figures(result: StudyResult) -> Iterator[StageFigures]:
     """Yields the figures of each of the case's stages, if it has any."""
     life, investments = result.plan.life, result.economics.investment.by_stage

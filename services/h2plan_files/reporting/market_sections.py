@@ -4,7 +4,7 @@ from h2plan_api.field_rules import word_for
 from h2plan_api.time.series import by_name
 from h2plan_api.v1.plan_pb2 import ROLE_SOURCE
 from h2plan_api.v1.study_pb2 import StudyResult
-from h2plan_files.reporting.life_years import series_year
+from h2plan_files.reporting.life_years import mean_years, series_year
 from h2plan_files.reporting.sections import Table, amount
 from h2plan_files.reporting.tables import node_units
 
@@ -13,12 +13,14 @@ def producer_table(result: StudyResult) -> Table:
     """Returns each producer's yearly output and unused energy in MWh, and its revenue at its bus's prices."""
     money = result.currency or "Cost"
     headings = ["Producer", "MWh/year", "Unused, MWh/year", f"Revenue, {money}/year", f"{money}/MWh"]
-    table = Table("What producers earn at their buses' prices", headings, [False] + [True] * 4)
+    table = Table("What producers earn at their buses' prices" + mean_years(result), headings, [False] + [True] * 4)
     for asset in result.plan.assets:
         totals, revenue = asset.annual_totals, asset.annual_power_revenue
         output_mwh, unused_mwh = totals.get("output_mwh", 0), totals.get("curtailed_mwh", totals.get("spilled_mwh", 0))
         if asset.HasField("annual_power_revenue") and asset.electric_role == ROLE_SOURCE and output_mwh + unused_mwh:
-            per_mwh = f"{revenue / output_mwh:z,.2f}" if output_mwh else ""
+            # The revenue is levelised, so its divisor must be too.
+            levelised_mwh = asset.levelised_totals.get("output_mwh", output_mwh)
+            per_mwh = f"{revenue / levelised_mwh:z,.2f}" if levelised_mwh else ""
             table.rows.append([asset.name, *(f"{one:z,.0f}" for one in (output_mwh, unused_mwh, revenue)), per_mwh])
     return table
 
@@ -48,7 +50,7 @@ def branch_table(result: StudyResult) -> Table:
         "Congested hours/year",
         f"Rent, {result.currency or 'Cost'}/year",
     ]
-    table = Table("Congestion", headings, [False] + [True] * 4)
+    table = Table("Congestion" + series_year(result), headings, [False] + [True] * 4)
     for one in result.plan.market.branches:
         limit = amount(one.limit_mw) if one.HasField("limit_mw") else "none"
         rent = f"{one.annual_congestion_rent:z,.0f}" if one.HasField("annual_congestion_rent") else ""

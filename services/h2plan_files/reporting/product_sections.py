@@ -8,7 +8,7 @@ from h2plan_api.time.series import by_name
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1.economics_pb2 import Product
 from h2plan_api.v1.study_pb2 import StudyResult
-from h2plan_files.reporting.life_years import series_year
+from h2plan_files.reporting.life_years import mean_years, series_year
 from h2plan_files.reporting.sections import Table, amount
 from h2plan_files.reporting.wording import real_note
 
@@ -56,7 +56,7 @@ def cost_table(result: StudyResult) -> Table:
 def by_product_table(result: StudyResult) -> Table:
     """Returns where the carrier goes in a year, at each node that by-products feed or that vents, and any credit."""
     headings = ["Node", "Delivered a year", "Used as input", "Vented", "", f"Credit, {result.currency or 'cost'}/year"]
-    table = Table("By-products and vents", headings, [False, True, True, True, False, True])
+    table = Table("By-products and vents" + mean_years(result), headings, [False, True, True, True, False, True])
     products = {one.name: one for one in result.products}
     for node in result.plan.trace.nodes:
         product = products.get(node.name, Product())
@@ -77,7 +77,7 @@ def ppa_table(result: StudyResult) -> Table:
     """Returns each PPA's yearly output, the parts that are delivered and resold, and its cost net of that resale."""
     money = result.currency or "Cost"
     headings = ["PPA", "Output, MWh/year", "Delivered", "Resold", f"Net {money}/MWh delivered"]
-    table = Table("PPAs", headings, [False] + [True] * 4)
+    table = Table("PPAs" + mean_years(result), headings, [False] + [True] * 4)
     for asset in result.plan.assets:
         if asset.kind == "ppas" and round(asset.annual_totals["output_mwh"]):
             output_mwh, delivered_mwh, resold_mwh = (
@@ -117,7 +117,7 @@ def start_table(result: StudyResult) -> Table:
     money = result.currency or "Cost"
     headings = ["Asset", "Starts/year", "Running hours/year", f"Starts, {money}/year"]
     headings += ["Standby power, MWh/year", f"Standby without its power, {money}/year"]
-    table = Table("Starts of units", headings, [False] + [True] * 5)
+    table = Table("Starts of units" + mean_years(result), headings, [False] + [True] * 5)
     for asset in result.plan.assets:
         if "starts" in asset.annual_totals:
             figures = [asset.annual_totals.get(name, 0) for name in ("starts", "running_hours")]

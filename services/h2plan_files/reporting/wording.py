@@ -52,3 +52,8 @@ def figure_and_note(text: str) -> tuple[str, str]:
     """Splits the text of a fact where the figure ends and what it holds for begins."""
     figure, *note = re.split(f"(?=, with|{REAL})", text, maxsplit=1)
     return figure, "".join(note).removeprefix(", ")
+
+
+def year_range(first: int, last: int) -> str:
+    """Returns a range of project years in words."""
+    return str(first) if first == last else f"{first} to {last}"
