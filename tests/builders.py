@@ -12,7 +12,7 @@ from h2plan_api.time.series import by_name
 from h2plan_api.v1.economics_pb2 import AppraiseRequest
 from h2plan_api.v1.optimisation_pb2 import SizeRequest
 from h2plan_economics.appraisal import appraise
-from h2plan_economics.finance.annuities import annualise
+from h2plan_economics.finance.unit_costs import annualise
 from h2plan_forecasting.building import build_series
 from h2plan_gateway.workflows.variants import series_request, with_series
 from h2plan_optimisation import sizing

@@ -137,8 +137,10 @@ def node_pressure_bar(case: Case, name: str) -> float:
 
 
 def plan_objective(plan: Plan) -> float:
-    """Returns the annual cost that was minimised, which is the risk-adjusted one if the plan has it."""
-    return plan.risk_adjusted_annual_cost if plan.HasField("risk_adjusted_annual_cost") else plan.annual_cost
+    """Returns the annual cost that was minimised, which is the risk-adjusted or after-tax one if the plan has it."""
+    if plan.HasField("risk_adjusted_annual_cost"):
+        return plan.risk_adjusted_annual_cost
+    return plan.after_tax_annual_cost if plan.HasField("after_tax_annual_cost") else plan.annual_cost
 
 
 def unproven_cost(plan: Plan) -> float:

@@ -5,6 +5,7 @@ from typing import Any
 
 from h2plan_api.cases import assets, largest_size
 from h2plan_api.conversions import Conversions
+from h2plan_api.life.stages import stage_cases
 from h2plan_api.nodes import hydrogen_node_names
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.economics_pb2 import Hydrogen
@@ -35,7 +36,7 @@ def offtakers(case: Case) -> list[Any]:
 
 def delivers_hydrogen(case: Case) -> bool:
     """Returns whether a demand, a buyer or a converter takes hydrogen, so that the case can have an LCOH."""
-    return bool(offtakers(case) or Conversions(case).offtakers)
+    return any(offtakers(system) or Conversions(system).offtakers for system in stage_cases(case))
 
 
 def reach_kg_per_h(case: Case, start: str) -> dict[str, float]:

@@ -9,10 +9,13 @@ from functools import partial
 import numpy as np
 
 from h2plan_api.cases import EMISSION_FACTORS
+from h2plan_api.life.stages import construction_shares
 from h2plan_api.problems import Problem
-from h2plan_api.v1.economics_pb2 import AppraiseRequest, Economics, Footprint, PricedHydrogen
+from h2plan_api.v1.case_pb2 import Finance
+from h2plan_api.v1.economics_pb2 import AppraiseRequest, Economics, Footprint, PricedHydrogen, UnitCashFlows
 from h2plan_api.v1.plan_pb2 import ROLE_SOURCE, AssetPlan
 from h2plan_api.v1.trace_pb2 import Trace
+from h2plan_api.validation.finance import finance_problems
 from h2plan_economics.asset_plans import NEGLIGIBLE, capacity_cost, is_fixed_cost, is_taker
 from h2plan_economics.finance.cash_flows import add_cash_flows, investment_of
 from h2plan_economics.levelised_costs.chain_costs import is_in_chain
@@ -98,6 +101,21 @@ def request_problems(request: AppraiseRequest) -> Iterator[Problem]:
     for index, flows in enumerate(request.unit_cash_flows):
         if {len(flows.investment), len(flows.replacement), len(flows.upkeep)} != {request.finance.project_years + 1}:
             yield Problem(f"unit_cash_flows[{index}]", "needs a value for year 0 and for each of `project_years`")
+        elif not _fits_project(flows, request.finance):
+            yield Problem(f"unit_cash_flows[{index}]", "has years that the project and its construction do not have")
+    life = request.life
+    shares = {len(solved.shares) for solved in life.schedule.solved_years}
+    if len(life.solved_years) != len(life.schedule.solved_years) or shares - {request.finance.project_years}:
+        yield Problem("life", "needs a plan for each solved year, and shares for each of `project_years`")
+    if life.stages and any(not 0 <= flows.stage < len(life.stages) for flows in request.unit_cash_flows):
+        yield Problem("unit_cash_flows", "names a stage that `life.stages` does not have")
+    yield from finance_problems(request.finance)
+
+
+def _fits_project(flows: UnitCashFlows, finance: Finance) -> bool:
+    end = finance.project_years
+    is_within = 0 <= flows.build_year < end and 0 <= flows.salvage_year <= end and len(flows.fixed_om) in (0, end + 1)
+    return is_within and len(flows.construction) <= len(construction_shares(finance))
 
 
 def _shedding_warnings(plans: Sequence[AssetPlan]) -> Iterator[str]:

@@ -5,13 +5,14 @@ from functools import partial
 import grpc
 
 from h2plan_api.field_rules import Scope, rule_problems
-from h2plan_api.problems import raise_any
+from h2plan_api.problems import Problem, raise_any
 from h2plan_api.v1 import economics_pb2 as messages
 from h2plan_api.v1.economics_pb2_grpc import EconomicsServiceServicer, add_EconomicsServiceServicer_to_server
 from h2plan_api.validation.case import complete_case
 from h2plan_economics import appraisal, value_of_information
-from h2plan_economics.finance.annuities import annualise
+from h2plan_economics.finance.unit_costs import annualise
 from h2plan_economics.levelised_costs.lcoh import price_products, reference_problems
+from h2plan_economics.life.schedule import schedule_life, schedule_problems
 from h2plan_runtime.serving import Service
 
 
@@ -22,7 +23,17 @@ class _Servicer(EconomicsServiceServicer):
         """Returns the annual cost of one unit of each capacity in a case."""
         complete_case(request.case)
         raise_any(rule_problems(request, Scope()))
+        if request.case.stages:
+            raise_any([Problem("stages", "has costs for each stage, which ScheduleLife gives")])
         return annualise(request.case, request.running_hours_per_year)
+
+    def ScheduleLife(
+        self, request: messages.ScheduleLifeRequest, context: grpc.ServicerContext
+    ) -> messages.ScheduleLifeResponse:
+        """Returns the solved years, the wear and the costs of building with which a project is to be sized."""
+        complete_case(request.case)
+        raise_any(schedule_problems(request))
+        return schedule_life(request)
 
     def Appraise(self, request: messages.AppraiseRequest, context: grpc.ServicerContext) -> messages.AppraiseResponse:
         """Returns a plan's annual costs, average costs, CO2 footprint and cash flows."""

@@ -3,17 +3,12 @@
 Rounds far from the optimum are the dear ones, because each moves much of the dispatch. Here they cost a fraction.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
-from h2plan_api.case_variants import resampled
 from h2plan_api.field_rules import is_enabled
 from h2plan_api.time.clock import DAY_S
-from h2plan_api.time.timeline import HOURS_PER_YEAR, Timeline
-from h2plan_api.v1.case_pb2 import Case
-from h2plan_api.v1.plan_pb2 import CapacityValue
-from h2plan_optimisation.model.assembly import assemble
-from h2plan_optimisation.model.formulation import Formulation
+from h2plan_api.time.timeline import HOURS_PER_YEAR
+from h2plan_optimisation.expansion import Expansion
 from h2plan_optimisation.solver.benders.decomposition import Split
 from h2plan_optimisation.solver.benders.search import explore
 from h2plan_optimisation.solver.commitment.schedules import relaxation
@@ -30,29 +25,31 @@ LEAST_RESERVOIR_S = 14 * DAY_S
 GAP = 3e-3
 
 
-def first_guess(case: Case, timeline: Timeline, costs: Sequence[CapacityValue], effort: Effort) -> Start | None:
+def first_guess(expansion: Expansion, effort: Effort) -> Start | None:
     """Returns a warm start for Benders decomposition, from a rough solve of a smaller case.
 
     A case with a reservoir is solved as a monolithic model on daily means, which also gives the linking variables.
     Returns None if the case is small already, or if the rough solve stalls or seems unbounded.
     """
     # A reservoir's seasons matter more than day and night, and cuts are slow to find them.
-    has_reservoir = any(is_enabled(plant) and plant.HasField("reservoir_mwh") for plant in case.hydro_plants)
+    plants = [plant for case in expansion.cases for plant in case.hydro_plants]
+    has_reservoir = any(is_enabled(plant) and plant.HasField("reservoir_mwh") for plant in plants)
+    timeline = expansion.timeline
     if timeline.count * timeline.step_s < LEAST_RESERVOIR_S if has_reservoir else timeline.count < LEAST_STEPS:
         return None
     group, start = 1, None
     if timeline.years >= 2 and not has_reservoir:
         small = replace(timeline, count=round(HOURS_PER_YEAR / timeline.step_hours))
-        case = resampled(case, timeline, lambda values: values[: small.count])
-        start = first_guess(case, small, costs, effort)
+        expansion = expansion.on_steps(small, lambda values: values[: small.count])
+        start = first_guess(expansion, effort)
     elif (group := (DAY_S if has_reservoir else COARSE_STEP_S) // timeline.step_s) >= 2:
         small = replace(timeline, step_s=group * timeline.step_s, count=timeline.count // group)
-        case = resampled(case, timeline, lambda values: small.means(values[: small.count * group]))
+        expansion = expansion.on_steps(small, lambda values: small.means(values[: small.count * group]))
     else:
         return None
-    formulation = Formulation(case, small, costs, with_losses=False)
-    problem = assemble(formulation, group)
-    if groups := formulation.unit_groups():
+    stack, _ = expansion.stacked(group)
+    problem = stack.problem
+    if groups := stack.unit_groups():
         problem = relaxation(problem, groups)
     effort.report("making a first guess")
     rough = replace(effort, gap=max(effort.gap, GAP), on_progress=lambda *_: None)

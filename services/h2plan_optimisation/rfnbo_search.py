@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from h2plan_api.time.series import Flags
-from h2plan_optimisation.accounting.rfnbo import RfnboArithmetic
-from h2plan_optimisation.model.formulation import Formulation
+from h2plan_optimisation.model.stack import Stack
+from h2plan_optimisation.rfnbo_periods import RfnboPeriods
 from h2plan_optimisation.solver.big_m import Solve
 from h2plan_optimisation.solver.monolithic import Choices, solve_monolithic
 from h2plan_optimisation.solver.problem import (
@@ -41,8 +41,6 @@ MOST_BRANCHED_PERIODS = 13
 MOST_BRANCHES = 120
 # No flow of a better plan is taken to exceed this many times the largest one found so far.
 FLOW_ROOM = 20
-# Claims hold to this share of the hydrogen made.
-SHARE_TOLERANCE = 1e-5
 
 
 class NoPassingPlanError(InfeasibleError):
@@ -61,11 +59,9 @@ class NoPassingPlanError(InfeasibleError):
 class RfnboSearch:
     """Searches for the cheapest plan whose claims the regulation's own arithmetic bears out."""
 
-    def __init__(self, formulation: Formulation, problem: SizingProblem, solve: Solve, effort: Effort) -> None:
+    def __init__(self, stack: Stack, problem: SizingProblem, solve: Solve, effort: Effort) -> None:
         """Takes the relaxed problem, and the function that solves it and each of its variants."""
-        assert formulation.rfnbo is not None
-        self._formulation = formulation
-        self._rule = formulation.rfnbo
+        self._stack, self._periods = stack, RfnboPeriods(stack)
         self._problem, self._solve, self._effort = problem, solve, effort
         self._best: Solution | None = None
         self._bound = -np.inf
@@ -94,9 +90,9 @@ class RfnboSearch:
         self._try_best_periods(relaxed)
         if self._is_within_gap(self._bound):
             return
-        if self._formulation.timeline.count <= MOST_EXACT_STEPS and self._formulation.forbidden_pairs() is None:
+        if self._stack.step_count <= MOST_EXACT_STEPS and self._stack.forbidden_pairs() is None:
             self._try_integer_search(relaxed)
-        elif self._rule.periods[-1] < MOST_BRANCHED_PERIODS:
+        elif len(self._periods.passing) <= MOST_BRANCHED_PERIODS:
             self._branch_and_bound(relaxed)
 
     def _is_within_gap(self, bound: float) -> bool:
@@ -104,16 +100,11 @@ class RfnboSearch:
         return self._best is not None and relative_gap(self._best.cost, bound) <= self._effort.gap
 
     def _keep_if_borne_out(self, solution: Solution) -> bool:
-        """Tells whether as much qualifies in each year as the plan must have and sells.
+        """Tells whether as much qualifies in each year as the plan must have and claims.
 
         If so, and if it is the cheapest such plan so far, it is kept as the best.
         """
-        arithmetic = RfnboArithmetic(self._formulation, solution.values)
-        sums = arithmetic.sums
-        made_kg = sums.in_year(sums.made_kg)
-        sold_kg = sums.in_year(sums.of(self._rule.sold_kg_per_h))
-        needed_kg = np.maximum(self._formulation.case.rfnbo.min_share * made_kg, sold_kg)
-        if np.any(sums.in_year(arithmetic.outcome.rfnbo_kg) < needed_kg - SHARE_TOLERANCE * made_kg - FLOW_TOLERANCE):
+        if not self._periods.bears_out(solution.values):
             return False
         if self._best is None or solution.cost < self._best.cost:
             self._best = solution
@@ -121,14 +112,13 @@ class RfnboSearch:
 
     def _solved(self, passes: Flags, fails: Flags, start: Start) -> Solution | None:
         """Returns the cheapest plan whose periods in `passes` pass and those in `fails` claim nothing, or None."""
-        columns = self._problem.columns
-        rule = self._rule
+        columns, periods = self._problem.columns, self._periods
         cost = self._best.cost if self._best else np.inf
         self._effort.report(STAGE, cost, relative_gap(cost, self._bound))
         upper, weights = columns.upper.copy(), columns.shortfall_weight.copy()
-        upper[rule.passing_kg_per_h.columns[fails]] = 0
+        upper[periods.passing[fails]] = 0
         # As a slack and not a bound, so that any sizes still have a dispatch.
-        weights[rule.failing_mw.columns[passes]] = np.bincount(rule.periods)[passes]
+        weights[periods.failing[passes]] = periods.step_counts[passes]
         decided = replace(self._problem, columns=replace(columns, upper=upper, shortfall_weight=weights))
         try:
             found = self._solve(decided, start)
@@ -144,18 +134,7 @@ class RfnboSearch:
 
         It lets more periods pass while that is cheaper. If the first try stays the best, it lets fewer pass.
         """
-        arithmetic = RfnboArithmetic(self._formulation, relaxed.values)
-        sums = arithmetic.sums
-        claimed_kg = arithmetic.sums.of(self._rule.qualifying_kg_per_h)
-        on_hand_mwh = np.maximum(arithmetic.supply_mwh, arithmetic.outcome.renewable_mwh)
-        score = np.maximum(
-            on_hand_mwh / sums.used_mwh.clip(min=FLOW_TOLERANCE), claimed_kg / sums.made_kg.clip(min=FLOW_TOLERANCE)
-        )
-        better_kg = sums.sum_before(sums.made_kg, rank=-score)
-        least_kg = self._formulation.case.rfnbo.min_share * sums.in_year(sums.made_kg)
-        yearly_claim_kg = sums.in_year(claimed_kg).clip(min=FLOW_TOLERANCE)
-        # Passing costs nothing where nothing is made, or where the period passes already.
-        is_free = sums.is_idle | arithmetic.outcome.passes
+        better_kg, least_kg, yearly_claim_kg, is_free = self._periods.ranking(relaxed.values)
         tried = set[bytes]()
         improvements = 0
         for coverages in (LARGER_COVERAGES, SMALLER_COVERAGES):
@@ -178,12 +157,10 @@ class RfnboSearch:
 
         That may raise the lower bound. The periods that it chooses are then fixed, and the plan is solved again.
         """
-        columns = self._problem.columns
-        rule = self._rule
+        columns, passing, failing = self._problem.columns, self._periods.passing, self._periods.failing
         known = self._best or relaxed
-        flows = [flow.evaluate(one.values) for one in (relaxed, known) for flow in (rule.made_kg_per_h, rule.used_mw)]
-        passing, failing = rule.passing_kg_per_h.columns, rule.failing_mw.columns
-        choices = Choices(passing, failing, np.full(len(passing), FLOW_ROOM * max(float(np.max(flows)), 1)))
+        largest = max(self._periods.largest_flow(one.values) for one in (relaxed, known))
+        choices = Choices(passing, failing, np.full(len(passing), FLOW_ROOM * max(largest, 1)))
         # No more shortfall than the plan in hand has, so that no penalty is needed.
         upper = np.where(columns.shortfall_weight > 0, known.values, columns.upper)
         strict = replace(self._problem, columns=replace(columns, upper=upper))
@@ -206,8 +183,7 @@ class RfnboSearch:
         It takes the open node with the lowest bound from a heap, as pybnb's `WorstBoundFirstPriorityQueue` does, and
         branches on the period that is most split between passing and failing.
         """
-        rule = self._rule
-        none = np.zeros(len(rule.failing_mw.columns), dtype=bool)
+        none = np.zeros(len(self._periods.failing), dtype=bool)
         # The second item only keeps the heap from comparing arrays.
         branches = [(relaxed.lower_bound, 0, none, none, relaxed)]
         closed_bound = np.inf
@@ -215,7 +191,7 @@ class RfnboSearch:
             if not branches or self._is_within_gap(self._bound):
                 return
             bound, _, passes, fails, parent = heapq.heappop(branches)
-            passing, failing = parent.values[rule.passing_kg_per_h.columns], parent.values[rule.failing_mw.columns]
+            passing, failing = parent.values[self._periods.passing], parent.values[self._periods.failing]
             is_split = np.arange(len(none)) == np.where(passes | fails, -1, passing * failing).argmax()
             for place, decided in enumerate([(passes | is_split, fails), (passes, fails | is_split)], count):
                 if not (found := self._solved(*decided, parent.start)):

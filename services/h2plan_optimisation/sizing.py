@@ -1,32 +1,27 @@
 """Solves one capacity expansion (sizing) request, from its case to its plan."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib.metadata import version
 
 import numpy as np
 
 from h2plan_api.cases import plan_objective
-from h2plan_api.problems import InvalidInputError, Problem, raise_any
-from h2plan_api.time.timeline import Timeline
+from h2plan_api.problems import InvalidInputError, Problem
 from h2plan_api.v1 import plan_pb2
 from h2plan_api.v1.case_pb2 import METHOD_AUTOMATIC, METHOD_WHOLE_MODEL, Emissions
-from h2plan_api.v1.grid_constraints_pb2 import LIMIT_KIND_LOSSES
 from h2plan_api.v1.optimisation_pb2 import SizeRequest
 from h2plan_api.v1.plan_pb2 import Plan, Progress
-from h2plan_api.validation.grid_constraints import constraint_problems
-from h2plan_optimisation.accounting.accounts import CapCheck, add_accounts, refuse_broken_caps
-from h2plan_optimisation.first_guess import first_guess
-from h2plan_optimisation.infeasibility import add_cause, add_unit_cause, diagnosing_guess, solve_or_diagnose
+from h2plan_optimisation.accounting.accounts import refuse_broken_caps
+from h2plan_optimisation.expansion import Expansion
+from h2plan_optimisation.infeasibility import add_cause, add_unit_cause, solve_or_diagnose
+from h2plan_optimisation.life.shared_sizes import SharedSizes
 from h2plan_optimisation.model import results
-from h2plan_optimisation.model.ac_limits import with_grid_rows
-from h2plan_optimisation.model.assembly import assemble, layout_of
 from h2plan_optimisation.model.constraints.emission_caps import has_two_forms
-from h2plan_optimisation.model.formulation import Formulation
-from h2plan_optimisation.model.market import add_market, prices_of
-from h2plan_optimisation.model.warm_start import earlier_start, given_start, warm_start_preferences
+from h2plan_optimisation.model.stack import Stack
 from h2plan_optimisation.rfnbo_search import NoPassingPlanError, RfnboSearch
+from h2plan_optimisation.solved_plan import BrokenCaps, add_solution
 from h2plan_optimisation.solver.commitment.search import CommitmentSearch, NoWholePlanError
 from h2plan_optimisation.solver.complementarity import ExclusiveSearch
 from h2plan_optimisation.solver.monolithic import is_monolithic_quicker
@@ -39,7 +34,8 @@ from h2plan_optimisation.solver.problem import (
     Start,
     UnboundedError,
 )
-from h2plan_optimisation.validation import checked_case
+from h2plan_optimisation.starts import start_of
+from h2plan_optimisation.validation import checked_request
 
 VERSIONS = {name: version(name) for name in ("highspy", "pyomo")}
 # A broken cap is tightened, and the case solved again, at most this many times.
@@ -49,7 +45,8 @@ OVERSHOOT = 1.5
 # A plan gets a warning if both of its gaps are more than this many times those asked for.
 GAP_WARNING_RATIO = 2
 # A plan, and the caps that its traced CO2 breaks.
-Checked = tuple[Plan, list[CapCheck]]
+Checked = tuple[Plan, BrokenCaps]
+BUILDING = "building the model"
 
 
 def size(request: SizeRequest, on_progress: Callable[[Progress], None]) -> Plan:
@@ -66,24 +63,22 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None]) -> Plan:
             Progress(stage=stage, round=rounds, annual_cost=_finite(cost), gap=_finite(gap), elapsed_seconds=elapsed_s)
         )
 
-    timeline = checked_case(request.case, request.annual_unit_costs)
-    raise_any(constraint_problems(request.grid_constraints, timeline, "grid_constraints"))
+    expansion = Expansion.of(request, checked_request(request))
     if not 0 <= request.absolute_gap < np.inf:
         raise InvalidInputError([Problem("absolute_gap", f"must be a number from 0, not {request.absolute_gap:g}")])
     settings = request.case.sizing
-    caps = Emissions()
-    caps.CopyFrom(request.case.emissions)
+    caps = [Emissions.FromString(case.emissions.SerializeToString()) for case in expansion.cases]
     deadline = started + settings.time_limit_seconds
     effort = Effort(settings.gap, deadline, settings.seed, settings.method == METHOD_WHOLE_MODEL, report)
     effort.absolute_gap = request.absolute_gap
-    plan, broken = _cheaper_plan(request, timeline, effort, caps)
+    plan, broken = _cheaper_plan(request, expansion, effort, caps)
     for _ in range(MOST_TIGHTENINGS):
         if not broken or plan.status != plan_pb2.STATUS_OPTIMAL:
             break
-        for check in broken:
-            held = getattr(request.case.emissions, check.key)
-            setattr(request.case.emissions, check.key, held * (check.cap / check.traced) ** OVERSHOOT)
-        tighter, still_broken = _cheaper_plan(request, timeline, effort, caps)
+        for case, check in broken:
+            held = getattr(case.emissions, check.key)
+            setattr(case.emissions, check.key, held * (check.cap / check.traced) ** OVERSHOOT)
+        tighter, still_broken = _cheaper_plan(request, expansion, effort, caps)
         if not tighter.assets:
             break
         tighter.warnings.append(
@@ -91,67 +86,65 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None]) -> Plan:
             "The gap is that of the tighter case."
         )
         plan, broken = tighter, still_broken
-    refuse_broken_caps(plan, broken)
+    refuse_broken_caps(plan, [check for _, check in broken])
     plan.rounds = effort.rounds
     plan.solve_seconds = time.monotonic() - started
     return plan
 
 
-def _cheaper_plan(request: SizeRequest, timeline: Timeline, effort: Effort, caps: Emissions) -> Checked:
+def _cheaper_plan(request: SizeRequest, expansion: Expansion, effort: Effort, caps: Sequence[Emissions]) -> Checked:
     """Returns a plan and the caps that it breaks, trying both linear forms of a CO2 cap that is in the way."""
-    formulation = _formulate(request, timeline, effort, charges_fuel_cells=False)
-    plan, broken = _plan(request, formulation, effort, caps)
+    effort.report(BUILDING)
+    stack, shared = expansion.stacked()
+    plan, broken = _plan(request, expansion, stack, shared, effort, caps)
     in_the_way = [*(one.name for one in plan.binding_limits), *(one.asset for one in plan.shortfalls)]
-    if not has_two_forms(formulation.blocks) or "emissions.max_kg_per_mwh" not in in_the_way:
+    has_other_form = any(has_two_forms(part.formulation.blocks) for part in stack.parts)
+    if not has_other_form or "emissions.max_kg_per_mwh" not in in_the_way:
         return plan, broken
-    formulation = _formulate(request, timeline, effort, charges_fuel_cells=True)
-    other, other_broken = _plan(request, formulation, effort, caps)
+    effort.report(BUILDING)
+    other, other_broken = _plan(request, expansion, *expansion.stacked(charges_fuel_cells=True), effort, caps)
     is_usable = other.status == plan_pb2.STATUS_OPTIMAL and not other_broken
     if is_usable and (not plan.assets or plan_objective(other) < plan_objective(plan)):
         return other, other_broken
     return plan, broken
 
 
-def _formulate(request: SizeRequest, timeline: Timeline, effort: Effort, charges_fuel_cells: bool) -> Formulation:
-    """Builds the model, with a variable for the losses if the grid's constraints charge them."""
-    effort.report("building the model")
-    with_losses = any(limit.kind == LIMIT_KIND_LOSSES for limit in request.grid_constraints.limits)
-    return Formulation(request.case, timeline, request.annual_unit_costs, with_losses, None, charges_fuel_cells)
-
-
-def _plan(request: SizeRequest, formulation: Formulation, effort: Effort, caps: Emissions) -> Checked:
-    """Solves the model once, and returns the plan with those of `caps` that it breaks."""
+def _plan(
+    request: SizeRequest,
+    expansion: Expansion,
+    stack: Stack,
+    shared: SharedSizes | None,
+    effort: Effort,
+    caps: Sequence[Emissions],
+) -> Checked:
+    """Solves the stack once, and returns the plan with those of `caps` that it breaks."""
     settings = request.case.sizing
-    problem = with_grid_rows(assemble(formulation), formulation, request.grid_constraints)
     if settings.method == METHOD_AUTOMATIC:
-        effort.is_monolithic = is_monolithic_quicker(problem, formulation.timeline.count)
+        effort.is_monolithic = is_monolithic_quicker(stack.problem, stack.step_count * len(stack.parts))
 
     plan = Plan(versions=VERSIONS)
     out_of_time = f"The time limit of {settings.time_limit_seconds:g} s (sizing.time_limit_seconds) ran out"
     try:
-        solution = _solve(formulation, problem, effort, _start(request, formulation, problem, effort))
+        solution = _solve(stack, effort, start_of(request, expansion, stack, effort))
     except NoPassingPlanError as error:
         plan.status, plan.message = plan_pb2.STATUS_INFEASIBLE, error.message
     except InfeasibleError as error:
         plan.status = plan_pb2.STATUS_INFEASIBLE
-        add_cause(plan, formulation, error)
+        add_cause(plan, stack, error)
     except NoWholePlanError as error:
         plan.status = plan_pb2.STATUS_INFEASIBLE
-        add_unit_cause(plan, formulation, error)
+        add_unit_cause(plan, stack, error)
     except UnboundedError as error:
         if error.direction is None:
             raise ArithmeticError("the solver calls the case unbounded, but no asset pays without limit") from None
         plan.status = plan_pb2.STATUS_UNBOUNDED
-        results.add_unbounded(plan, formulation, error.direction)
+        results.add_unbounded(plan, [(part.formulation, part.own(error.direction)) for part in stack.parts])
     except OutOfTimeError:
         plan.status, plan.message = plan_pb2.STATUS_TIME_LIMIT, f"{out_of_time} before any plan was found."
     else:
-        solution = replace(solution, values=formulation.settled(solution.values))
+        solution = replace(solution, values=stack.settled(solution.values))
         plan.MergeFrom(Plan(status=plan_pb2.STATUS_OPTIMAL, gap=_finite(solution.gap)))
-        results.add_assets(plan, formulation, solution)
-        prices = None if solution.duals is None else prices_of(formulation, solution.duals)
-        if formulation.grid:
-            add_market(plan, formulation, solution, prices)
+        broken = add_solution(plan, expansion, stack, shared, solution, caps)
         if plan.HasField("gap"):
             proven = f"within {100 * plan.gap:.3g}% of the optimum"
         else:
@@ -159,10 +152,10 @@ def _plan(request: SizeRequest, formulation: Formulation, effort: Effort, caps: 
         if solution.timed_out:
             plan.status, plan.message = plan_pb2.STATUS_TIME_LIMIT, f"{out_of_time}. The best plan is {proven}."
         elif _misses_gap(solution, settings.gap, effort.absolute_gap):
-            cause = ", as each RFNBO period passes or fails whole" if formulation.rfnbo else ""
-            cause = ", as units are on or off whole" if formulation.unit_groups() else cause
+            cause = ", as each RFNBO period passes or fails whole" if _seeks_rfnbo(stack) else ""
+            cause = ", as units are on or off whole" if stack.unit_groups() else cause
             plan.warnings.append(f"The search stopped short of the gap asked for{cause}. This plan is {proven}.")
-        return plan, add_accounts(plan, formulation, solution, prices, caps, request.grid_constraints.limits)
+        return plan, broken
     return plan, []
 
 
@@ -171,44 +164,29 @@ def _misses_gap(solution: Solution, gap: float, absolute_gap: float) -> bool:
     return solution.gap > GAP_WARNING_RATIO * gap and solution.unproven_cost > GAP_WARNING_RATIO * absolute_gap
 
 
-def _start(request: SizeRequest, formulation: Formulation, problem: SizingProblem, effort: Effort) -> Start | None:
-    """Returns a warm start from an earlier plan, from given sizes or from a first guess, or else None.
-
-    An earlier plan also sets the problem's warm-start preferences, and given sizes turn on the cut pool.
-    """
-    if request.earlier_plan.assets:
-        preferences = warm_start_preferences(formulation, request.earlier_plan)
-        problem.columns.preference[: formulation.builder.column_count] = preferences
-        return earlier_start(formulation, request.earlier_plan)
-    if effort.is_monolithic:
-        return None
-    start = given_start(formulation, request.start_sizes)
-    effort.uses_cut_pool = start is not None
-    if start is None:
-        with diagnosing_guess(formulation, problem, effort):
-            start = first_guess(request.case, formulation.timeline, request.annual_unit_costs, effort)
-    return start
+def _seeks_rfnbo(stack: Stack) -> bool:
+    return any(part.formulation.rfnbo for part in stack.parts)
 
 
-def _solve(formulation: Formulation, problem: SizingProblem, effort: Effort, start: Start | None) -> Solution:
+def _solve(stack: Stack, effort: Effort, start: Start | None) -> Solution:
     """Solves the problem, inside any searches for exclusive flows, RFNBO periods and whole units."""
 
     def solve_linear(variant: SizingProblem, start: Start | None) -> Solution:
-        return solve_or_diagnose(formulation, variant, effort, start)
+        return solve_or_diagnose(stack, variant, effort, start)
 
     def solve_exclusive(variant: SizingProblem, start: Start | None) -> Solution:
-        if (pairs := formulation.forbidden_pairs()) is None:
+        if (pairs := stack.forbidden_pairs()) is None:
             return solve_linear(variant, start)
         return ExclusiveSearch(variant, *pairs, solve_linear, effort).run(start)
 
     def solve_periods(variant: SizingProblem, start: Start | None) -> Solution:
-        if not formulation.rfnbo:
+        if not _seeks_rfnbo(stack):
             return solve_exclusive(variant, start)
-        return RfnboSearch(formulation, variant, solve_exclusive, effort).run(start)
+        return RfnboSearch(stack, variant, solve_exclusive, effort).run(start)
 
-    if groups := formulation.unit_groups():
-        return CommitmentSearch(problem, groups, layout_of(formulation, problem), solve_periods, effort).run(start)
-    return solve_periods(problem, start)
+    if groups := stack.unit_groups():
+        return CommitmentSearch(stack.problem, groups, stack.layout(), solve_periods, effort).run(start)
+    return solve_periods(stack.problem, start)
 
 
 def _finite(value: float) -> float | None:

@@ -4,7 +4,8 @@ from hypothesis import strategies as st
 
 from h2plan_api.v1.assets_pb2 import Capacity
 from h2plan_api.v1.case_pb2 import Case
-from h2plan_economics.finance.annuities import annualise, annuity_factor
+from h2plan_economics.finance.annuities import annuity_factor
+from h2plan_economics.finance.unit_costs import annualise
 from tests.builders import period, price, random_system
 
 

@@ -12,8 +12,9 @@ from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.economics_pb2 import AppraiseRequest, ValueInformationRequest
 from h2plan_api.v1.plan_pb2 import ROLE_BOTH, ROLE_SINK, AssetPlan
 from h2plan_economics.appraisal import appraise
-from h2plan_economics.finance.annuities import annualise, annuity_factor
-from h2plan_economics.finance.cash_flows import internal_rates, payback_years
+from h2plan_economics.finance.annuities import annuity_factor
+from h2plan_economics.finance.returns import internal_rates, payback_years
+from h2plan_economics.finance.unit_costs import annualise
 from h2plan_economics.value_of_information import value_information
 from h2plan_files.examples.writer import write_example
 from tests.builders import by_year, period, price, random_system, years

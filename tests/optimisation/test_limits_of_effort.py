@@ -5,7 +5,7 @@ import pytest
 import h2plan
 from h2plan_api.v1.optimisation_pb2 import SizeRequest
 from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL, STATUS_TIME_LIMIT
-from h2plan_economics.finance.annuities import annualise
+from h2plan_economics.finance.unit_costs import annualise
 from h2plan_optimisation import sizing
 from h2plan_optimisation.solver.benders import search
 from tests.builders import random_system, solve

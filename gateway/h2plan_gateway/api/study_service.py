@@ -6,7 +6,9 @@ from typing import Any
 import grpc
 
 from h2plan_api.cases import recipes
+from h2plan_api.life.stages import life_keys
 from h2plan_api.parts import merge, split
+from h2plan_api.problems import Problem, raise_any
 from h2plan_api.v1 import study_pb2 as messages
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.economics_pb2 import AnnualiseCostsRequest
@@ -86,6 +88,8 @@ def _resolved(case: Case) -> ExportModelRequest:
     """Returns a checked case with series in place of its recipes, and the annual cost of each capacity."""
     to = backends()
     complete_case(case)
+    fault = "cannot be exported, as an export is the model of one year at its costs before tax and subsidies"
+    raise_any(Problem(key, fault) for key in life_keys(case)[:1])
     if any(recipes(case)):
         parts = to.forecasting.BuildSeries(series_request(case), metadata=to.metadata)
         case = with_series(case, merge(BuildSeriesResponse(), parts))

@@ -7,6 +7,7 @@ from importlib.metadata import version
 from h2plan_api.branches import branches_of, main_names
 from h2plan_api.cases import assets, is_electrical
 from h2plan_api.hydrogen import delivers_hydrogen
+from h2plan_api.life.stages import stage_cases
 from h2plan_api.time.clock import DAY_S
 from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_NONE, Case
 from h2plan_api.v1.economics_pb2 import PriceHydrogenResponse
@@ -37,13 +38,14 @@ def result_of(case: Case, plan: Plan) -> StudyResult:
         warnings=plan.warnings,
         versions={"h2plan": version("h2plan"), **plan.versions},
         seed=case.sizing.seed,
-        grid_map=_grid_map(case),
+        grid_map=_grid_map(stage_cases(case)[0]),
     )
 
 
 def has_products(case: Case) -> bool:
     """Returns whether hydrogen or another carrier is delivered, so that there is a levelised cost to find."""
-    return delivers_hydrogen(case) or any(kind in ("demands", "sales") for kind, _ in assets(case))
+    kinds = {kind for system in stage_cases(case) for kind, _ in assets(system)}
+    return delivers_hydrogen(case) or not kinds.isdisjoint(("demands", "sales"))
 
 
 def add_levelised_costs(result: StudyResult, case: Case, priced: PriceHydrogenResponse) -> None:

@@ -12,6 +12,8 @@ from google.rpc import code_pb2
 
 from h2plan_api.cases import assets, capacities, unproven_cost
 from h2plan_api.channels import STUDY_KEY
+from h2plan_api.life.plans import without_dispatch
+from h2plan_api.life.stages import stage_cases
 from h2plan_api.parts import merge
 from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_ENFORCE, Case
 from h2plan_api.v1.economics_pb2 import (
@@ -25,6 +27,8 @@ from h2plan_api.v1.economics_pb2 import (
     PriceHydrogenRequest,
     PriceHydrogenResponse,
     ReferencePlan,
+    ScheduleLifeRequest,
+    ScheduleLifeResponse,
     ValueInformationRequest,
     ValueOfInformation,
 )
@@ -40,6 +44,8 @@ from h2plan_gateway.workflows.variants import series_request
 from h2plan_runtime.errors import StatusError, status_of
 
 M = TypeVar("M", bound=Message)
+# What a case's capacities cost: in one year like all others, or over a project whose years differ.
+Costs = AnnualiseCostsResponse | ScheduleLifeResponse
 
 # How long a service may be away, as in a restart, before the study fails.
 PATIENCE_S = 60
@@ -81,11 +87,31 @@ class Steps:
 
         return self._step("economics", "annualising costs", AnnualiseCostsResponse, call)
 
-    def size(self, costs: AnnualiseCostsResponse, constraints: GridConstraints, previous: Plan | None) -> Plan:
-        """Solves the capacity expansion under the grid constraints, warm-started from any previous plan."""
+    def schedule_life(
+        self, plan: Plan | None = None, earlier: ScheduleLifeResponse | None = None, assumes_no_use: bool = False
+    ) -> ScheduleLifeResponse:
+        """Returns the layout of the project's years: a first guess, or what a plan for an earlier layout leads to."""
+
+        def call() -> ScheduleLifeResponse:
+            request = ScheduleLifeRequest(case=self.case, assumes_no_use=assumes_no_use)
+            if plan and earlier:
+                request.plan.CopyFrom(Plan(assets=plan.assets, life=without_dispatch(plan.life)))
+                request.unit_cash_flows.extend(earlier.unit_cash_flows)
+            return self._to.economics.ScheduleLife(request, metadata=self._metadata)
+
+        return self._step("economics", "laying out the project's years", ScheduleLifeResponse, call)
+
+    def size(
+        self, costs: Costs, constraints: Sequence[GridConstraints], previous: Plan | None, finds_ranges: bool = False
+    ) -> Plan:
+        """Solves the capacity expansion under each solved year's grid constraints, from any previous plan.
+
+        With `finds_ranges`, it also finds the near-optimal ranges that the case asks for.
+        """
 
         def call() -> Plan:
             request = self._to_size(costs, constraints, previous)
+            request.skips_near_optimal &= not finds_ranges
             early = self.live.take_early_call(request)
             method = self._to.optimisation.Size if early is None else lambda *_, **__: early
             return merge(Plan(), (one.part for one in self._with_progress(method, request)))
@@ -99,20 +125,23 @@ class Steps:
         """
         with suppress(grpc.RpcError):
             costs = self._to.economics.AnnualiseCosts(AnnualiseCostsRequest(case=self.case), metadata=self._metadata)
-            request = self._to_size(costs, GridConstraints(), previous)
+            request = self._to_size(costs, [], previous)
             self.live.keep_early_call(request, self._to.optimisation.Size(request, metadata=self._metadata))
 
-    def _to_size(
-        self, costs: AnnualiseCostsResponse, constraints: GridConstraints, previous: Plan | None
-    ) -> SizeRequest:
-        return SizeRequest(
+    def _to_size(self, costs: Costs, constraints: Sequence[GridConstraints], previous: Plan | None) -> SizeRequest:
+        request = SizeRequest(
             case=self.case,
-            annual_unit_costs=costs.annual_unit_costs,
-            grid_constraints=constraints,
             earlier_plan=previous,
             start_sizes=self.start_sizes,
             absolute_gap=self._absolute_gap,
+            skips_near_optimal=self.case.sizing.HasField("near_optimal"),
         )
+        if isinstance(costs, ScheduleLifeResponse):
+            request.MergeFrom(SizeRequest(life=costs.schedule, yearly_grid_constraints=constraints))
+        else:
+            request.annual_unit_costs.extend(costs.annual_unit_costs)
+            request.grid_constraints.CopyFrom(constraints[0] if constraints else GridConstraints())
+        return request
 
     def compare_designs(self, costs: AnnualiseCostsResponse) -> DesignComparison:
         """Returns the costs of the expected-value and perfect-foresight designs over the weather years."""
@@ -124,21 +153,24 @@ class Steps:
 
         return self._step("optimisation", "comparing designs", DesignComparison, call)
 
-    def check_grid(self, plan: Plan, with_series: bool) -> GridCheck:
-        """Runs the AC power flow of a plan, and returns its violations and, if asked, its series."""
+    def check_grid(self, plan: Plan, with_series: bool, system: Case | None = None) -> GridCheck:
+        """Runs the AC power flow of a plan, and returns its violations and, if asked, its series.
+
+        `system` is that of the plan's stage, if it is not the case's own.
+        """
 
         def call() -> GridCheck:
-            request = CheckGridRequest(schedule=schedule_of(self.case, plan), omit_series=not with_series)
+            request = CheckGridRequest(schedule=schedule_of(system or self.case, plan), omit_series=not with_series)
             return merge(GridCheck(), (one.part for one in self._stream(self._to.powerflow.CheckGrid, request)))
 
         return self._step("powerflow", "running the AC flow", GridCheck, call)
 
-    def linearise(self, plan: Plan, previous: GridConstraints) -> LineariseResponse:
+    def linearise(self, plan: Plan, previous: GridConstraints, system: Case | None = None) -> LineariseResponse:
         """Returns the grid constraints for the next round, from the AC power flow linearised around a plan."""
 
         def call() -> LineariseResponse:
             request = LineariseRequest(
-                schedule=schedule_of(self.case, plan),
+                schedule=schedule_of(system or self.case, plan),
                 previous=previous,
                 for_limits=self.case.sizing.grid_check == GRID_CHECK_MODE_ENFORCE,
                 for_losses=self.case.sizing.charge_losses,
@@ -147,7 +179,7 @@ class Steps:
 
         return self._step("powerflow", "linearising the grid", LineariseResponse, call)
 
-    def appraise(self, plan: Plan, costs: AnnualiseCostsResponse, costs_without: list[CostWithout]) -> Economics:
+    def appraise(self, plan: Plan, costs: Costs, costs_without: list[CostWithout]) -> Economics:
         """Returns a plan's economics: its pooled costs, its cash flows and its NPV."""
 
         def call() -> Economics:
@@ -158,30 +190,31 @@ class Steps:
         return self._step("economics", "pricing the plan", Economics, call)
 
     def price_hydrogen(
-        self, plan: Plan, costs: AnnualiseCostsResponse, reference: ReferencePlan | None, details: Plan | None = None
+        self, plan: Plan, costs: Costs, reference: ReferencePlan | None, details: Plan | None = None
     ) -> PriceHydrogenResponse:
         """Returns the LCOH and the other figures of a plan's hydrogen and products, against any reference plan.
 
         `details` is that plan itself, if it was solved.
         """
+        has_nodes = any(system.nodes for system in stage_cases(self.case))
 
         def call() -> PriceHydrogenResponse:
             request = PriceHydrogenRequest(
                 plan=self._to_appraise(plan, costs), unproven_cost=unproven_cost(plan), reference=reference
             )
-            if details and self.case.nodes:
+            if details and has_nodes:
                 request.reference_details.CopyFrom(
                     AppraiseRequest(assets=details.assets, years=details.years, trace=details.trace)
                 )
             return self._to.economics.PriceHydrogen(request, metadata=self._metadata)
 
-        if self.case.nodes:
+        if has_nodes:
             return self._step("economics", "pricing the products", PriceHydrogenResponse, call)
         # Stored studies hold this step's answer in this form.
         hydrogen = self._step("economics", "pricing the hydrogen", Hydrogen, lambda: call().hydrogen)
         return PriceHydrogenResponse(hydrogen=hydrogen)
 
-    def _to_appraise(self, plan: Plan, costs: AnnualiseCostsResponse) -> AppraiseRequest:
+    def _to_appraise(self, plan: Plan, costs: Costs) -> AppraiseRequest:
         return AppraiseRequest(
             finance=self.case.finance,
             assets=plan.assets,
@@ -191,9 +224,13 @@ class Steps:
             trace=plan.trace if plan.HasField("trace") else None,
             capacity_terms=[
                 CapacityTerms(asset=asset.name, quantity=quantity, terms=terms)
-                for _, asset in assets(self.case)
+                for system in stage_cases(self.case)
+                for _, asset in assets(system)
                 for quantity, terms in capacities(asset)
             ],
+            life=without_dispatch(plan.life) if plan.HasField("life") else None,
+            subsidised_kg=plan.subsidised_kg,
+            credit_share=plan.us_45v.credit_share,
         )
 
     def value_information(self, plan: Plan, others: DesignComparison) -> ValueOfInformation:

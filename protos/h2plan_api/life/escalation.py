@@ -1,5 +1,7 @@
 """Says how each price and cost changes over a project's years, in real money."""
 
+from typing import TypeAlias
+
 import numpy as np
 
 from h2plan_api.cases import RFNBO_PREMIUM, SALES
@@ -8,7 +10,7 @@ from h2plan_api.v1 import finance_pb2 as items
 from h2plan_api.v1.case_pb2 import Finance
 from h2plan_api.v1.life_pb2 import SolvedYear
 
-Item = items.Item.ValueType
+Item: TypeAlias = items.Item.ValueType
 # The keys of an asset that each item of running costs scales. `per_mw_month` is that of each of its `peak_charges`.
 KEYS: dict[Item, tuple[str, ...]] = {
     items.ITEM_PRICE: (

@@ -113,6 +113,9 @@ class ScheduleLifeRequest(_message.Message):
     CASE_FIELD_NUMBER: _builtins.int
     PLAN_FIELD_NUMBER: _builtins.int
     UNIT_CASH_FLOWS_FIELD_NUMBER: _builtins.int
+    ASSUMES_NO_USE_FIELD_NUMBER: _builtins.int
+    assumes_no_use: _builtins.bool
+    """With no plan: guess that assets never run, in place of that they always do."""
     @_builtins.property
     def case(self) -> _case_pb2.Case:
         """The system."""
@@ -131,10 +134,11 @@ class ScheduleLifeRequest(_message.Message):
         case: _case_pb2.Case | None = ...,
         plan: _plan_pb2.Plan | None = ...,
         unit_cash_flows: _abc.Iterable[Global___UnitCashFlows] | None = ...,
+        assumes_no_use: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "plan", b"plan"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "plan", b"plan", "unit_cash_flows", b"unit_cash_flows"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assumes_no_use", b"assumes_no_use", "case", b"case", "plan", b"plan", "unit_cash_flows", b"unit_cash_flows"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -38,8 +38,11 @@ class SizeRequest(_message.Message):
     ABSOLUTE_GAP_FIELD_NUMBER: _builtins.int
     LIFE_FIELD_NUMBER: _builtins.int
     YEARLY_GRID_CONSTRAINTS_FIELD_NUMBER: _builtins.int
+    SKIPS_NEAR_OPTIMAL_FIELD_NUMBER: _builtins.int
     absolute_gap: _builtins.float
     """The search also stops when the annual cost is proven within this amount of money."""
+    skips_near_optimal: _builtins.bool
+    """Leaves out what the case's `sizing.near_optimal` asks for, as for a plan that is not the last."""
     @_builtins.property
     def case(self) -> _case_pb2.Case:
         """The system, with series in place of its weather models. Of its network only a DC flow is used."""
@@ -83,10 +86,11 @@ class SizeRequest(_message.Message):
         absolute_gap: _builtins.float = ...,
         life: _life_pb2.LifeSchedule | None = ...,
         yearly_grid_constraints: _abc.Iterable[_grid_constraints_pb2.GridConstraints] | None = ...,
+        skips_near_optimal: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "earlier_plan", b"earlier_plan", "grid_constraints", b"grid_constraints", "life", b"life"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["absolute_gap", b"absolute_gap", "annual_unit_costs", b"annual_unit_costs", "case", b"case", "earlier_plan", b"earlier_plan", "grid_constraints", b"grid_constraints", "life", b"life", "start_sizes", b"start_sizes", "yearly_grid_constraints", b"yearly_grid_constraints"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["absolute_gap", b"absolute_gap", "annual_unit_costs", b"annual_unit_costs", "case", b"case", "earlier_plan", b"earlier_plan", "grid_constraints", b"grid_constraints", "life", b"life", "skips_near_optimal", b"skips_near_optimal", "start_sizes", b"start_sizes", "yearly_grid_constraints", b"yearly_grid_constraints"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

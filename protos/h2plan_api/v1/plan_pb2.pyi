@@ -392,6 +392,8 @@ class LifePlan(_message.Message):
     BUILDS_FIELD_NUMBER: _builtins.int
     DISPATCH_FIELD_NUMBER: _builtins.int
     STAGES_FIELD_NUMBER: _builtins.int
+    LEVELS_FIELD_NUMBER: _builtins.int
+    MULTIPLIERS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def schedule(self) -> _life_pb2.LifeSchedule:
         """What it was made for."""
@@ -414,6 +416,14 @@ class LifePlan(_message.Message):
     def stages(self) -> _containers.RepeatedCompositeFieldContainer[Global___StageYears]:
         """The case's, without their systems. Empty if it has none."""
 
+    @_builtins.property
+    def levels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The store levels and other linking variables at which the search ended. They start a later search."""
+
+    @_builtins.property
+    def multipliers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The same for its Lagrange multipliers."""
+
     def __init__(
         self,
         *,
@@ -422,10 +432,12 @@ class LifePlan(_message.Message):
         builds: _abc.Iterable[_life_pb2.Build] | None = ...,
         dispatch: _abc.Iterable[Global___SolvedSeries] | None = ...,
         stages: _abc.Iterable[Global___StageYears] | None = ...,
+        levels: _abc.Iterable[_builtins.float] | None = ...,
+        multipliers: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["schedule", b"schedule"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["builds", b"builds", "dispatch", b"dispatch", "schedule", b"schedule", "solved_years", b"solved_years", "stages", b"stages"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["builds", b"builds", "dispatch", b"dispatch", "levels", b"levels", "multipliers", b"multipliers", "schedule", b"schedule", "solved_years", b"solved_years", "stages", b"stages"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -64,7 +64,8 @@ def reference_problems(case: Case) -> Iterator[Problem]:
 def _subsidy_problems(case: Case, subsidy: Subsidy, by_name: dict[str, list[Any]], path: str) -> Iterator[Problem]:
     systems = stage_cases(case)
     if subsidy.HasField("per_kg"):
-        makers = {one.name for system in systems for one in [*system.electrolysers, *Conversions(system).sources]}
+        makers = {one.name for system in systems for one in system.electrolysers}
+        makers |= {one.name for system in systems for one in Conversions(system).sources}
         switched_off = set(by_name) - {one.name for system in systems for _, one in assets(system)}
         for name in sorted(set(subsidy.assets) - makers - switched_off):
             yield Problem(f"{path}.assets", f"{name} is no electrolyser, and no converter that makes hydrogen")

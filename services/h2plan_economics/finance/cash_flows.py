@@ -1,39 +1,36 @@
-"""Computes a plan's cash flows in each year of the project, and their NPV, IRR and payback time.
-
-The net present value (NPV) is the sum of net(t) / (1 + r)^t from year 0. The internal rate of return (IRR) is the rate
-r that makes it zero, as the documentation of numpy-financial's `irr` defines it.
-"""
-
-import numpy as np
+"""Adds a plan's real cash flows before tax, and tells what its return leaves out."""
 
 from h2plan_api.cases import SALES
-from h2plan_api.time.series import Floats, floats
+from h2plan_api.life.stages import is_financed
 from h2plan_api.v1.assets_pb2 import Capacity
-from h2plan_api.v1.case_pb2 import Finance
-from h2plan_api.v1.economics_pb2 import AppraiseRequest, Economics, Investment, Returns
+from h2plan_api.v1.economics_pb2 import AppraiseRequest, Economics, Investment
 from h2plan_api.v1.plan_pb2 import ROLE_SINK, ROLE_SOURCE, AssetPlan
 from h2plan_economics.asset_plans import CONVERTERS, NEGLIGIBLE, is_given_free, is_hydrogen_demand, is_load
-from h2plan_economics.finance.annuities import discount_factors
+from h2plan_economics.finance.books import Books, sized_flows
+from h2plan_economics.finance.financing import add_financing
+from h2plan_economics.finance.returns import irr_warnings, payback_years, returns_on
 
-CAUSES = ("investment", "replacement", "upkeep", "operation", "salvage", "sales")
 BUYERS = "hydrogen_sales"
+# A part that is bought with less than this share of the project to go is warned of, unless it keeps its value.
+LATE_SHARE = 0.1
 
 
 def add_cash_flows(economics: Economics, request: AppraiseRequest) -> None:
-    """Adds the yearly cash flows and the net present cost to `economics`.
+    """Adds the yearly cash flows, the net present cost and the nominal statement to `economics`.
 
     A plan with income also gets its NPV, IRR and payback times, and warnings where those would mislead.
     """
-    flows, factors = _flows(request), discount_factors(request.finance)
-    net = np.sum(list(flows.values()), axis=0)
-    for year, factor in enumerate(factors):
-        row = economics.cash_flows.add(year=year, net=net[year], present_value=factor * net[year])
-        for cause, amounts in flows.items():
-            setattr(row, cause, amounts[year])
-    economics.npc = factors @ (flows["sales"] - net)
+    books = Books.of(request)
+    net, factors = books.net, books.discount_factors
+    for place, year in enumerate(books.years):
+        amounts = {cause: own[place] for cause, own in books.flows.items()}
+        economics.cash_flows.add(year=year, net=net[place], present_value=factors[place] * net[place], **amounts)
+    economics.npc = float(factors @ (books.flows["sales"] - net))
+    economics.warnings.extend(_late_part_warnings(request))
 
-    unpriced = _unpriced_demands(request)
-    if not _has_income(request):
+    unpriced, has_income = _unpriced_demands(request), _has_income(request)
+    add_financing(economics, request, books, has_income, unpriced)
+    if not has_income:
         return
     if unpriced:
         economics.warnings.append(f"The net present value counts no income from {', '.join(unpriced)}, with no price.")
@@ -45,38 +42,46 @@ def add_cash_flows(economics: Economics, request: AppraiseRequest) -> None:
     returns = returns_on(net, request.finance)
     economics.MergeFrom(Economics(**{field.name: value for field, value in returns.ListFields()}))
     economics.npv = returns.npv
-    if (years := payback_years(factors * net)) is not None:
+    if (years := payback_years(factors * net, int(books.years[0]))) is not None:
         economics.discounted_payback_years = years
-    if len(rates := _meaningful(internal_rates(net))) > 1:
-        listed = " and ".join(f"{100 * rate:.1f}%" for rate in rates)
-        economics.warnings.append(f"No IRR is given, as the net present value is zero at {listed}.")
-    if returns.HasField("irr") and (uncosted := _uncosted_assets(request)):
+    if not is_financed(request.finance):
+        economics.warnings.extend(irr_warnings(net))
+    has_irr = returns.HasField("irr") or economics.financing.HasField("project_irr")
+    if has_irr and (uncosted := _uncosted_assets(request)):
         economics.warnings.append(
             f"The whole plan's IRR and payback count the output of {', '.join(uncosted)} with no investment."
         )
 
 
-def returns_on(net: Floats, finance: Finance) -> Returns:
-    """Returns the NPV, IRR and payback time of net cash flows that start in year 0.
-
-    The IRR is left unset if no rate makes the NPV zero, or if several positive rates do.
-    """
-    rates = _meaningful(internal_rates(net))
-    irr = rates[0] if len(rates) == 1 else None
-    return Returns(npv=float(discount_factors(finance) @ net), irr=irr, payback_years=payback_years(net))
-
-
-def net_cash_flows(request: AppraiseRequest) -> Floats:
-    """Returns the plan's income less its payments in each year from year 0, undiscounted."""
-    net: Floats = np.sum(list(_flows(request).values()), axis=0)
-    return net
+def _late_part_warnings(request: AppraiseRequest) -> list[str]:
+    """Returns a warning if a part is renewed just before the project ends, and its remaining life has no value."""
+    finance = request.finance
+    last_years = max(int(LATE_SHARE * finance.project_years), 1)
+    by_wear = {(one.asset, one.quantity) for one in request.capacity_terms if not one.terms.replacement.years}
+    names = [
+        unit.asset
+        for size, unit in sized_flows(request)
+        if size > NEGLIGIBLE and (unit.asset, unit.quantity) in by_wear
+        if any(unit.replacement[-last_years:]) and not unit.part_salvage
+    ]
+    if not names or finance.HasField("salvage_parts") or request.life.stages or request.life.schedule.ageing:
+        return []
+    return [
+        f"A part of {', '.join(dict.fromkeys(names))} is renewed in the project's last years, and counts in full. "
+        "`finance.salvage_parts: true` credits the life that it has left."
+    ]
 
 
 def investment_of(request: AppraiseRequest) -> Investment:
     """Returns the capex of the whole plan, its financial terms, and the assets that lack a cost or a price."""
     finance = request.finance
+    by_stage = [0.0] * len(request.life.stages)
+    for size, unit in sized_flows(request) if by_stage else ():
+        at_once = unit.investment[unit.build_year + finance.investment_year]
+        by_stage[unit.stage] += size * (sum(unit.construction) or at_once)
     return Investment(
-        total=sum(size * terms.capex for _, size, terms in _built(request)),
+        total=by_stage[0] if by_stage else sum(size * terms.capex for _, size, terms in _built(request)),
+        by_stage=by_stage,
         annualised_assets=_annualised_assets(request),
         discount_rate=finance.discount_rate if finance.HasField("discount_rate") else None,
         project_years=finance.project_years or None,
@@ -138,54 +143,3 @@ def _has_income(request: AppraiseRequest) -> bool:
     if _sells_main_product(request):
         return True
     return not demands and any(cost < 0 for plan in request.assets for cost in plan.annual_operating_costs.values())
-
-
-def _meaningful(rates: Floats) -> Floats:
-    """Returns the positive rates, or the highest rate if none is positive.
-
-    A late outlay, such as a last stack, adds a root far below zero that says nothing of the return.
-    """
-    return rates[rates > 0] if np.any(rates > 0) else rates[-1:]
-
-
-def internal_rates(net: Floats) -> Floats:
-    """Returns every rate above -100% at which the NPV is zero, in rising order.
-
-    The NPV is a polynomial in 1 / (1 + r), so the rates follow from its positive real roots.
-    """
-    roots = np.roots(net[::-1])
-    return np.sort(1 / roots.real[(np.abs(roots.imag) < 1e-9) & (roots.real > 1e-9)] - 1)
-
-
-def payback_years(net: Floats) -> float | None:
-    """Returns the years until the cumulative cash flow stops being negative for good, or None if it ends so.
-
-    Each year's flow is taken to come evenly within it.
-    """
-    balance = np.cumsum(net)
-    if balance[-1] < 0:
-        return None
-    if not (in_debt := np.flatnonzero(balance < 0)).size:
-        return 0.0
-    return float(in_debt[-1] - balance[in_debt[-1]] / net[in_debt[-1] + 1])
-
-
-def _flows(request: AppraiseRequest) -> dict[str, Floats]:
-    """Returns the cash flows of each of `CAUSES` by year, with income positive."""
-    count = request.finance.project_years
-    flows = {cause: np.zeros(count + 1) for cause in CAUSES}
-    per_unit = {(one.asset, one.quantity): one for one in request.unit_cash_flows}
-    for plan in request.assets:
-        for capacity in plan.capacities:
-            if (unit := per_unit.get((plan.name, capacity.quantity))) is None:
-                flows["upkeep"][1:] -= capacity.annual_cost
-                continue
-            for cause in ("investment", "replacement", "upkeep"):
-                flows[cause] -= capacity.size * floats(getattr(unit, cause))
-            flows["salvage"][-1] += capacity.size * unit.salvage
-        costs, sales = [sum(plan.annual_operating_costs.values())], [plan.annual_sales]
-        if request.finance.discount_by_year and request.years:
-            costs, sales = [year.operating_cost for year in plan.years], [year.sales for year in plan.years]
-        flows["operation"][1:] -= np.resize(costs, count)
-        flows["sales"][1:] += np.resize(sales, count)
-    return flows

@@ -3,10 +3,12 @@
 from collections import defaultdict
 
 from h2plan_api.cases import STOCK_CHANGE
+from h2plan_api.time.series import floats
 from h2plan_api.v1.economics_pb2 import AppraiseRequest
 from h2plan_api.v1.plan_pb2 import ROLE_BOTH, ROLE_SOURCE, AssetPlan
 from h2plan_economics.asset_plans import CONVERTERS, capacity_cost, is_hydrogen_demand
-from h2plan_economics.finance.annuities import annuity_factor, discount_factors
+from h2plan_economics.finance.books import sized_flows
+from h2plan_economics.finance.unit_flows import levelised
 
 ELECTRICITY, BOUGHT = "electricity", "bought"
 # The operating causes of an electrolyser that go under another name.
@@ -46,15 +48,18 @@ def capacity_costs(plan: AssetPlan, request: AppraiseRequest) -> Costs:
     """
     if not is_own_source(plan):
         return {_heading(plan): capacity_cost(plan)}
-    sizes, finance = {one.quantity: one.size for one in plan.capacities}, request.finance
-    om = sum(
-        sizes.get(one.quantity, 0) * one.terms.fixed_om for one in request.capacity_terms if one.asset == plan.name
-    )
+    own = [(size, flows) for size, flows in sized_flows(request) if flows.asset == plan.name]
     stacks = 0.0
-    for flows in request.unit_cash_flows:
-        if flows.asset == plan.name:
-            present = sizes.get(flows.quantity, 0) * float(discount_factors(finance) @ list(flows.replacement))
-            stacks += present * annuity_factor(finance.discount_rate, finance.project_years)
+    for size, flows in own:
+        renewals = floats(flows.replacement).copy()
+        renewals[-1] -= flows.part_salvage
+        stacks += size * levelised(request.finance, renewals)
+    if own and all(flows.fixed_om for _, flows in own):
+        om = sum(size * levelised(request.finance, floats(flows.fixed_om)) for size, flows in own)
+    else:
+        sizes = {one.quantity: one.size for one in plan.capacities}
+        terms = [one for one in request.capacity_terms if one.asset == plan.name]
+        om = sum(sizes.get(one.quantity, 0) * one.terms.fixed_om for one in terms)
     return {"investment": capacity_cost(plan) - om - stacks, "om": om, "stacks": stacks}
 
 

@@ -29,7 +29,8 @@ from h2plan_economics.asset_plans import (
     is_offtaker,
     is_power_supply,
 )
-from h2plan_economics.finance.cash_flows import net_cash_flows, returns_on
+from h2plan_economics.finance.books import Books
+from h2plan_economics.finance.returns import returns_on
 from h2plan_economics.levelised_costs import chain_costs, network_costs
 from h2plan_economics.levelised_costs.chain_costs import ELECTRICITY, Costs, is_bought, is_in_chain, is_own_source
 from h2plan_economics.levelised_costs.even_mix import even_mix
@@ -74,9 +75,12 @@ def reference_problems(request: PriceHydrogenRequest) -> Iterator[Problem]:
     for plan in [*request.plan.assets, *request.reference_details.assets]:
         if unknown := [flow.node for flow in plan.flows if flow.node not in nodes]:
             yield Problem(f"assets.{plan.name}.flows", f"{unknown[0]} is not among the `nodes` of the plan's trace")
-    project_years, count = request.plan.finance.project_years, len(request.reference.net_cash_flows)
-    if count and (not project_years or count != project_years + 1):
-        yield Problem("reference.net_cash_flows", "needs a value for year 0 and for each of `project_years`")
+    finance, count = request.plan.finance, len(request.reference.net_cash_flows)
+    if count and (not finance.project_years or count != len(Books(finance).years)):
+        fault = "needs a value for year 0 and for each of `project_years`"
+        yield Problem(
+            "reference.net_cash_flows", fault + ", after those of construction" * (count > finance.project_years)
+        )
 
 
 class _Pricing:
@@ -125,7 +129,7 @@ class _Pricing:
         if self._plan.is_operated:
             hydrogen.warnings.extend(self._stock_warnings())
         if without := request.reference.net_cash_flows:
-            hydrogen.returns.CopyFrom(returns_on(net_cash_flows(self._plan) - floats(without), self._plan.finance))
+            hydrogen.returns.CopyFrom(returns_on(Books.of(self._plan).net - floats(without), self._plan.finance))
         for name in self._offtakers:
             streams = [stream for stream in self._own_streams if stream.destination == name] if is_priced else []
             hydrogen.demands.append(self._share(name, streams, self._deliveries(self._own, [name])))

@@ -34,6 +34,8 @@ Total = Callable[[AssetPlan, str], float]
 
 def levelised_total(request: AppraiseRequest, plan: AssetPlan, name: str) -> float:
     """Returns the asset's yearly total of that name, with the years weighted as their costs are."""
+    if request.life.solved_years:
+        return plan.levelised_totals.get(name, 0.0)
     if not request.years:
         return plan.annual_totals.get(name, 0.0)
     return sum(year.weight * own.totals.get(name, 0) for year, own in zip(request.years, plan.years, strict=True))

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from h2plan_api.clean_hydrogen import seeks_rfnbo
+from h2plan_api.life.stages import subsidies
 from h2plan_api.time.series import Floats
 from h2plan_api.v1.case_pb2 import Emissions
 from h2plan_api.v1.clean_hydrogen_pb2 import VERDICT_NO_EMISSION_FACTOR
+from h2plan_api.v1.finance_pb2 import CONDITION_RFNBO
 from h2plan_api.v1.grid_constraints_pb2 import LinearLimit
 from h2plan_api.v1.plan_pb2 import STATUS_INFEASIBLE, Plan
 from h2plan_optimisation.accounting.binding_limits import binding_limits
@@ -26,9 +28,11 @@ from h2plan_optimisation.accounting.trade import (
 )
 from h2plan_optimisation.accounting.us_45v import us_45v_account
 from h2plan_optimisation.model import roles
+from h2plan_optimisation.model.constraints.subsidies import made_kg_per_h, taken_kg_per_h
 from h2plan_optimisation.model.converter_roles import ConverterRoles
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.market import Prices
+from h2plan_optimisation.model.terms import Flow
 from h2plan_optimisation.solver.problem import FLOW_TOLERANCE, Solution
 
 CAP_UNITS = {"max_kg_per_mwh": "kg/MWh", "max_kg_per_kg": "kg/kg"}
@@ -70,6 +74,7 @@ def add_accounts(
         plan.binding_limits.extend(binding_limits(formulation, solution, prices, ac_limits))
     plan.warnings.extend(resale_warnings(formulation, values))
     _add_clean_hydrogen(plan, formulation, values)
+    _add_subsidised_kg(plan, formulation, values)
     co2 = _add_trace(plan, formulation, values, prices)
     add_nodes(plan, formulation, values, co2)
     checks = list(_cap_checks(formulation, co2, caps)) if co2 else []
@@ -123,6 +128,21 @@ def _add_clean_hydrogen(plan: Plan, formulation: Formulation, values: Floats) ->
         plan.warnings.append(
             "There is no 45V tier, as no hydrogen is made or some of its power has no emission factor."
         )
+
+
+def _add_subsidised_kg(plan: Plan, formulation: Formulation, values: Floats) -> None:
+    """Adds the kg in a year on which each subsidy is paid: what is eligible, and no more than is taken."""
+    years, blocks = formulation.years, formulation.blocks
+
+    def yearly(flow: Flow) -> Floats:
+        return years.sums(np.zeros(formulation.timeline.count) + flow.evaluate(values))
+
+    for subsidy in subsidies(formulation.case.finance):
+        if subsidy.HasField("per_kg"):
+            taken_kg = yearly(taken_kg_per_h(blocks))
+            kg = float(years.shares @ np.minimum(yearly(made_kg_per_h(subsidy, blocks)), taken_kg))
+            is_ruled = subsidy.condition == CONDITION_RFNBO
+            plan.subsidised_kg[subsidy.name] = max(min(kg, plan.rfnbo.kg_per_year) if is_ruled else kg, 0)
 
 
 def _add_trace(plan: Plan, formulation: Formulation, values: Floats, prices: Prices | None) -> Co2Trace | None:

@@ -43,10 +43,10 @@ def assemble(formulation: Formulation, coarseness: int = 1) -> SizingProblem:
     return SizingProblem(columns, _sizes(formulation), rows, risk, priced_rows, moves, len(builder.named_limits))
 
 
-def layout_of(formulation: Formulation, problem: SizingProblem) -> Layout:
+def layout_of(formulation: Formulation, column_count: int) -> Layout:
     """Returns the step of each column of a problem of sizing. Any after the model's own are a grid's, one for each."""
     count = formulation.timeline.count
-    steps = np.full(len(problem.columns.cost), NONE)
+    steps = np.full(column_count, NONE)
     for variable in formulation.builder.variables:
         if len(variable.columns) == count:
             steps[variable.columns] = np.arange(count)

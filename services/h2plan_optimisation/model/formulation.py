@@ -24,7 +24,14 @@ from h2plan_optimisation.model.asset_roles import AssetRole
 from h2plan_optimisation.model.block import Block
 from h2plan_optimisation.model.builder import ModelBuilder
 from h2plan_optimisation.model.carriers import ELECTRICITY, HYDROGEN, Carrier
-from h2plan_optimisation.model.constraints import barred_import, custom_limits, emission_caps, metering, shared_rating
+from h2plan_optimisation.model.constraints import (
+    barred_import,
+    custom_limits,
+    emission_caps,
+    metering,
+    shared_rating,
+    subsidies,
+)
 from h2plan_optimisation.model.constraints.dc_flow import DcFlow
 from h2plan_optimisation.model.constraints.matching import MatchingRule
 from h2plan_optimisation.model.constraints.rfnbo import RfnboRule
@@ -114,6 +121,8 @@ class Formulation:
         self.rfnbo: RfnboRule | None = None
         if self.matching and self.matching.electrolysers and seeks_rfnbo(case):
             self.rfnbo = RfnboRule(self.rule_block("rfnbo"), self.blocks, self.matching)
+        if not horizon:
+            subsidies.add(self.rule_block, self.blocks, self.rfnbo)
 
     def bus_shares(self, block: Block) -> list[tuple[str, float]]:
         """Returns the buses of the model at which an asset connects, each with its share of the power."""

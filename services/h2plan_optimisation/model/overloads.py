@@ -15,7 +15,7 @@ from scipy import sparse
 from h2plan_api.time.series import Floats
 from h2plan_api.v1.plan_pb2 import Shortfall
 from h2plan_optimisation.model.assembly import LAST_STEP_SHARE
-from h2plan_optimisation.model.formulation import Formulation
+from h2plan_optimisation.model.stack import Stack
 from h2plan_optimisation.solver import highs
 from h2plan_optimisation.solver.linear_programme import Programme
 from h2plan_optimisation.solver.problem import FLOW_TOLERANCE, Columns, Effort, SizingProblem
@@ -32,17 +32,22 @@ class Overloads:
 
     Attributes:
         problem: The relaxed problem.
-        columns: Where its overloads lie: right after the formulation's own columns, before any that were added later.
+        columns: Where its overloads lie: right after the stack's strict columns, before any that were added later.
     """
 
-    def __init__(self, formulation: Formulation, problem: SizingProblem) -> None:
-        assert formulation.grid is not None
-        self._formulation = formulation
-        pairs = zip(formulation.grid.branches, formulation.grid.flows_mw, strict=True)
-        limited = {branch.name: flow_mw.columns for branch, flow_mw in pairs if np.isfinite(branch.limit_mw)}
-        self._names = list(limited)
-        flows = np.tile(np.array(list(limited.values()), dtype=np.int64).ravel(), DIRECTIONS)
-        first = formulation.builder.column_count
+    def __init__(self, stack: Stack, problem: SizingProblem) -> None:
+        """Takes a stack whose parts have DC flows, and its problem or a variant of that."""
+        self._formulation = formulation = stack.parts[0].formulation
+        branches = [
+            (part, branch, part.columns[flow_mw.columns])
+            for part in stack.parts
+            if (grid := part.formulation.grid)
+            for branch, flow_mw in zip(grid.branches, grid.flows_mw, strict=True)
+        ]
+        limited = [(part, branch.name, columns) for part, branch, columns in branches if np.isfinite(branch.limit_mw)]
+        self._names = [(part, name) for part, name, _ in limited]
+        flows = np.tile(np.array([columns for *_, columns in limited], dtype=np.int64).ravel(), DIRECTIONS)
+        first = stack.strict_count
         self.columns = slice(first, first + len(flows))
 
         extra = Columns.free(len(flows))
@@ -53,7 +58,7 @@ class Overloads:
         is_equality = sparse.diags_array(1.0 * (problem.rows.lower == problem.rows.upper))
         signs = np.repeat([1.0, -1.0], len(flows) // DIRECTIONS)
         matrix = problem.rows.matrix
-        all_flows = [flow_mw.columns for flow_mw in formulation.grid.flows_mw]
+        all_flows = [columns for *_, columns in branches]
         self._network_rows = np.flatnonzero(np.diff(matrix[:, np.array(all_flows, dtype=np.int64).ravel()].indptr))
         entries = is_equality @ matrix[:, flows] @ sparse.diags_array(signs)
         widened = sparse.hstack([matrix[:, :first], entries, matrix[:, first:]], format="csr")
@@ -92,12 +97,13 @@ class Overloads:
         real_step = horizon.real_step if horizon else np.arange(timeline.count)
         by_branch_mw = values[self.columns].reshape(DIRECTIONS, len(self._names), timeline.count).sum(axis=0)
         found = []
-        for name, laid_out_mw in zip(self._names, by_branch_mw, strict=True):
+        for (part, name), laid_out_mw in zip(self._names, by_branch_mw, strict=True):
             # A window has each step of its look-ahead once for each scenario, and the worst counts.
             over_mw = np.zeros(timeline.count)
             np.maximum.at(over_mw, real_step, laid_out_mw)
             if (over_mw > FLOW_TOLERANCE).any():
-                found.append(self._described(name, over_mw, is_lower_bound))
+                shortfall, sentence = self._described(name, over_mw, is_lower_bound)
+                found.append((shortfall, part.said(sentence)))
         return sorted(found, key=lambda one: -one[0].total_amount)
 
     def _described(self, name: str, over_mw: Floats, is_lower_bound: bool) -> tuple[Shortfall, str]:

@@ -1,6 +1,6 @@
 """Reads a solution back into a `Plan`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -114,21 +114,22 @@ def _amount(amount: float, slack: Slack) -> str:
     return f"{amount:,.6g} {slack.unit}".rstrip()
 
 
-def add_unbounded(plan: Plan, formulation: Formulation, direction: Solution) -> None:
-    """Names in a plan the assets that grow along an unbounded direction, and says how to limit them."""
-    grown = {size for size in formulation.builder.sizes if direction.sizes[size.index] > FLOW_TOLERANCE}
+def add_unbounded(plan: Plan, directions: Sequence[tuple[Formulation, Solution]]) -> None:
+    """Names in a plan the assets that grow along an unbounded direction in any model, and says how to limit them."""
+    blocks = [(block, direction) for formulation, direction in directions for block in formulation.blocks]
     fields = [
         (block.name, f"{block.kind}.{block.name}.{quantity}")
-        for block in formulation.blocks
+        for block, direction in blocks
         for quantity, size in block.variables.sizes.items()
-        if size in grown
+        if direction.sizes[size.index] > FLOW_TOLERANCE
     ]
     if fields:
-        remedy = f"Give a `max` to {' or '.join(path for _, path in fields)}, or limit what can be sold."
+        paths = dict.fromkeys(path for _, path in fields)
+        remedy = f"Give a `max` to {' or '.join(paths)}, or limit what can be sold."
     else:
         fields = [
             (block.name, "")
-            for block in formulation.blocks
+            for block, direction in blocks
             if any(cost.price @ direction.values[cost.variable.columns_now] for cost in block.costs.terms)
         ]
         remedy = "Limit what is bought or what is sold."
@@ -156,6 +157,8 @@ def _asset_plan(block: Block, solution: Solution, dispatch: dict[str, Floats]) -
         electric_role=block.balances.direction(ELECTRICITY),
         hydrogen_role=block.balances.direction(HYDROGEN),
     )
+    if AssetRole.CONTRACTED_SUPPLY in block.roles:
+        plan.connection = block.asset.connection
     if nodes := list(block.balances.hydrogen_kg_per_h):
         plan.from_node = nodes[0] if block.balances.direction(HYDROGEN) != ROLE_SOURCE else ""
         plan.to_node = nodes[-1] if block.balances.direction(HYDROGEN) != ROLE_SINK else ""

@@ -1,5 +1,6 @@
 """Keeps the record of the grid loop: which plan to report, and when to stop."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from h2plan_api.cases import plan_objective
@@ -48,7 +49,7 @@ class GridRounds:
             return list(check.violations)
         return [one for one in check.violations if self._settings.charge_losses and one.kind in SPOILS_LOSSES]
 
-    def add(self, plan: Plan, check: GridCheck, constraints: GridConstraints) -> None:
+    def add(self, plan: Plan, check: GridCheck, constraints: Sequence[GridConstraints]) -> None:
         """Logs a round, keeps its plan if it is the best acceptable one, and sets `is_finished`."""
         number = len(self.log) + 1
         self.log.append(
@@ -56,7 +57,7 @@ class GridRounds:
                 round=number,
                 annual_cost=plan.annual_cost,
                 added_annual_cost=plan.annual_cost - self.log[-1].annual_cost if self.log else 0,
-                constraint_count=sum(len(limit.steps) for limit in constraints.limits),
+                constraint_count=sum(len(limit.steps) for own in constraints for limit in own.limits),
                 violations=check.violations,
             )
         )

@@ -2,12 +2,16 @@
 
 from typing import Any
 
+import numpy as np
+
 from h2plan_api.case_variants import copied
 from h2plan_api.cases import STORES, assets, capacities, connection_prices, largest_size
 from h2plan_api.conversions import Conversions
 from h2plan_api.custom_limits import limit_weights, linear_bounds
 from h2plan_api.field_rules import is_enabled
 from h2plan_api.hydrogen import OFFTAKER_KINDS
+from h2plan_api.life.escalation import real_growth
+from h2plan_api.life.stages import own_systems, stage_cases
 from h2plan_api.nodes import hydrogen_node_names
 from h2plan_api.time.series import resolve
 from h2plan_api.time.timeline import Timeline
@@ -15,6 +19,7 @@ from h2plan_api.time.years import Years
 from h2plan_api.v1.assets_pb2 import Capacity, Ppa
 from h2plan_api.v1.carriers_pb2 import Converter
 from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_ENFORCE, GRID_CHECK_MODE_NONE, Case
+from h2plan_api.v1.finance_pb2 import ITEM_PRICE
 from h2plan_api.v1.limits_pb2 import CustomLimit
 from h2plan_api.validation.case import complete_case
 
@@ -24,7 +29,10 @@ CARRIER_KINDS = ("converters", "stores", "demands", "purchases", "sales")
 
 def only_hydrogen_uses_power(case: Case, drops_shared: bool = False) -> bool:
     """Returns whether the reference plan plainly costs nothing, as it would have nothing to serve or to sell."""
-    return only_products_use_power(case) and not _standing_assets(case, keeps_chain=False, drops_shared=drops_shared)
+    return all(
+        only_products_use_power(system) and not _standing_assets(system, keeps_chain=False, drops_shared=drops_shared)
+        for system in stage_cases(case)
+    )
 
 
 def only_products_use_power(case: Case) -> bool:
@@ -40,9 +48,12 @@ def only_products_use_power(case: Case) -> bool:
 
 def has_shared_demands(case: Case) -> bool:
     """Returns whether a demand that stays in the reference plan can also be served through hydrogen."""
-    nodes = _nodes_fed_through_hydrogen(case)
-    standing = _standing_assets(case, keeps_chain=False, drops_shared=False)
-    return any(demand.name in standing and demand.node in nodes for demand in case.demands)
+    for system in stage_cases(case):
+        nodes = _nodes_fed_through_hydrogen(system)
+        standing = _standing_assets(system, keeps_chain=False, drops_shared=False)
+        if any(demand.name in standing and demand.node in nodes for demand in system.demands):
+            return True
+    return False
 
 
 def without_hydrogen(case: Case, drops_shared: bool = False) -> Case:
@@ -52,6 +63,22 @@ def without_hydrogen(case: Case, drops_shared: bool = False) -> Case:
     it has no source that does.
     """
     copy = copied(case)
+    for system, own in zip(own_systems(case), own_systems(copy), strict=True):
+        _leave_out_hydrogen(system, own, drops_shared)
+    for subsidy in copy.finance.subsidies:
+        if subsidy.HasField("per_kg"):
+            subsidy.enabled = False
+    copy.sizing.ClearField("near_optimal")
+    if copy.sizing.grid_check != GRID_CHECK_MODE_ENFORCE and not copy.sizing.charge_losses:
+        # A check that only reports changes no cost.
+        copy.sizing.grid_check = GRID_CHECK_MODE_NONE
+    # This also leaves out the fixed costs that served only the demands that are gone.
+    complete_case(copy)
+    return copy
+
+
+def _leave_out_hydrogen(case: Case, copy: Case, drops_shared: bool) -> None:
+    """Changes the copy of one system in place, as `without_hydrogen` says."""
     conversions = Conversions(case)
     # With a fuel cell, the hydrogen chain may still pay as a store of power.
     burners = [one.size_per_h for one in conversions.power_plants if conversions.hydrogen_kg(one.inputs)]
@@ -76,21 +103,22 @@ def without_hydrogen(case: Case, drops_shared: bool = False) -> Case:
     if copy.HasField("rfnbo"):
         copy.rfnbo.ClearField("min_share")
     copy.ClearField("us_45v")
-    if copy.sizing.grid_check != GRID_CHECK_MODE_ENFORCE and not copy.sizing.charge_losses:
-        # A check that only reports changes no cost.
-        copy.sizing.grid_check = GRID_CHECK_MODE_NONE
-    # This also leaves out the fixed costs that served only the demands that are gone.
-    complete_case(copy)
-    return copy
 
 
 def _pays_by_resale(case: Case, ppa: Ppa) -> bool:
     """Returns whether a PPA's output is worth more than its price in any year."""
     timeline = Timeline.of(case.time)
     connection = next(one for one in case.grid_connections if one.name == ppa.connection)
-    margins = connection_prices(connection, timeline)[1] - resolve(ppa.price_per_mwh, timeline)
-    gains = margins if ppa.baseload else margins * resolve(ppa.availability, timeline)
-    return bool(largest_size(ppa.power_mw) and Years.of(case, timeline).sums(gains).max() > 0)
+    output = 1.0 if ppa.baseload else resolve(ppa.availability, timeline)
+    prices = {
+        connection.name: connection_prices(connection, timeline)[1],
+        ppa.name: resolve(ppa.price_per_mwh, timeline),
+    }
+    worth, cost = (
+        np.outer(real_growth(case.finance, name, ITEM_PRICE), Years.of(case, timeline).sums(price * output))
+        for name, price in prices.items()
+    )
+    return bool(largest_size(ppa.power_mw) and np.any(worth > cost))
 
 
 def _nodes_fed_through_hydrogen(case: Case) -> set[str]:

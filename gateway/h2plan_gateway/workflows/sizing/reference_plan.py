@@ -6,6 +6,7 @@ from h2plan_api.cases import assets, unproven_cost
 from h2plan_api.commitment import has_units
 from h2plan_api.conversions import Conversions
 from h2plan_api.hydrogen import LCOH_TOLERANCE, delivers_hydrogen, is_uncertain, offtakers
+from h2plan_api.life.stages import stage_cases
 from h2plan_api.problems import InvalidInputError
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1.case_pb2 import Case
@@ -20,12 +21,13 @@ from h2plan_api.v1.plan_pb2 import (
     Plan,
 )
 from h2plan_api.v1.study_pb2 import StudyResult
-from h2plan_gateway.workflows.sizing.design import Design, design
+from h2plan_gateway.workflows.sizing.design import design
 from h2plan_gateway.workflows.sizing.reference_case import (
     has_shared_demands,
     only_hydrogen_uses_power,
     without_hydrogen,
 )
+from h2plan_gateway.workflows.sizing.within_grid import Design
 from h2plan_gateway.workflows.steps import Steps
 
 # Less than this many kg or MWh in a year is solver noise.
@@ -46,7 +48,7 @@ def priced_hydrogen(steps: Steps, made: Design) -> PriceHydrogenResponse:
     plan, allowed_cost = made.result.plan, _allowed_error(steps.case, made.result.plan)
     priced = steps.price_hydrogen(plan, made.costs, *_reference_plan(steps, made.result, allowed_cost))
     # Whole units leave a gap that no longer search closes.
-    is_committed = any(has_units(asset) for _, asset in assets(steps.case))
+    is_committed = any(has_units(asset) for system in stage_cases(steps.case) for _, asset in assets(system))
     may_narrow = allowed_cost and not is_committed
     if is_uncertain(priced.hydrogen) and may_narrow and priced.hydrogen.reference.unproven_cost > unproven_cost(plan):
         priced = steps.price_hydrogen(plan, made.costs, *_reference_plan(steps, made.result, 0))
@@ -145,7 +147,8 @@ def _solved_reference_plan(steps: Steps, plan: Plan, absolute_gap: float) -> tup
         without, start = _steps_and_start(steps, plan, absolute_gap, drops_shared=True)
         made = design(without, start)
     other, cash_flows = made.result, []
-    if other.status == STATUS_OPTIMAL and steps.case.finance.project_years and _has_hydrogen_income(steps.case):
+    has_income = any(map(_has_hydrogen_income, stage_cases(steps.case)))
+    if other.status == STATUS_OPTIMAL and steps.case.finance.project_years and has_income:
         cash_flows = [year.net for year in without.appraise(other.plan, made.costs, []).cash_flows]
     if other.status != STATUS_OPTIMAL:
         return ReferencePlan(status=other.status, message=f"{NO_ANSWER} {other.message}"), None

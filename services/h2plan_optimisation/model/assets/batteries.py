@@ -2,7 +2,7 @@
 
 0 <= charge[t], discharge[t] <= power_mw      (charge_mw limits charge[t] where it is given)
 0 <= stored_inflow[t] <= inflow[t]
-0 <= level[t] <= energy_mwh
+0 <= level[t] <= state_of_health energy_mwh
 level[t] = (1 - standing_loss)^h level[t-1]
          + h (stored_inflow[t] + charge_efficiency charge[t] - discharge[t] / discharge_efficiency)
 power[t] = discharge[t] - charge[t]
@@ -35,6 +35,7 @@ def add(block: Block, battery: Battery) -> None:
     for variable in (charge, discharge):
         block.reports.add_series(variable.name, variable)
     level = add_store(block, "level_mwh", energy_mwh)
+    level.limit_factor = health = battery.state_of_health if battery.HasField("state_of_health") else 1.0
     hold_levels(block, level, "MWh")
     left = standing_loss(block, level, "standing_loss_mw") * level.before
     if battery.HasField("inflow_mw"):
@@ -47,6 +48,9 @@ def add(block: Block, battery: Battery) -> None:
     block.costs.add("running", discharge, block.time.series(battery.variable_cost_per_mwh))
     block.reports.add_entry(BOOK_POWER_MWH, "discharge", Flow(Term(discharge)))
     block.reports.add_entry(BOOK_POWER_MWH, "charge", Flow(Term(charge, -1)))
+    if battery.degradation_per_1000_cycles:
+        drawn_down_mw = Flow(Term(discharge, 1 / battery.discharge_efficiency))
+        block.reports.totals["drawn_down_mwh"] = lambda values, _: drawn_down_mw.evaluate(values)
 
     charge.avoided_with = discharge
     block.constraints.opposed.append(OpposedFlows(charge, discharge, battery.forbid_simultaneous))
@@ -58,7 +62,9 @@ def add(block: Block, battery: Battery) -> None:
         block.constraints.require_at_most(charge.now + discharge.now, power_mw.symbol, lazy=True)
     # Without these, a battery of no size could carry import to the loads that it may not serve.
     if battery.forbid_simultaneous or passes_import_on:
-        block.constraints.require_at_most(left + stored * charge.now, energy_mwh.symbol, lazy=not passes_import_on)
+        block.constraints.require_at_most(
+            left + stored * charge.now, health * energy_mwh.symbol, lazy=not passes_import_on
+        )
         block.constraints.require_at_most(taken * discharge.now, left, lazy=not passes_import_on)
 
     def both_at_once(values: Floats, _: Floats) -> str:

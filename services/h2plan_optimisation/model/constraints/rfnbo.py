@@ -76,9 +76,11 @@ class RfnboRule:
             limit = NamedLimit("rfnbo.min_share", terms.min_share, "kg a year")
             rule.constraints.limit_yearly_sum(missing, 0, "kg", "falls {amount} a year short of `min_share`", limit)
         buyers = [block for block in roles.offtakers(blocks) if block.asset.HasField("rfnbo_price_per_kg")]
-        self.sold_kg_per_h = Flow.total(map(_sell_with_premium, buyers))
+        sold_kg_per_h = Flow.total(map(_sell_with_premium, buyers))
+        # Each of these flows earns money as RFNBO hydrogen, so at least as much must qualify in each year.
+        self.claims = [sold_kg_per_h]
         if buyers:
-            beyond = Flow.total([self.sold_kg_per_h, self.qualifying_kg_per_h.times(-1)])
+            beyond = Flow.total([sold_kg_per_h, self.qualifying_kg_per_h.times(-1)])
             rule.constraints.limit_yearly_sum(beyond, 0, "kg", "sells {amount} a year more than qualifies", None)
 
     def _at_most(self, flow: Flow, *bounds: Flow) -> None:

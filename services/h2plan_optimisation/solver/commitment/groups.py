@@ -1,6 +1,6 @@
 """Describes the identical units of one asset to the solver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ class UnitGroup:
         has_start_effects: Whether a start costs money, power or output.
         draws_to_switch: Whether starts and stops draw power, so that swapping two units can pay at a negative price.
         is_counted: Whether the columns count units, as in operation. Otherwise they hold the units' capacity.
+        first_step: Where its steps begin, in a problem of several years that are laid end to end.
     """
 
     size: int
@@ -42,6 +43,25 @@ class UnitGroup:
     has_start_effects: bool
     draws_to_switch: bool
     is_counted: bool
+    first_step: int = 0
+
+    def moved(self, columns: Ints, first_row: int, size: int, first_step: int) -> "UnitGroup":
+        """Returns the group within a larger problem, in which `columns` has the new index of each column."""
+        return replace(
+            self,
+            size=size,
+            running=columns[self.running],
+            started=columns[self.started],
+            stopped=columns[self.stopped],
+            standby=None if self.standby is None else columns[self.standby],
+            rows=self.rows + first_row,
+            load_rows=self.load_rows + first_row,
+            first_step=first_step,
+        )
+
+    def own_steps_before(self, step_before: Ints) -> Ints:
+        """Returns the step before each of its steps, counted from its own first."""
+        return step_before[self.first_step : self.first_step + len(self.running)] - self.first_step
 
     @property
     def columns(self) -> Ints:

@@ -28,7 +28,7 @@ class Schedule(NamedTuple):
         """Reads whole counts from a solution. Unless it `keeps_swaps`, no unit starts in a step in which one stops."""
         counts = counts_of(group, sizes, values).round()
         running = counts[0]
-        rise = running - running[step_before]
+        rise = running - running[group.own_steps_before(step_before)]
         started = counts[1] if keeps_swaps else rise.clip(min=0)
         return cls(running, started, started - rise, 0 * running if group.standby is None else counts[-1])
 
@@ -37,7 +37,7 @@ class Schedule(NamedTuple):
         busy, steps = self.running.copy(), np.arange(len(self.running))
         for _ in range(group.down_steps):
             busy += self.stopped[steps]
-            steps = step_before[steps]
+            steps = group.own_steps_before(step_before)[steps]
         return float(busy.max())
 
 

@@ -67,7 +67,7 @@ class CommitmentSearch:
         self._wanted_rows = problem.priced_rows
         self._problem = replace(problem, priced_rows=np.union1d(problem.priced_rows, self._weeks.border_rows))
         self._relaxation = relaxation(self._problem, groups)
-        self._is_short = len(layout.step_before) <= MOST_EXACT_STEPS
+        self._is_short = len(groups[0].running) <= MOST_EXACT_STEPS
         self._best: Solution | None = None
         self._bound = -np.inf
         self._shortfall: Floats | None = None

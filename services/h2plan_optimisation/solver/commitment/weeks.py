@@ -168,9 +168,11 @@ class Weeks:
         """Returns the week's running and standby columns, by step."""
         places, unit_values, is_local = [], [], []
         for group in self._groups:
-            for own in (group.running, group.standby) if sizes[group.size] > FLOW_TOLERANCE else ():
+            steps = week.steps - group.first_step
+            is_there = sizes[group.size] > FLOW_TOLERANCE and 0 <= steps[0] < len(group.running)
+            for own in (group.running, group.standby) if is_there else ():
                 if own is not None:
-                    places.append(columns.searchsorted(own[week.steps]))
+                    places.append(columns.searchsorted(own[steps]))
                     unit_values.append(group.unit_value(sizes))
                     is_local.append(not group.joins_steps and group.standby is None)
         count = len(week.steps)

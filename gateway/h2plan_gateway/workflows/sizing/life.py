@@ -1,0 +1,74 @@
+"""Designs a project over its years.
+
+How hard a plan runs decides its wear, its tax losses and its 45V tiers. Those decide the costs, and the costs decide
+the plan. A fixed-point iteration settles them, or takes the best plan that it met and warns.
+"""
+
+from h2plan_api.case_variants import copied
+from h2plan_api.time.timeline import Timeline
+from h2plan_api.v1.economics_pb2 import ScheduleLifeResponse
+from h2plan_api.v1.plan_pb2 import STATUS_INFEASIBLE, STATUS_OPTIMAL, Plan
+from h2plan_gateway.workflows.sizing.within_grid import Design, within_grid
+from h2plan_gateway.workflows.steps import Steps
+
+MOST_ROUNDS = 6
+# From this many steps on, the first guess of the wear is mended by a solve to this loose gap.
+LEAST_LONG_STEPS, ROUGH_GAP = 2000, 3e-3
+# A design, and what its plan shows of the schedule that it was made for.
+Reviewed = tuple[Design, ScheduleLifeResponse]
+
+
+def design_life(steps: Steps, start: Plan | None, finds_ranges: bool) -> Design:
+    """Sizes a case whose years differ, from the sizes of `start` if that is given."""
+    costs = steps.schedule_life()
+    if not costs.rests_on_guesses:
+        return within_grid(steps, costs, start, finds_ranges=finds_ranges)
+    is_long = Timeline.of(steps.case.time).count >= LEAST_LONG_STEPS
+    if is_long and costs.schedule.ageing and (rough := _rough_plan(steps, costs, start)).status == STATUS_OPTIMAL:
+        start, costs = rough, steps.schedule_life(rough, costs)
+    made = within_grid(steps, costs, start)
+    if made.result.status == STATUS_INFEASIBLE and costs.schedule.ageing:
+        # It may only be the guess that wears its assets too much.
+        unused = steps.schedule_life(assumes_no_use=True)
+        if unused.schedule.ageing != costs.schedule.ageing:
+            costs, made = unused, within_grid(steps, unused, start)
+
+    tried: list[Reviewed] = []
+    while made.result.plan.assets:
+        review = steps.schedule_life(made.result.plan, costs)
+        made.result.plan.after_tax_annual_cost = review.after_tax_annual_cost
+        # A short case is quick to solve again, which usually makes its schedule exact.
+        if review.is_settled and (tried or is_long or review.schedule == costs.schedule):
+            return made
+        tried.append((made, review))
+        is_circle = any(review.schedule == one.result.plan.life.schedule for one, _ in tried)
+        if made.result.status != STATUS_OPTIMAL or is_circle or len(tried) == MOST_ROUNDS:
+            return _best(tried)
+        costs, made = review, within_grid(steps, review, made.gridless_plan)
+    is_safe = any(not review.overworked_assets for _, review in tried)
+    return _best(tried) if is_safe else made
+
+
+def _rough_plan(steps: Steps, costs: ScheduleLifeResponse, start: Plan | None) -> Plan:
+    case = copied(steps.case)
+    case.sizing.gap = max(case.sizing.gap, ROUGH_GAP)
+    return Steps(case, steps.live, steps.start_sizes).size(costs, [], start)
+
+
+def _best(tried: list[Reviewed]) -> Design:
+    """Returns the cheapest design that wears no faster than it assumed, or else the last, with a warning."""
+    safe = [(made, review) for made, review in tried if not review.overworked_assets]
+    made, review = min(
+        safe or tried[-1:], key=lambda one: (one[0].result.status != STATUS_OPTIMAL, one[1].after_tax_annual_cost)
+    )
+    if review.overworked_assets:
+        made.result.warnings.append(
+            f"This plan wears {', '.join(review.overworked_assets)} faster than its figures assume, as its use and its "
+            "wear did not settle. Its cost is too low, and it may not serve all demand in its worst year."
+        )
+    elif not review.is_settled:
+        made.result.warnings.append(
+            "The plan and the wear, tax losses or 45V tiers that sizing assumed did not settle. This is the best of "
+            f"{len(tried)} plan(s), and a better one may exist. Its tax and tiers are its own, and its wear is no less."
+        )
+    return made

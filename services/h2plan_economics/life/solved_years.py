@@ -1,0 +1,87 @@
+"""Chooses the project years whose dispatch is solved, and writes each other year as a mix of them.
+
+Years are alike if they have the same stage, subsidies and rules. Among such years, those are solved whose wear lies at
+a corner of the convex hull of all their wear. Each other year is a convex combination of corners, so a design that
+serves its demand in the solved years can serve it in all.
+"""
+
+from collections.abc import Hashable, Iterator
+
+import numpy as np
+
+from h2plan_api.clean_hydrogen import rfnbo_terms
+from h2plan_api.life.stages import paid_years, stage_cases, stage_of_years, subsidies
+from h2plan_api.time.series import Floats, Ints
+from h2plan_api.v1.case_pb2 import Case
+
+# A year whose wear is this near to a mix of others is not solved.
+HULL_TOLERANCE = 1e-6
+# Less is rounding.
+LEAST_SHARE = 1e-9
+
+
+def solved_years(case: Case, wear: Floats) -> Iterator[tuple[int, Floats]]:
+    """Yields each solved year's number and its share in every project year. `wear` has a row for each project year."""
+    keys = list(_likeness(case))
+    found: dict[int, Floats] = {}
+    for key in dict.fromkeys(keys):
+        alike = np.flatnonzero([own == key for own in keys])
+        corners = _corners(wear[alike], case.sizing.solve_every_year)
+        shares = np.zeros((len(corners), len(keys)))
+        for year in alike:
+            mix = _mix(wear[alike[corners]], wear[year])
+            assert mix is not None
+            shares[:, year] = mix
+        found |= {int(year) + 1: own for year, own in zip(alike[corners], shares, strict=True)}
+    yield from sorted(found.items(), key=lambda one: one[0])
+
+
+def _likeness(case: Case) -> Iterator[Hashable]:
+    """Yields, for each project year, all but wear that sets it apart."""
+    finance, systems = case.finance, stage_cases(case)
+    per_kg = [one for one in subsidies(finance) if one.per_kg]
+    for year, stage in enumerate(stage_of_years(case), 1):
+        system, switches = systems[stage], []
+        if finance.first_calendar_year and system.HasField("matching") and not system.matching.period:
+            switches.append(rfnbo_terms(system).hourly_from_year)
+        if finance.first_calendar_year and system.HasField("us_45v"):
+            switches.append(system.us_45v.hourly_from_year)
+        is_hourly = tuple(finance.first_calendar_year + year - 1 >= first for first in switches)
+        yield stage, is_hourly, tuple(year in paid_years(one, finance) for one in per_kg)
+
+
+def _corners(wear: Floats, keeps_all: bool) -> Ints:
+    """Returns the rows that are no mix of the others, or with `keeps_all` all but the repeats."""
+    kept = list(range(len(wear)))
+    for row in reversed(range(len(wear))):
+        others = wear[[one for one in kept if one != row]]
+        is_repeat = np.all(np.abs(others - wear[row]) <= HULL_TOLERANCE, axis=1).any()
+        if is_repeat or (
+            not keeps_all and len(others) and _mix(others, wear[row], HULL_TOLERANCE / len(wear)) is not None
+        ):
+            kept.remove(row)
+    return np.array(kept)
+
+
+def _mix(corners: Floats, wear: Floats, tolerance: float = 10 * HULL_TOLERANCE) -> Floats | None:
+    """Returns shares of the nearest corners that give this wear, or None if it lies outside their hull."""
+    distances = np.abs(corners - wear).max(axis=1, initial=0)
+    if distances.min() <= max(tolerance, HULL_TOLERANCE):
+        return np.where(np.arange(len(corners)) == distances.argmin(), 1.0, 0.0)
+    # It is slow to load, and only cases that degrade need it.
+    from scipy.optimize import linprog
+
+    offsets = (corners - wear).T / distances.max()
+    for room in (0.0, tolerance / distances.max()):
+        solved = linprog(
+            (offsets**2).sum(axis=0),
+            np.vstack([offsets, -offsets]),
+            np.full(2 * len(offsets), room),
+            np.ones((1, len(corners))),
+            [1],
+        )
+        if solved.success and solved.x is not None:
+            shares = np.where(solved.x > LEAST_SHARE, solved.x, 0)
+            mix: Floats = shares / shares.sum()
+            return mix
+    return None
