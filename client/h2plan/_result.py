@@ -152,7 +152,7 @@ class Result:
         write_folder(self._message, Path(folder))
 
     def write_xlsx(self, file: str | os.PathLike[str]) -> None:
-        """Writes the summary and every table as the sheets of one workbook.
+        """Writes the summary, every table and any financial model as the sheets of one workbook.
 
         Args:
             file: The .xlsx file to write or replace. Its folder is created if it is missing.

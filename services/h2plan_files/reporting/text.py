@@ -18,3 +18,8 @@ def cell(text: str) -> str:
     """
     is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not PLAIN_NUMBER.fullmatch(text)
     return "'" * is_formula + printable(text)
+
+
+def sheet_text(text: str) -> str:
+    """Returns printable text for XlsxWriter, which would take what ends in </r> for XML of its own."""
+    return printable(text) + " " * text.endswith("</r>")

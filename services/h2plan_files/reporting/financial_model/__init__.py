@@ -1,0 +1,1 @@
+"""Builds the workbook's financial model, whose formulas follow its input cells."""
