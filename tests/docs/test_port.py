@@ -12,8 +12,8 @@ from tests.docs.pages import ROOT, blocks
 
 GUIDE = ROOT / "docs" / "guides" / "port.md"
 CASES = {name: text for name, text in sorted(example_files("port").items()) if name.endswith(".yaml")}
-SIZED = [name for name in CASES if "operation" not in name]
-DAYS = {"time.end": "2030-01-04"}
+SIZED = [name for name in CASES if name not in ("9-operation.yaml", "10-life.yaml")]
+DAYS = {"time.start": "2030-01-01", "time.end": "2030-01-04"}
 
 
 @pytest.fixture(scope="module")
@@ -52,6 +52,15 @@ def test_the_first_two_steps_cost_what_a_hand_calculation_and_the_guide_say(fold
     for name, cost in [("1-spot.yaml", plain), ("2-fees.yaml", with_fees)]:
         assert h2plan.run(folder / name).summary["annual_cost"] == pytest.approx(cost, rel=1e-5)
         assert stated(name)[:2] == [round(cost / 1e6, 2), round(cost / (890 * 8760), 2)]
+
+
+def test_the_plant_of_step_ten_grows_and_its_premium_lasts_ten_years(folder):
+    assert h2plan.load_case(folder / "10-life.yaml").warnings == []
+    summary = run(folder, "10-life.yaml").summary
+    made_kg = [stage["made_kg_per_year"] for stage in summary["stages"].values()]
+    assert made_kg == pytest.approx([890 * 8760, 890 * 8760, 1300 * 8760])
+    assert ["wind" in stage["capacities"] for stage in summary["stages"].values()] == [True, True, False]
+    assert sum(summary["finance"]["subsidies"]["premium"]) == pytest.approx(10 * 1.5 * 890 * 8760)
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ import pytest
 
 import h2plan
 from h2plan_files.pypsa_export import coverage
+from h2plan_files.pypsa_export.folder import check_exportable
 from tests.builders import feeder, period, solve
 from tests.interchange.exporting import exported, pypsa_cost, solved
 from tests.processes import cli
@@ -99,6 +100,40 @@ def test_a_phase_shift_round_a_loop_is_refused(tmp_path):
     shifter = {"name": "shifter", "from_bus": "near", "to_bus": "far", "r_pu": 0, "x_pu": 0.1, "rating_mva": 2}
     case["network"] |= {"flow": "dc", "transformers": [shifter | {"shift_degrees": 5}]}
     assert refused(case, tmp_path) == {"network.transformers.shifter.shift_degrees"}
+
+
+def test_what_makes_the_years_differ_is_refused_with_its_cause(tmp_path):
+    finance = {"discount_rate": 0.05, "project_years": 10, "construction_years": 1, "first_calendar_year": 2030}
+    finance |= {"tax": {"rate": 0.2, "depreciation_years": 5}, "escalation": [{"item": "price", "rate": 0.01}]}
+    finance["subsidies"] = [{"name": "grant", "share_of_investment": 0.1}]
+    sun = {"name": "sun", "availability": 0.2, "power_mw": {"capex": 1e6, "lifetime_years": 10}}
+    stages = [{"name": "all", "first_year": 1, "last_year": 10}]
+    case = site(finance=finance, renewables=[sun | {"degradation_per_year": 0.01}], stages=stages)
+    with pytest.raises(h2plan.InputError) as caught:
+        check_exportable(h2plan.load_case(case).to_proto(), tmp_path)
+    causes = dict(line.split(": ", 1) for line in str(caught.value).splitlines()[1:])
+    keys = ("tax", "subsidies", "escalation", "construction_years", "first_calendar_year")
+    assert set(causes) == {"stages", "renewables.sun.degradation_per_year", *(f"finance.{key}" for key in keys)}
+    assert "after tax" in causes["finance.tax"]
+
+
+def test_what_leaves_the_plan_alone_is_passed_over(tmp_path):
+    finance = {"discount_rate": 0, "project_years": 10, "inflation": 0.03, "tax": {"rate": 0, "depreciation_years": 5}}
+    finance["debt"] = {"share": 0.5, "interest_rate": 0.05, "years": 5}
+    finance["subsidies"] = [{"name": "grant", "share_of_investment": 0.1, "enabled": False}]
+    sun = {"name": "sun", "availability": 1, "power_mw": {"capex": 1e5, "lifetime_years": 10, "extendable": False}}
+    case = site(finance=finance, renewables=[sun], sizing={"near_optimal": {"slack": 0.1}})
+    notes = " ".join(exported(case, tmp_path))
+    assert "Inflation and debt are not exported" in notes
+    assert "near_optimal" in notes
+    assert solved(tmp_path).objective == pytest.approx(1e4)
+
+
+@pytest.mark.parametrize("energy_mwh", [1, {"annual_cost": 100_000, "max": 1}])
+def test_a_worn_battery_holds_less(energy_mwh):
+    case = site(batteries=[{"name": "battery", "power_mw": 5, "energy_mwh": energy_mwh, "state_of_health": 0.6}])
+    cost = HOURS_PER_YEAR * (1.6 * 10 + 0.4 * 90) / 2 + (0 if energy_mwh == 1 else 100_000)
+    assert [pypsa_cost(case), solve(case).annual_cost] == pytest.approx([cost, cost], rel=2e-4)
 
 
 def test_a_key_that_nobody_has_sorted_is_refused_unless_its_asset_is_off(tmp_path, monkeypatch):

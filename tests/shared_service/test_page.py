@@ -5,6 +5,7 @@ import yaml
 from playwright.sync_api import expect
 
 from tests.builders import town
+from tests.client.life_cases import FINANCED, STAGED, npv_by_hand
 from tests.clients import TOKEN
 from tests.processes import Server
 
@@ -65,3 +66,27 @@ def test_a_planner_submits_watches_opens_compares_cancels_and_deletes(browser, s
     expect(rows).to_have_count(2)
     expect(page.locator("#comparison")).to_be_hidden()
     assert (faults, [one for one in requests if not one.startswith(url)]) == ([], [])
+
+
+@pytest.mark.slow
+def test_a_comparison_with_a_financed_study_leads_with_the_return_and_sizes_each_stage(browser, stack, tmp_path):
+    server = Server(stack, "--port=0", "--store", tmp_path / "db", token=TOKEN)
+    page = browser.new_context(http_credentials={"username": "anyone", "password": TOKEN}).new_page()
+    expect.set_options(timeout=90_000)
+    page.goto(server.addresses["http"])
+    for count, case in enumerate([FINANCED, STAGED], 1):
+        (tmp_path / "case.yaml").write_text(yaml.safe_dump(case))
+        page.set_input_files("#files", tmp_path / "case.yaml")
+        page.get_by_role("button", name="Start the study").click()
+        expect(page.locator("#studies tbody input")).to_have_count(count)
+    for box in reversed(page.locator("#studies tbody input").all()):
+        box.check()
+
+    def cells(label):
+        return page.locator(f"#comparison tr:has-text('{label}') .number")
+
+    terms = ["nominal, after tax, with subsidies", "real, before tax, no subsidies", "", ""]
+    expect(cells("Terms of the return")).to_have_text(terms)
+    expect(cells("Project NPV").first).to_have_text(f"{npv_by_hand():,.0f}")
+    expect(cells("stack: power, MW, in stage late")).to_have_text(["", "2", "", ""])
+    expect(page.locator("#comparison tr:has-text('(LCOH)')")).to_contain_text("real and before tax and subsidies")

@@ -33,13 +33,13 @@ def charts_of(result: StudyResult) -> list[Chart]:
     if not result.plan.assets:
         return []
     over_time = [_hydrogen(result), *_operation(result), *_market(result)]
+    over_time += _grid(result) if result.grid_check.voltages_pu else []
     charts = [
         *_costs(result),
         *life_charts(result),
         *(_in_its_year(chart, result) for chart in over_time),
         _trade(result),
         grid_diagram(result),
-        *(_grid(result) if result.grid_check.voltages_pu else []),
     ]
     return [chart for chart in charts if chart.data]
 

@@ -40,7 +40,7 @@ def financed_facts(result: StudyResult) -> Iterator[Fact]:
 
     def npv(value: float, real_rate: float) -> str:
         rate = f"{percent(nominal_rate(real_rate, terms))} {money_word(terms)}"
-        return f"{amount(value)}{money_of(result)} at {rate}{subsidised}{uncosted}{unpriced}"
+        return f"{amount(value)}{money_of(result)}, discounted at {rate}{subsidised}{uncosted}{unpriced}"
 
     def irr(value: float, is_known: bool) -> str:
         return f"{100 * value:z.1f}% {money_word(terms)}{partial}{subsidised}{unpriced}" if is_known else "none"
@@ -48,7 +48,7 @@ def financed_facts(result: StudyResult) -> Iterator[Fact]:
     if financing.HasField("project_npv"):
         yield f"Project NPV, {tax}", npv(financing.project_npv, terms.discount_rate)
         yield f"Project IRR, {tax}", irr(financing.project_irr, financing.HasField("project_irr"))
-    if financing.HasField("equity_npv"):
+    if financing.HasField("equity_npv") and financing.loan:
         yield f"Equity IRR, {tax}", irr(financing.equity_irr, financing.HasField("equity_irr"))
         yield f"Equity NPV, {tax}", npv(financing.equity_npv, equity_rate(terms))
     if financing.HasField("min_dscr"):
@@ -72,10 +72,15 @@ def _break_even_facts(result: StudyResult, notes: str) -> Iterator[Fact]:
     else:
         return
     # A wind farm's profit or a town's cost moves this price, and not the levelised cost.
-    if result.hydrogen.reference.sizes or any(one.kg_per_year for one in result.hydrogen.bought):
+    hydrogen = result.hydrogen
+    if (
+        hydrogen.reference.sizes
+        or not hydrogen.HasField("reference")
+        or any(one.kg_per_year for one in hydrogen.bought)
+    ):
         notes += ", with all of the plan's other costs and income"
     label = f"Break-even price of {product}, {tax_words(financing.terms)}"
-    yield label, f"{price}{money_of(result)} per {unit} in real money{notes}"
+    yield label, f"{price}{money_of(result)} per {unit}, in real money{notes}"
 
 
 def financed_basis(terms: Finance) -> str:

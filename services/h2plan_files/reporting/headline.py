@@ -11,6 +11,7 @@ from h2plan_api.v1.finance_pb2 import CONDITION_US_45V
 from h2plan_api.v1.plan_pb2 import ROLE_SOURCE, STATUS_GRID_INVALID, STATUS_OPTIMAL
 from h2plan_api.v1.study_pb2 import StudyResult
 from h2plan_files.reporting.finance_sections import financed_basis, financed_facts
+from h2plan_files.reporting.life_years import series_year
 from h2plan_files.reporting.product_sections import main_products
 from h2plan_files.reporting.sections import amount, is_trading, minimises_after_tax, span
 from h2plan_files.reporting.wording import (
@@ -154,7 +155,7 @@ def _hydrogen_facts(result: StudyResult) -> Iterator[Fact]:
 def _investment_facts(result: StudyResult) -> Iterator[Fact]:
     investment, money = result.economics.investment, money_of(result)
     annualised, later = listed(investment.annualised_assets), sum(investment.by_stage[1:])
-    label = "Investment for the first stage" if len(investment.by_stage) > 1 else "Total investment"
+    label = "Investment for the first stage" if later else "Total investment"
     if investment.total or later:
         has_grant = any(one.share_of_investment for one in subsidies(result.economics.financing.terms))
         notes = " before grants" if has_grant else ""
@@ -254,10 +255,11 @@ def _climate_facts(result: StudyResult) -> Iterator[Fact]:
         credit = f"{plan.us_45v.credit_usd_per_kg:.2f} USD per kg" if plan.us_45v.credit_share else "none"
         is_mixed = any(one.kind == "converters" and one.hydrogen_role == ROLE_SOURCE for one in plan.assets)
         paid = [one.name for one in subsidies(result.economics.financing.terms) if one.condition == CONDITION_US_45V]
+        mean = " as a mean of all years" if series_year(result) else ""
         use = f"its tier sets the subsidy {listed(paid)}" if paid else "in no other figure"
         yield (
             "US 45V credit" + " of electrolysis" * is_mixed,
-            f"{credit}, at {amount(plan.us_45v.co2_kg_per_kg, 3)} kg CO2 per kg ({use})",
+            f"{credit}{mean}, at {amount(plan.us_45v.co2_kg_per_kg, 3)} kg CO2 per kg ({use})",
         )
 
 

@@ -13,7 +13,7 @@ from h2plan_api.v1.study_pb2 import StudyResult
 from h2plan_files.reporting.headline_json import in_order
 from h2plan_files.reporting.life_years import series_year
 from h2plan_files.reporting.rfnbo_periods import failures, period_rows
-from h2plan_files.reporting.sections import Table, amount
+from h2plan_files.reporting.sections import Table, amount, minimises_after_tax
 from h2plan_files.reporting.wording import real_note
 
 PART_NAMES = {
@@ -81,7 +81,8 @@ def share_table(result: StudyResult) -> Table:
 def binding_table(result: StudyResult) -> Table:
     """Returns the limits that bind the plan, each with its shadow price in money per year for a unit of easing."""
     headings = ["Limit", "Set at", f"Shadow price, {result.currency or 'cost'}/year", "for each"]
-    table = Table("What binds, and what easing it would save", headings, [False, True, True, False])
+    worth = ", as the income before tax that is worth as much" if minimises_after_tax(result) else ""
+    table = Table(f"What binds, and what easing it would save{worth}", headings, [False, True, True, False])
     for one in result.plan.binding_limits:
         # A reinforced line's limit is a result, with as many digits as the solver gave it.
         rounded = float(f"{one.limit:.6g}")

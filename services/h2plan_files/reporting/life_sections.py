@@ -18,12 +18,12 @@ CLOSE_SHARE = 0.005
 
 def stage_table(result: StudyResult) -> Table:
     """Returns each stage's years, investment, hydrogen, running cost and RFNBO share, in real money."""
-    money, stages = result.currency or "Cost", list(stage_figures(result))
+    money, stages = f", {result.currency}" if result.currency else "", list(stage_figures(result))
     columns = {
         "Stage": [one.years.name for one in stages],
         "Years": [year_range(one.years.first_year, one.years.last_year) for one in stages],
-        f"Investment, {money}": ["" if one.investment is None else f"{one.investment:z,.0f}" for one in stages],
-        f"Running cost, {money}/year": [f"{one.annual_operating_cost:z,.0f}" for one in stages],
+        f"Investment{money}": ["" if one.investment is None else f"{one.investment:z,.0f}" for one in stages],
+        f"Running cost{money}/year": [f"{one.annual_operating_cost:z,.0f}" for one in stages],
         "Hydrogen made, t/year": _tonnes([one.made_kg_per_year for one in stages]),
         "RFNBO share": ["" if one.rfnbo_share is None else percent_rounded_down(one.rfnbo_share) for one in stages],
     }
@@ -100,7 +100,7 @@ def wear_words(result: StudyResult, name: str) -> str:
 
 def ageing_table(result: StudyResult) -> Table:
     """Returns each ageing asset's worst year, and the years at whose end it is renewed."""
-    headings = ["Asset", "At worst", "", "In year", "Renewed at the end of year"]
+    headings = ["Asset", "At worst", "", "In year", "Some or all is renewed after year"]
     table = Table("Ageing", headings, [False, True, False, True, False])
     for one in result.plan.life.schedule.ageing:
         wear = list(one.wear)

@@ -62,6 +62,12 @@ def mean_years(result: StudyResult) -> str:
     return ", as means over all of the project's years" if len(result.plan.life.solved_years) > 1 else ""
 
 
+def plans_by_share(plan: Plan) -> list[tuple[float, Plan]]:
+    """Returns each solved year's plan after its share of the project's years. A plan with no `life` has them all."""
+    shares = [float(np.mean(solved.shares)) for solved in plan.life.schedule.solved_years]
+    return list(zip(shares, plan.life.solved_years, strict=True)) or [(1.0, plan)]
+
+
 def stage_figures(result: StudyResult) -> Iterator[StageFigures]:
     """Yields the figures of each of the case's stages, if it has any."""
     life, investments = result.plan.life, result.economics.investment.by_stage

@@ -8,7 +8,7 @@ from h2plan_api.time.series import by_name
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1.economics_pb2 import Product
 from h2plan_api.v1.study_pb2 import StudyResult
-from h2plan_files.reporting.life_years import mean_years, series_year
+from h2plan_files.reporting.life_years import mean_years, plans_by_share, series_year
 from h2plan_files.reporting.sections import Table, amount
 from h2plan_files.reporting.wording import real_note
 
@@ -61,7 +61,11 @@ def by_product_table(result: StudyResult) -> Table:
     for node in result.plan.trace.nodes:
         product = products.get(node.name, Product())
         flows = [
-            (asset.kind, one.amount) for asset in result.plan.assets for one in asset.flows if one.node == node.name
+            (asset.kind, share * one.amount)
+            for share, plan in plans_by_share(result.plan)
+            for asset in plan.assets
+            for one in asset.flows
+            if one.node == node.name
         ]
         used = -sum(min(own, 0) for kind, own in flows if kind in ("converters", "electrolysers"))
         # The node's balance leaves nothing else.

@@ -10,6 +10,7 @@ from h2plan_api.v1.economics_pb2 import CashFlow
 from h2plan_api.v1.forecast_pb2 import Forecast
 from h2plan_api.v1.plan_pb2 import AssetPlan, SizedCapacity
 from h2plan_api.v1.study_pb2 import GridRound, StudyResult
+from h2plan_files.reporting.life_years import series_year
 from h2plan_files.reporting.wording import real_note
 
 UNITS = {"mw": "MW", "mwh": "MWh", "kg": "kg", "h": "kg/h", "items": "item(s)"}
@@ -84,7 +85,7 @@ def grid_facts(result: StudyResult) -> list[tuple[str, str]]:
         if check.HasField("max_loading_percent"):
             facts.append(("Highest loading", f"{check.max_loading_percent:.1f}%"))
         who = "charged to the plan" if result.plan.charged_losses_mw else "not in the costs"
-        facts.append(("AC losses", f"{amount(check.losses_mwh)} MWh in the period, {who}"))
+        facts.append(("AC losses", f"{amount(check.losses_mwh)} MWh in the period{series_year(result)}, {who}"))
     return facts
 
 

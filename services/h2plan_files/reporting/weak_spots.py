@@ -10,6 +10,7 @@ from h2plan_api.time.series import by_name
 from h2plan_api.v1 import powerflow_pb2 as powerflow
 from h2plan_api.v1.plan_pb2 import BINDING_KIND_BRANCH, BINDING_KIND_VOLTAGE
 from h2plan_api.v1.study_pb2 import StudyResult
+from h2plan_files.reporting.life_years import series_year
 from h2plan_files.reporting.sections import Table
 
 NEAR_SHARE = 0.9
@@ -61,7 +62,7 @@ def bus_spots(result: StudyResult) -> dict[str, Spot]:
             low, high = np.nanmin(voltages_pu), np.nanmax(voltages_pu)
             share = max(high - 1, 1 - low) / (limits.usual_voltage_deviation or limits.voltage_deviation)
             spots[name] = Spot(_state(result, name, AT_BUSES, share), share, f"{low:.3f} to {high:.3f} p.u.")
-    return spots
+    return _over_all_years(result, spots, is_bus=True)
 
 
 def branch_spots(result: StudyResult) -> dict[str, Spot]:
@@ -72,7 +73,7 @@ def branch_spots(result: StudyResult) -> dict[str, Spot]:
             share, dc = np.nanmax(loadings) / result.limits.loading_percent, spots.get(name, Spot())
             finding = f"loaded to {np.nanmax(loadings):.1f}%" + f"; {dc.finding}" * (dc.state == State.HELD)
             spots[name] = Spot(max(_state(result, name, AT_BRANCHES, share), dc.state), share, finding)
-    return spots
+    return _over_all_years(result, spots, is_bus=False)
 
 
 def weak_spot_table(result: StudyResult) -> Table:
@@ -84,6 +85,17 @@ def weak_spot_table(result: StudyResult) -> Table:
     for spot, name, kind in sorted(weak, reverse=True)[:SPOTS_LISTED]:
         table.rows.append([name, kind, WORDS[spot.state], spot.finding])
     return table
+
+
+def _over_all_years(result: StudyResult, spots: dict[str, Spot], is_bus: bool) -> dict[str, Spot]:
+    """Returns the spots of the first solved year, with those marked that limit the plan only in a later one."""
+    if not (year := series_year(result)):
+        return spots
+    found = {}
+    for name, spot in spots.items():
+        least_state = State.HELD if _has_shadow_price(result, name, is_bus) else State.SOUND
+        found[name] = Spot(max(spot.state, least_state), spot.share_of_limit, spot.finding + year)
+    return found
 
 
 def _congestion(result: StudyResult) -> Iterator[tuple[str, Spot]]:

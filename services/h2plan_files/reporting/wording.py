@@ -50,7 +50,7 @@ def percent_rounded_down(share: float) -> str:
 
 def figure_and_note(text: str) -> tuple[str, str]:
     """Splits the text of a fact where the figure ends and what it holds for begins."""
-    figure, *note = re.split(f"(?=, with|{REAL})", text, maxsplit=1)
+    figure, *note = re.split(f"(?=, with|, discounted|, in real|{REAL})", text, maxsplit=1)
     return figure, "".join(note).removeprefix(", ")
 
 
