@@ -1,6 +1,5 @@
 """Prints progress on standard error, and the answer on standard output."""
 
-import textwrap
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
+from h2plan._table_fitting import fitted
 from h2plan_api.v1.plan_pb2 import Progress
 from h2plan_api.v1.study_pb2 import StudyResult
 from h2plan_files.reporting import (
@@ -32,7 +32,6 @@ from h2plan_files.reporting.text import printable
 
 LOG_INTERVAL_S = 1.0
 PIPED_WIDTH = 160
-COLUMN_GAP, LEAST_HEADING_WIDTH = 3, 10
 
 
 class _TextConsole(Console):
@@ -148,24 +147,16 @@ def print_table(table: sections.Table) -> None:
     """Prints a table under its title, unless it has no rows."""
     if not table.rows:
         return
-    shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for heading, is_number in zip(_fitted_headings(table), table.is_number, strict=True):
-        shown.add_column(heading, justify="right" if is_number else "left", no_wrap=is_number, overflow="fold")
-    for row in table.rows:
-        shown.add_row(*row)
     console().print(f"\n{table.title}", style="bold")
-    console().print(shown)
-
-
-def _fitted_headings(table: sections.Table) -> list[str]:
-    """Returns a table's headings, on several lines if on one they would leave its figures no room."""
-    widths = [
-        max(len(line) for cell in column for line in cell.split("\n")) for column in zip(*table.rows, strict=True)
-    ]
-    pairs = list(zip(table.headings, widths, strict=True))
-    if sum(max(len(heading), width) + COLUMN_GAP for heading, width in pairs) - COLUMN_GAP <= console().width:
-        return table.headings
-    return [textwrap.fill(heading, max(width, LEAST_HEADING_WIDTH), break_long_words=False) for heading, width in pairs]
+    for place, part in enumerate(fitted(table, console().width)):
+        shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for heading, is_number in zip(part.headings, part.is_number, strict=True):
+            shown.add_column(heading, justify="right" if is_number else "left", no_wrap=is_number, overflow="fold")
+        for row in part.rows:
+            shown.add_row(*row)
+        if place:
+            console().print()
+        console().print(shown)
 
 
 def print_warnings(warnings: Iterable[str]) -> None:

@@ -10,17 +10,30 @@ import yaml
 import h2plan
 from h2plan._inspection import print_case
 from h2plan._sweeping.bundle import BundleReader, BundleWriter
-from h2plan._terminal import print_result
+from h2plan._terminal import print_result, print_table
 from h2plan_api.v1.study_pb2 import StudyResult, SubmitStudyRequest
 from h2plan_files.reading.case_loading import load_with_overrides
 from h2plan_files.reporting import headline
+from h2plan_files.reporting.life_sections import near_optimal_table
 from h2plan_files.reporting.product_sections import by_product_table, ppa_table
+from h2plan_files.reporting.sections import Table
 from h2plan_files.reporting.weak_spots import weak_spot_table
 from h2plan_gateway.api.documents import Documents
 from tests.builders import feeder, plant
 from tests.client.life_cases import CAPEX, FINANCED, KG_PER_YEAR, PLAIN, STACK, STAGED, npv_by_hand
 
 REAL = "real and before tax and subsidies"
+
+
+def with_ranges(result):
+    """The result with made-up near-optimal ranges, of which the second is not proven."""
+    message = StudyResult(plan={"near_optimal": {"slack": 0.05, "extra_annual_cost": 1000}})
+    size = {"asset": "stack", "quantity": "power_mw"}
+    ranges = message.plan.near_optimal.ranges
+    ranges.add(**size, stage="early", least=1, optimal=1, most=4, least_bound=1, most_bound=4)
+    ranges.add(**size, stage="late", least=2, optimal=2, most=5, least_bound=1.5)
+    message.MergeFrom(result._message)
+    return h2plan.Result(message)
 
 
 @pytest.fixture(scope="module")
@@ -107,6 +120,29 @@ def test_a_by_product_of_the_later_years_is_counted_over_all_of_them():
     assert (delivered, vented) == (f"{0.6 * 0.05 * 8760:.1f}", f"{0.6 * 0.15 * 8760:.1f}")
 
 
+def test_full_load_hours_count_an_electrolyser_only_while_it_stands():
+    swap = {"electrolysers": [{"name": "stack", "enabled": False}, STACK | {"name": "successor"}]}
+    result = h2plan.run(PLAIN | {"stages": [STAGED["stages"][0], STAGED["stages"][1] | {"changes": swap}]})
+    assert result.summary["hydrogen"]["full_load_hours"] == pytest.approx(8760)
+
+
+def test_a_table_too_wide_for_the_terminal_loses_no_column(capsys):
+    figures = [f"{number},000,000,000" for number in range(100, 115)]
+    print_table(
+        Table("Wide", ["Case", *["A long heading of figures"] * 15], [False] + [True] * 15, [["base", *figures]])
+    )
+    rows = [line.split() for line in capsys.readouterr().out.splitlines() if line.startswith("base")]
+    assert [cell for row in rows for cell in row[1:]] == figures
+
+
+def test_a_near_optimal_range_says_what_was_not_proven(staged):
+    result = with_ranges(staged)
+    proven, open_ended = near_optimal_table(result._message).rows
+    assert proven == ["stack.power_mw in stage early", "1.000", "1.000", "4.000", ""]
+    assert open_ended[-1] == "as little as 1.500 is not ruled out; no upper bound was proven"
+    assert ["most_bound" in one for one in result.summary["near_optimal"]["ranges"]] == [True, False]
+
+
 def test_a_line_that_is_full_only_in_a_later_stage_is_a_weak_spot():
     wind = {"name": "wind", "bus": "far", "availability": 1, "power_mw": STACK["power_mw"] | {"max": 1}}
     late = STAGED["stages"][1] | {"changes": {"renewables": [{"name": "wind", "power_mw": {"max": 5}}]}}
@@ -167,7 +203,9 @@ def test_a_check_lists_the_stages_with_what_they_change(capsys):
 def test_the_report_draws_the_project_through_its_years(browser, tmp_path):
     worn = STACK | {"degradation_per_1000_hours": 0.001}
     case = STAGED | {"finance": FINANCED["finance"] | {"construction_years": 2}, "electrolysers": [worn]}
-    summary = h2plan.run(case | {"sizing": {"near_optimal": {"slack": 0.05}}}, out=tmp_path).summary
+    result = with_ranges(h2plan.run(case))
+    result.write(tmp_path)
+    summary = result.summary
     page, faults = browser.new_page(offline=True), []
     page.on("pageerror", lambda error: faults.append(error))
     page.goto((tmp_path / "report.html").as_uri())
@@ -188,7 +226,7 @@ def test_the_report_draws_the_project_through_its_years(browser, tmp_path):
     assert wear["y"] == pytest.approx(100 * np.array(summary["ageing"]["stack"]["wear"]))
     sizes = [one["capacities"]["stack"]["power_mw"] for one in summary["stages"].values()]
     assert traces("Capacities in MW")["stack.power_mw"]["y"] == sizes
-    assert len(traces("How far each size")["cheapest plan"]["x"]) == len(summary["near_optimal"]["ranges"])
+    assert traces("How far each size")["cheapest plan"]["x"] == [25, 40]
     assert "Dispatch, in project year 1 (stage early)" in page.locator("h2").all_inner_texts()
     assert page.locator("li").all_inner_texts() == summary["finance"]["assumptions"]
     assert faults == []

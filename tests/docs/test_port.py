@@ -54,6 +54,7 @@ def test_the_first_two_steps_cost_what_a_hand_calculation_and_the_guide_say(fold
         assert stated(name)[:2] == [round(cost / 1e6, 2), round(cost / (890 * 8760), 2)]
 
 
+@pytest.mark.slow
 def test_the_plant_of_step_ten_grows_and_its_premium_lasts_ten_years(folder):
     assert h2plan.load_case(folder / "10-life.yaml").warnings == []
     summary = run(folder, "10-life.yaml").summary

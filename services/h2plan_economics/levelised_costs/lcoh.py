@@ -16,7 +16,7 @@ from h2plan_api.hydrogen import LCOH_HEADINGS, LCOH_TOLERANCE, STOCK
 from h2plan_api.problems import Problem
 from h2plan_api.time.series import floats
 from h2plan_api.v1.economics_pb2 import Hydrogen, HydrogenShare, PriceHydrogenRequest, PriceHydrogenResponse, Product
-from h2plan_api.v1.plan_pb2 import ROLE_SOURCE, STATUS_OPTIMAL, AssetPlan
+from h2plan_api.v1.plan_pb2 import ROLE_SOURCE, STATUS_OPTIMAL, AssetPlan, LifePlan
 from h2plan_api.v1.trace_pb2 import Delivery, Route
 from h2plan_economics.asset_plans import (
     LARGE_STOCK_SHARE,
@@ -109,7 +109,7 @@ class _Pricing:
         hydrogen = Hydrogen(
             made_kg_per_year=sum(plan.annual_totals.get("output_kg", 0) for plan in sources),
             delivered_kg_per_year=sum(one.kg_per_year for one in self._deliveries(self._own, self._offtakers)),
-            full_load_hours=_full_load_hours(sources),
+            full_load_hours=_full_load_hours(sources, request.plan.life),
             co2_kg_per_kg=self._own_co2_kg_per_kg(),
             reference=request.reference if request.HasField("reference") else None,
             message=self._why_no_lcoh(),
@@ -405,12 +405,20 @@ def _per_kg(streams: Sequence[Stream], always: Iterable[str]) -> Costs:
     return per_kg
 
 
-def _full_load_hours(sources: Sequence[AssetPlan]) -> float | None:
-    """Returns the electrolysers' full-load hours a year, as a mean weighted by rating, or None with no rating."""
+def _full_load_hours(sources: Sequence[AssetPlan], life: LifePlan) -> float | None:
+    """Returns the electrolysers' full-load hours a year, as a mean weighted by rating, or None with no rating.
+
+    Over a project's life, each rating counts for the years in which it stands.
+    """
+    names, years = {plan.name for plan in sources}, zip(life.schedule.solved_years, life.solved_years, strict=True)
+    standing = [(sum(solved.shares), plan) for solved, own in years for plan in own.assets if plan.name in names]
     ratings = [
-        (one.size, plan) for plan in sources for one in plan.capacities if one.quantity == "power_mw" and one.size
+        (count, one.size, plan.annual_totals)
+        for count, plan in standing or [(1.0, plan) for plan in sources]
+        for one in plan.capacities
+        if one.quantity == "power_mw" and one.size
     ]
-    if (total_mw := sum(size for size, _ in ratings)) <= NEGLIGIBLE:
+    if (total_mw := sum(count * size for count, size, _ in ratings)) <= NEGLIGIBLE:
         return None
-    totals = [(size, plan.annual_totals) for size, plan in ratings]
-    return sum(size * own.get("full_load_hours", own.get("input_mwh", 0) / size) for size, own in totals) / total_mw
+    hours = [(count * size, own.get("full_load_hours", own.get("input_mwh", 0) / size)) for count, size, own in ratings]
+    return sum(weight * own for weight, own in hours) / total_mw
