@@ -8,7 +8,7 @@ from typing import Any
 from h2plan_api.cases import assets, is_renewable, largest_size
 from h2plan_api.field_rules import fill_defaults, is_enabled
 from h2plan_api.hydrogen import offtakers, reach_kg_per_h
-from h2plan_api.life.stages import subsidies
+from h2plan_api.life.stages import follows_life, stage_cases, subsidies
 from h2plan_api.problems import Problem
 from h2plan_api.time.series import resolve
 from h2plan_api.time.timeline import Timeline
@@ -59,6 +59,27 @@ def subsidies_under(case: Case, condition: Condition.ValueType) -> list[Subsidy]
 def reaches_year(timeline: Timeline, year: int) -> bool:
     """Returns whether the period's last step starts in `year` or later, in local time."""
     return datetime.fromtimestamp(timeline.end_s - timeline.step_s, timeline.zone).year >= year
+
+
+def calendar_warnings(case: Case) -> list[str]:
+    """Returns a warning if the studied period's dates keep a whole project from ever being matched by the hour."""
+    if not follows_life(case) or case.finance.first_calendar_year:
+        return []
+    years = hourly_from_years(stage_cases(case)[-1])
+    if not years or reaches_year(Timeline.of(case.time), max(years)):
+        return []
+    return [
+        f"Power is not matched by the hour in any project year, as the studied period lies before {max(years)}. "
+        "`finance.first_calendar_year` lets the rules change with the project's own calendar."
+    ]
+
+
+def hourly_from_years(system: Case) -> list[int]:
+    """Returns the calendar year from which each of a system's rules that go by the calendar is hourly."""
+    years = [system.us_45v.hourly_from_year] if system.HasField("us_45v") else []
+    if system.HasField("matching") and not system.matching.period:
+        years.append(rfnbo_terms(system).hourly_from_year)
+    return years
 
 
 def fill_matching(case: Case) -> None:

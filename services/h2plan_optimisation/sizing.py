@@ -20,6 +20,7 @@ from h2plan_optimisation.life.shared_sizes import SharedSizes
 from h2plan_optimisation.model import results
 from h2plan_optimisation.model.constraints.emission_caps import has_two_forms
 from h2plan_optimisation.model.stack import Stack
+from h2plan_optimisation.ranges import add_ranges
 from h2plan_optimisation.rfnbo_search import NoPassingPlanError, RfnboSearch
 from h2plan_optimisation.solved_plan import BrokenCaps, add_solution
 from h2plan_optimisation.solver.commitment.search import CommitmentSearch, NoWholePlanError
@@ -155,6 +156,8 @@ def _plan(
             cause = ", as each RFNBO period passes or fails whole" if _seeks_rfnbo(stack) else ""
             cause = ", as units are on or off whole" if stack.unit_groups() else cause
             plan.warnings.append(f"The search stopped short of the gap asked for{cause}. This plan is {proven}.")
+        if settings.HasField("near_optimal") and not (request.skips_near_optimal or solution.timed_out or broken):
+            add_ranges(plan, request.case, stack, shared, solution, effort)
         return plan, broken
     return plan, []
 

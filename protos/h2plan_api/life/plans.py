@@ -3,6 +3,9 @@
 from h2plan_api.cases import LOSSES_NAME
 from h2plan_api.v1.plan_pb2 import LifePlan, Plan
 
+# A plan bears out its schedule if no year's wear is off by more than this, and no cost by more than this share.
+SCHEDULE_TOLERANCE = 1e-3
+
 
 def solved_plans(plan: Plan) -> list[Plan]:
     """Returns a copy of each solved year's plan with its dispatch, or the plan itself if it has no `life`."""

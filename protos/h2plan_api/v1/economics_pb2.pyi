@@ -153,13 +153,15 @@ class ScheduleLifeResponse(_message.Message):
     SCHEDULE_FIELD_NUMBER: _builtins.int
     UNIT_CASH_FLOWS_FIELD_NUMBER: _builtins.int
     RESTS_ON_GUESSES_FIELD_NUMBER: _builtins.int
-    IS_SETTLED_FIELD_NUMBER: _builtins.int
+    MISMATCH_FIELD_NUMBER: _builtins.int
     OVERWORKED_ASSETS_FIELD_NUMBER: _builtins.int
     AFTER_TAX_ANNUAL_COST_FIELD_NUMBER: _builtins.int
     rests_on_guesses: _builtins.bool
     """Whether the schedule rests on guesses that a plan may not bear out."""
-    is_settled: _builtins.bool
-    """The given plan's own schedule is so near to this one that sizing again would change nothing of note."""
+    mismatch: _builtins.float
+    """How far the given plan's schedule is from this one: the largest difference in any year's wear, or in any cost as a
+    share of it. It is 1 where their years of replacement differ.
+    """
     after_tax_annual_cost: _builtins.float
     """The given plan's annual cost after tax, with its own tax losses and 45V tiers."""
     @_builtins.property
@@ -180,13 +182,13 @@ class ScheduleLifeResponse(_message.Message):
         schedule: _life_pb2.LifeSchedule | None = ...,
         unit_cash_flows: _abc.Iterable[Global___UnitCashFlows] | None = ...,
         rests_on_guesses: _builtins.bool = ...,
-        is_settled: _builtins.bool = ...,
+        mismatch: _builtins.float = ...,
         overworked_assets: _abc.Iterable[_builtins.str] | None = ...,
         after_tax_annual_cost: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["schedule", b"schedule"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_tax_annual_cost", b"after_tax_annual_cost", "is_settled", b"is_settled", "overworked_assets", b"overworked_assets", "rests_on_guesses", b"rests_on_guesses", "schedule", b"schedule", "unit_cash_flows", b"unit_cash_flows"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_tax_annual_cost", b"after_tax_annual_cost", "mismatch", b"mismatch", "overworked_assets", b"overworked_assets", "rests_on_guesses", b"rests_on_guesses", "schedule", b"schedule", "unit_cash_flows", b"unit_cash_flows"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

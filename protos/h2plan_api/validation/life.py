@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from h2plan_api.cases import assets, largest_size, unsized
-from h2plan_api.clean_hydrogen import rfnbo_terms, seeks_rfnbo
+from h2plan_api.clean_hydrogen import hourly_from_years, seeks_rfnbo
 from h2plan_api.commitment import has_units
 from h2plan_api.life.stages import life_keys, stage_cases
 from h2plan_api.life.vintages import VintageSpan, vintage_spans
@@ -111,14 +111,10 @@ def _is_costed(terms: Capacity) -> bool:
 def _hourly_problems(case: Case) -> Iterator[Problem]:
     """Yields a problem if a rule turns hourly within the project, for a case whose steps are longer."""
     last_year = case.finance.first_calendar_year + case.finance.project_years - 1
-    for system in stage_cases(case):
-        years = [system.us_45v.hourly_from_year] if system.HasField("us_45v") else []
-        if system.HasField("matching") and not system.matching.period:
-            years.append(rfnbo_terms(system).hourly_from_year)
-        if years and min(years) <= last_year:
-            fault = f"needs steps of an hour or less, as matching is hourly from {min(years)}"
-            yield Problem("finance.first_calendar_year", fault)
-            return
+    years = [year for system in stage_cases(case) for year in hourly_from_years(system)]
+    if years and min(years) <= last_year:
+        fault = f"needs steps of an hour or less, as matching is hourly from {min(years)}"
+        yield Problem("finance.first_calendar_year", fault)
 
 
 def _near_optimal_problems(case: Case) -> Iterator[Problem]:

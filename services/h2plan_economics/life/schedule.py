@@ -14,6 +14,7 @@ import numpy as np
 
 from h2plan_api.clean_hydrogen import subsidies_under
 from h2plan_api.life.escalation import discount_factors
+from h2plan_api.life.plans import SCHEDULE_TOLERANCE
 from h2plan_api.life.stages import degrading_assets, paid_years, stage_of_years, subsidies
 from h2plan_api.life.vintages import VintageSpan, vintage_spans
 from h2plan_api.problems import Problem
@@ -32,9 +33,6 @@ from h2plan_economics.life.solved_years import solved_years
 from h2plan_economics.life.usage import Usage
 from h2plan_economics.life.wear import ageing_of
 
-# A plan bears out its schedule if no year's wear is off by more than the first, and no cost by more than the second.
-WEAR_TOLERANCE, COST_TOLERANCE = 1e-3, 1e-3
-
 
 def schedule_life(request: ScheduleLifeRequest) -> ScheduleLifeResponse:
     """Returns a first schedule, or the one that a plan's own use of its assets leads to, with how the two compare."""
@@ -49,10 +47,10 @@ def schedule_life(request: ScheduleLifeRequest) -> ScheduleLifeResponse:
     built = {one.asset for one in life.builds if one.size > NEGLIGIBLE}
     pairs = list(zip(life.schedule.ageing, response.schedule.ageing, strict=True))
     errors = {own.asset: floats(own.wear) - floats(assumed.wear) for assumed, own in pairs if own.asset in built}
-    response.overworked_assets.extend(name for name, error in errors.items() if error.max() > WEAR_TOLERANCE)
-    response.is_settled = all(np.abs(error).max() <= WEAR_TOLERANCE for error in errors.values())
-    response.is_settled &= _costs_agree(case, life.schedule, response.schedule)
-    response.is_settled &= _renewals(request.unit_cash_flows, built) == _renewals(response.unit_cash_flows, built)
+    response.overworked_assets.extend(name for name, error in errors.items() if error.max() > SCHEDULE_TOLERANCE)
+    is_renewed_alike = _renewals(request.unit_cash_flows, built) == _renewals(response.unit_cash_flows, built)
+    wear_mismatch = max((np.abs(error).max() for error in errors.values()), default=0)
+    response.mismatch = max(wear_mismatch, _cost_mismatch(case, life.schedule, response.schedule), not is_renewed_alike)
     return response
 
 
@@ -146,15 +144,16 @@ def _has_guesses(case: Case, spans: Sequence[VintageSpan]) -> bool:
     )
 
 
-def _costs_agree(case: Case, assumed: LifeSchedule, own: LifeSchedule) -> bool:
-    """Returns whether two schedules put the same costs on building and running, to the tolerance."""
+def _cost_mismatch(case: Case, assumed: LifeSchedule, own: LifeSchedule) -> float:
+    """Returns the largest share by which two schedules differ in a cost of building or of running."""
 
     def costs(schedule: LifeSchedule) -> Floats:
         credits = schedule.credit_shares if subsidies_under(case, CONDITION_US_45V) else []
         kept = 1 - case.finance.tax.rate * floats(schedule.tax_factors)
         return floats([*(one.objective_cost for one in schedule.vintages), *kept, *credits])
 
-    return bool(np.allclose(costs(assumed), costs(own), rtol=COST_TOLERANCE, atol=0))
+    first, second = costs(assumed), costs(own)
+    return float((np.abs(first - second) / np.maximum(np.abs(first), np.abs(second)).clip(min=NEGLIGIBLE)).max())
 
 
 def _renewals(flows: Sequence[UnitCashFlows], built: set[str]) -> list[list[bool]]:

@@ -9,7 +9,7 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
-from h2plan_api.clean_hydrogen import rfnbo_terms
+from h2plan_api.clean_hydrogen import hourly_from_years
 from h2plan_api.life.stages import paid_years, stage_cases, stage_of_years, subsidies
 from h2plan_api.time.series import Floats, Ints
 from h2plan_api.v1.case_pb2 import Case
@@ -41,11 +41,7 @@ def _likeness(case: Case) -> Iterator[Hashable]:
     finance, systems = case.finance, stage_cases(case)
     per_kg = [one for one in subsidies(finance) if one.per_kg]
     for year, stage in enumerate(stage_of_years(case), 1):
-        system, switches = systems[stage], []
-        if finance.first_calendar_year and system.HasField("matching") and not system.matching.period:
-            switches.append(rfnbo_terms(system).hourly_from_year)
-        if finance.first_calendar_year and system.HasField("us_45v"):
-            switches.append(system.us_45v.hourly_from_year)
+        switches = hourly_from_years(systems[stage]) if finance.first_calendar_year else []
         is_hourly = tuple(finance.first_calendar_year + year - 1 >= first for first in switches)
         yield stage, is_hourly, tuple(year in paid_years(one, finance) for one in per_kg)
 

@@ -56,7 +56,11 @@ def add_life(plan: Plan, life: LifePlan, years: Sequence[Plan], built: Floats) -
     plan.trace.CopyFrom(_trace(discounted, plain))
     _add_accounts(plan, plain)
     plan.subsidised_kg.update(summed_maps([(weight, own.subsidised_kg) for weight, own in plain]))
-    limits = grouped([(1.0, own.binding_limits) for own in years], lambda one: (one.kind, one.name, one.limit))
+    weights = [solved.objective_weight for solved in schedule.solved_years]
+    limits = grouped(
+        [(weight, own.binding_limits) for weight, own in zip(weights, years, strict=True)],
+        lambda one: (one.kind, one.name, one.limit),
+    )
     plan.binding_limits.extend(summed(same, ["shadow_price"]) for same in limits)
     plan.steps_beyond_constraints = sum(own.steps_beyond_constraints for own in years)
     plan.warnings.extend(_warnings(life, years))

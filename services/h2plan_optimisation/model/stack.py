@@ -69,11 +69,12 @@ class Part:
     label: str = ""
 
     def own(self, solution: Solution) -> Solution:
-        """Returns this part of a solution. Its cost and its bound stay those of the whole stack."""
+        """Returns this part of a solution, with prices for a year of its own. The cost stays that of the stack."""
         duals = None if solution.duals is None else solution.duals[self.priced] / self.weight
         prices = solution.shadow_prices
         if prices is not None:
-            prices = ShadowPrices(prices.of_sizes[self.sizes] * self.is_first_with, prices.of_labels[self.labels])
+            of_sizes = prices.of_sizes[self.sizes] * self.is_first_with
+            prices = ShadowPrices(of_sizes / self.weight, prices.of_labels[self.labels] / self.weight)
         sizes, values = solution.sizes[self.sizes], solution.values[self.columns]
         return replace(solution, sizes=sizes, values=values, duals=duals, shadow_prices=prices)
 

@@ -5,6 +5,7 @@ the plan. A fixed-point iteration settles them, or takes the best plan that it m
 """
 
 from h2plan_api.case_variants import copied
+from h2plan_api.life.plans import SCHEDULE_TOLERANCE
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1.economics_pb2 import ScheduleLifeResponse
 from h2plan_api.v1.plan_pb2 import STATUS_INFEASIBLE, STATUS_OPTIMAL, Plan
@@ -14,6 +15,8 @@ from h2plan_gateway.workflows.steps import Steps
 MOST_ROUNDS = 6
 # From this many steps on, the first guess of the wear is mended by a solve to this loose gap.
 LEAST_LONG_STEPS, ROUGH_GAP = 2000, 3e-3
+# A shorter case is quick to solve again, so it goes on until its schedule is this exact.
+EXACT_MISMATCH = 1e-5
 # A design, and what its plan shows of the schedule that it was made for.
 Reviewed = tuple[Design, ScheduleLifeResponse]
 
@@ -37,12 +40,10 @@ def design_life(steps: Steps, start: Plan | None, finds_ranges: bool) -> Design:
     while made.result.plan.assets:
         review = steps.schedule_life(made.result.plan, costs)
         made.result.plan.after_tax_annual_cost = review.after_tax_annual_cost
-        # A short case is quick to solve again, which usually makes its schedule exact.
-        if review.is_settled and (tried or is_long or review.schedule == costs.schedule):
-            return made
         tried.append((made, review))
         is_circle = any(review.schedule == one.result.plan.life.schedule for one, _ in tried)
-        if made.result.status != STATUS_OPTIMAL or is_circle or len(tried) == MOST_ROUNDS:
+        is_done = review.mismatch <= (SCHEDULE_TOLERANCE if is_long else EXACT_MISMATCH)
+        if is_done or is_circle or made.result.status != STATUS_OPTIMAL or len(tried) == MOST_ROUNDS:
             return _best(tried)
         costs, made = review, within_grid(steps, review, made.gridless_plan)
     is_safe = any(not review.overworked_assets for _, review in tried)
@@ -56,7 +57,13 @@ def _rough_plan(steps: Steps, costs: ScheduleLifeResponse, start: Plan | None) -
 
 
 def _best(tried: list[Reviewed]) -> Design:
-    """Returns the cheapest design that wears no faster than it assumed, or else the last, with a warning."""
+    """Returns the design that is nearest to its schedule, if that bears it out.
+
+    Otherwise it is the cheapest that wears no faster than it assumed, or else the last, and gets a warning.
+    """
+    nearest, review = min(tried, key=lambda one: (one[0].result.status != STATUS_OPTIMAL, one[1].mismatch))
+    if review.mismatch <= SCHEDULE_TOLERANCE:
+        return nearest
     safe = [(made, review) for made, review in tried if not review.overworked_assets]
     made, review = min(
         safe or tried[-1:], key=lambda one: (one[0].result.status != STATUS_OPTIMAL, one[1].after_tax_annual_cost)
@@ -66,7 +73,7 @@ def _best(tried: list[Reviewed]) -> Design:
             f"This plan wears {', '.join(review.overworked_assets)} faster than its figures assume, as its use and its "
             "wear did not settle. Its cost is too low, and it may not serve all demand in its worst year."
         )
-    elif not review.is_settled:
+    else:
         made.result.warnings.append(
             "The plan and the wear, tax losses or 45V tiers that sizing assumed did not settle. This is the best of "
             f"{len(tried)} plan(s), and a better one may exist. Its tax and tiers are its own, and its wear is no less."

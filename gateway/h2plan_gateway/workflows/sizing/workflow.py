@@ -6,6 +6,7 @@ from dbos import DBOS
 
 from h2plan_api.case_variants import copied
 from h2plan_api.cases import recipes
+from h2plan_api.clean_hydrogen import calendar_warnings
 from h2plan_api.field_rules import word_for
 from h2plan_api.life.stages import life_keys, own_systems
 from h2plan_api.v1.case_pb2 import Case
@@ -47,7 +48,9 @@ def sizing_study(case_bytes: bytes, request_bytes: bytes = b"") -> bytes:
             add_levelised_costs(result, given, priced_hydrogen(steps, made))
 
         result.MergeFrom(StudyResult(inputs_sha256=inputs_sha256(given), versions=built.versions))
-        settle_warnings(result, [*built.warnings, *result.economics.warnings, *request.warnings])
+        settle_warnings(
+            result, [*built.warnings, *calendar_warnings(given), *result.economics.warnings, *request.warnings]
+        )
         live.outcome = word_for(result, "status")
         return result.SerializeToString()
 
