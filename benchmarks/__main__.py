@@ -10,6 +10,7 @@ NAMES = (
     "sizing",
     "port",
     "commitment",
+    "project_life",
     "reference_plan",
     "overhead",
     "scaling",

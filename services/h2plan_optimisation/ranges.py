@@ -44,6 +44,6 @@ def add_ranges(
     if unsettled:
         cause = "Time ran out (sizing.time_limit_seconds)" if effort.seconds_left <= 0 else "The search stalled"
         plan.warnings.append(
-            f"{cause} before the near-optimal range of {', '.join(dict.fromkeys(unsettled))} was settled. The true range "
-            "lies between what was found and its bounds."
+            f"{cause} before the near-optimal range of {', '.join(dict.fromkeys(unsettled))} was settled. The "
+            "true range lies between what was found and its bounds."
         )
