@@ -97,7 +97,7 @@ def test_links_to_sections_name_a_heading():
     assert [(to, anchor) for page, to, anchor in links if anchor not in anchors(page.parent / (to or page.name))] == []
 
 
-@pytest.mark.parametrize("name", ["figures.md", "rules.md"])
+@pytest.mark.parametrize("name", ["figures.md", "rules.md", "financing.md", "project-life.md"])
 def test_a_worked_example_has_the_values_that_its_page_gives(name):
     (page,) = [page for page in PAGES if page.name == name]
     Path("case.yaml").write_text(blocks("yaml", page)[0])
