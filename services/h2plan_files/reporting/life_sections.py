@@ -122,7 +122,7 @@ def near_optimal_table(result: StudyResult) -> Table:
     found = result.plan.near_optimal
     after = " after tax and subsidies" if sections.minimises_after_tax(result) else ""
     extra = f"{found.extra_annual_cost:,.0f}{money_of(result)} a year{after}"
-    title = f"Designs that cost up to {percent(found.slack)} more ({extra}); each size is moved on its own"
+    title = f"Designs that cost up to {percent(found.slack)} more ({extra}); each end is a plan of its own"
     table = Table(title, ["Size", "Least", "Cheapest plan", "Most", ""], [False, True, True, True, False])
     for one in found.ranges:
         close, notes = CLOSE_SHARE * one.most, []
