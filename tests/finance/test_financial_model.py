@@ -105,9 +105,9 @@ def repriced(case, random, has_one_price):
     grid, (stack,) = case["grid_connections"][0], case["electrolysers"]
     size = stack["power_mw"]
     (buyer,), generators = case["hydrogen_demands"], case.get("generators", [])
-    inputs = {"price": random.uniform(4, 6)} if has_one_price else {}
+    inputs = {"product_price": random.uniform(4, 6)} if has_one_price else {}
     if has_one_price:
-        buyer["price_per_kg"] = inputs["price"]
+        buyer["price_per_kg"] = inputs["product_price"]
         case["finance"]["escalation"] = [e for e in case["finance"].get("escalation", []) if e["assets"] != ["buyer"]]
     keys = {
         "price_factor": [(buyer, "price_per_kg")],
@@ -181,7 +181,7 @@ def models(runs, tmp_path_factory):
     edits |= {("changed", name): (runs[name][1], changed(CASES[name], seed)[1]) for seed, name in enumerate(CHANGED)}
     for number, typed in enumerate(INVALID):
         edits["invalid", number] = runs["subsidised"][1], {name: value for name, (value, _) in typed.items()}
-    edits["priced"] = runs["unpriced"][1], {"price": 4.5}
+    edits["priced"] = runs["unpriced"][1], {"product_price": 4.5}
     edits["held"] = runs["fixed upkeep"][1], {"inflation": 0.03}
     return recalculated(edits, tmp_path_factory.mktemp("calculated"))
 

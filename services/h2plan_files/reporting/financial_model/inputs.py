@@ -82,7 +82,7 @@ class Inputs:
         amounts, factor = self._amounts, Field(1, 0, MOST_FACTOR, FACTOR, "factor")
         self._sheet.add_section("Prices and costs", *HEADINGS)
         self.price = self._number(
-            "price",
+            "product_price",
             "Price of the product, in money of year 0",
             Field(None, 0, None, PRICE, f"{currency}/{amounts.unit}"),
             "One price for all that is delivered, which rises with inflation. Empty keeps the case's own prices.",

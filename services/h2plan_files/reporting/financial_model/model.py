@@ -87,7 +87,7 @@ def _warnings(result: StudyResult) -> Iterator[str]:
     if result.status != STATUS_OPTIMAL:
         yield f"The study's status is {word_for(result, 'status')}. {result.message}"
     if names := ", ".join(investment.unpriced_demands):
-        yield f"The case has no price for {names}. No income from there is counted, unless the product's price is entered."
+        yield f"The case has no price for {names}. That income is left out, unless a price below stands for it."
     if names := ", ".join(investment.annualised_assets):
         yield f"An annual_cost stands in for the investment in {names}, so the IRRs and the loan are not the project's."
     if names := ", ".join(investment.uncosted_assets):
