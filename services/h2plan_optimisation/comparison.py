@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from h2plan_api.case_variants import built, resampled, sizes_of
-from h2plan_api.cases import unproven_cost
+from h2plan_api.case_variants import resampled
+from h2plan_api.cases import plan_objective, unproven_cost
 from h2plan_api.problems import InvalidInputError, Problem
 from h2plan_api.risk import risk_weights
 from h2plan_api.time.series import Floats, Ints, floats
@@ -18,7 +18,7 @@ from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.optimisation_pb2 import CompareDesignsRequest, DesignComparison, SizeRequest
 from h2plan_api.v1.plan_pb2 import STATUS_INFEASIBLE, STATUS_OPTIMAL, Plan, PolicyCosts, Progress
 from h2plan_optimisation.sizing import size
-from h2plan_optimisation.validation import checked_case
+from h2plan_optimisation.validation import checked_request
 
 DAYS_TO_LEAP_DAY = 31 + 28
 
@@ -33,7 +33,9 @@ class _Comparison:
 
     def __init__(self, request: CompareDesignsRequest, on_progress: Callable[[Progress], None]) -> None:
         self._request, self._on_progress = request, on_progress
-        self._timeline = checked_case(request.case, request.annual_unit_costs)
+        checked = self._to_size(request.case)
+        self._timeline = checked_request(checked)
+        request.case.CopyFrom(checked.case)
         self._years = Years.of(request.case, self._timeline)
         if not self._years.are_scenarios:
             raise InvalidInputError([Problem("weather_years", "is missing; there is nothing to compare")])
@@ -49,7 +51,7 @@ class _Comparison:
         if design.status != STATUS_OPTIMAL:
             self._result.warnings.append(f"There is no VSS, as the mean year has no design. {design.message}")
             return self._result
-        plans = [self._size(built(self._one_year(year), sizes_of(design)), f"in {self._name(year)}") for year in years]
+        plans = [self._size(self._one_year(year), f"in {self._name(year)}", design) for year in years]
         if costs := self._costs("VSS", plans):
             self._result.expected_value.CopyFrom(costs)
         if failed := [self._name(year) for year in years if plans[year].status == STATUS_INFEASIBLE]:
@@ -62,15 +64,21 @@ class _Comparison:
     def _name(self, year: int) -> str:
         return str(self._years.numbers[year])
 
-    def _size(self, case: Case, label: str) -> Plan:
-        """Sizes one variant, with `label` in its progress, and returns the plan without its dispatch."""
+    def _to_size(self, case: Case) -> SizeRequest:
+        request = self._request
+        life = request.life if request.HasField("life") else None
+        return SizeRequest(case=case, annual_unit_costs=request.annual_unit_costs, life=life, skips_near_optimal=True)
+
+    def _size(self, case: Case, label: str, design: Plan | None = None) -> Plan:
+        """Sizes one variant or runs a design in it, with `label` in its progress. Returns the plan with no dispatch."""
 
         def tell(progress: Progress) -> None:
             progress.stage = f"comparing designs {label}"
             self._on_progress(progress)
 
-        plan = size(SizeRequest(case=case, annual_unit_costs=self._request.annual_unit_costs), tell)
+        plan = size(self._to_size(case), tell, design)
         plan.ClearField("dispatch")
+        del plan.life.dispatch[:]
         return plan
 
     def _costs(self, figure: str, plans: list[Plan]) -> PolicyCosts | None:
@@ -82,7 +90,7 @@ class _Comparison:
             if plan.status != STATUS_INFEASIBLE and not plan.HasField("gap"):
                 self._result.warnings.append(f"There is no {figure}, as {self._name(year)} is unsolved. {plan.message}")
                 return None
-        costs = floats([plan.annual_cost if plan.assets else np.inf for plan in plans])
+        costs = floats([plan_objective(plan) if plan.assets else np.inf for plan in plans])
         if not np.isfinite(costs).all():
             return PolicyCosts(costs=costs.tolist())
         terms = self._request.case.weather_years
@@ -106,6 +114,9 @@ class _Comparison:
     def _as_year(self, year: int, change: Callable[[Floats], Floats]) -> Case:
         """Returns a case with that year's dates and no weather years, whose series have gone through `change`."""
         case = resampled(self._request.case, self._timeline, change)
+        for stage in case.stages:
+            if stage.HasField("case"):
+                stage.case.CopyFrom(resampled(stage.case, self._timeline, change))
         case.ClearField("weather_years")
         edges_s = self._timeline.start_s + self._timeline.step_s * self._years.edges[year : year + 2]
         case.time.start.seconds, case.time.end.seconds = edges_s.tolist()

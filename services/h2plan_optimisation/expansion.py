@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from h2plan_api.case_variants import resampled
+from h2plan_api.case_variants import built, resampled, sizes_of
 from h2plan_api.life.plans import year_label
 from h2plan_api.life.stages import stage_years
 from h2plan_api.time.series import Floats
@@ -11,7 +11,7 @@ from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.grid_constraints_pb2 import LIMIT_KIND_LOSSES, GridConstraints
 from h2plan_api.v1.optimisation_pb2 import SizeRequest
-from h2plan_api.v1.plan_pb2 import CapacityValue, LifePlan
+from h2plan_api.v1.plan_pb2 import CapacityValue, LifePlan, Plan
 from h2plan_optimisation.life.shared_sizes import SharedSizes
 from h2plan_optimisation.life.year_cases import year_case
 from h2plan_optimisation.model.ac_limits import with_grid_rows
@@ -55,6 +55,11 @@ class Expansion:
             request.yearly_grid_constraints or [GridConstraints()] * len(costs),
             LifePlan(schedule=schedule, stages=stage_years(case) if case.stages else []),
         )
+
+    def built_as(self, design: Plan) -> "Expansion":
+        """Returns the same with each case's sizes fixed at those of a plan for the same schedule."""
+        plans = design.life.solved_years or [design]
+        return replace(self, cases=[built(case, sizes_of(own)) for case, own in zip(self.cases, plans, strict=True)])
 
     def on_steps(self, timeline: Timeline, change: Callable[[Floats], Floats]) -> "Expansion":
         """Returns the same on other steps, with `change` applied to each series, and with no grid constraints."""

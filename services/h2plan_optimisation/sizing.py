@@ -50,11 +50,11 @@ Checked = tuple[Plan, BrokenCaps]
 BUILDING = "building the model"
 
 
-def size(request: SizeRequest, on_progress: Callable[[Progress], None]) -> Plan:
+def size(request: SizeRequest, on_progress: Callable[[Progress], None], design: Plan | None = None) -> Plan:
     """Returns the cheapest plan for a case, or a plan whose status and message say why there is none.
 
     If its traced CO2 breaks a cap, the cap is tightened and the case is solved again. The request's case is changed in
-    place.
+    place. With a `design`, the sizes are that plan's, and only the dispatch is solved.
     """
     started = time.monotonic()
 
@@ -65,6 +65,7 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None]) -> Plan:
         )
 
     expansion = Expansion.of(request, checked_request(request))
+    expansion = expansion.built_as(design) if design else expansion
     if not 0 <= request.absolute_gap < np.inf:
         raise InvalidInputError([Problem("absolute_gap", f"must be a number from 0, not {request.absolute_gap:g}")])
     settings = request.case.sizing

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from h2plan_api.v1.case_pb2 import Case, Emissions
 from h2plan_api.v1.plan_pb2 import Plan
 from h2plan_optimisation.accounting.accounts import CapCheck, add_accounts
@@ -45,8 +47,11 @@ def add_solution(
 def _add_objective(plan: Plan, case: Case, stack: Stack, solution: Solution) -> None:
     """Adds what was minimised, in money after tax, and where the search ended."""
     problem, kept = stack.problem, 1 - case.finance.tax.rate
-    running = (problem.columns.cost * problem.risk.probabilities[problem.columns.scenario]) @ solution.values
-    plan.after_tax_annual_cost = kept * float(problem.sizes.cost @ solution.sizes + running)
+    running = np.bincount(problem.columns.scenario, problem.columns.cost * solution.values)
+    by_scenario = kept * (problem.sizes.cost @ solution.sizes + running)
+    plan.after_tax_annual_cost = float(problem.risk.probabilities @ by_scenario)
+    for year, cost in zip(plan.years, by_scenario, strict=True) if case.HasField("weather_years") else ():
+        year.after_tax_annual_cost = cost
     if case.weather_years.cvar_weight:
         plan.risk_adjusted_annual_cost = kept * solution.cost
     if solution.linking_values is not None and solution.multipliers is not None:

@@ -22,7 +22,7 @@ def checked_case(case: Case, annual_unit_costs: Sequence[CapacityValue]) -> Time
     """
     case.ClearField("operation")
     timeline = _checked(case, annual_unit_costs)
-    fault = "needs a schedule from EconomicsService.ScheduleLife, which only Size takes, as `life`"
+    fault = "needs a schedule from EconomicsService.ScheduleLife, as `life`, and cannot be exported"
     raise_any(Problem(key, fault) for key in life_keys(case)[:1])
     return timeline
 

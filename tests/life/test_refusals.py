@@ -97,6 +97,14 @@ def later(**changes):
             {"stages": later(), "time": years(2), "finance.discount_by_year": True},
             "discount_by_year: cannot go with stages",
         ),
+        (
+            {
+                "batteries": [{"name": "b", "power_mw": 1, "energy_mwh": 1, "state_of_health": 0.8}],
+                "operation": {"policy": "perfect_foresight"},
+                "time": period(48),
+            },
+            "batteries.b.state_of_health: cannot go with `operation`",
+        ),
         ({"sizing.near_optimal": {"slack": 5}}, "sizing.near_optimal.slack: must be at most"),
         ({"sizing.near_optimal": {"slack": 0.05, "sizes": "stack"}}, "did you mean 'stack.power_mw'"),
         ({"sizing.near_optimal": {"slack": 0.05}, "electrolysers.stack.units": {"count": 2}}, "stack's `units`"),

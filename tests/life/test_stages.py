@@ -143,7 +143,12 @@ def test_one_design_for_each_stage_serves_every_weather_year(cvar_weight):
     assert result.plan.risk_adjusted_annual_cost == pytest.approx(
         (capacity + 7.5 * HOURS) * bool(cvar_weight), rel=1e-4
     )
-    assert any("no VSS" in warning for warning in result.warnings)
+    # With foresight, the windy year would need half as much wind, and use the grid in full.
+    windy = 1e5 * present([1] * 4 + [3] * 6) * annuity(10) + 10 * HOURS
+    assert result.value_of_information.evpi.value == pytest.approx(
+        (0.5 - cvar_weight / 2) * (capacity - windy), rel=1e-3
+    )
+    assert any("mean year fails in 2031" in warning for warning in result.warnings)
 
 
 def far_sun():

@@ -143,11 +143,15 @@ class Steps:
             request.grid_constraints.CopyFrom(constraints[0] if constraints else GridConstraints())
         return request
 
-    def compare_designs(self, costs: AnnualiseCostsResponse) -> DesignComparison:
+    def compare_designs(self, costs: Costs) -> DesignComparison:
         """Returns the costs of the expected-value and perfect-foresight designs over the weather years."""
 
         def call() -> DesignComparison:
-            request = CompareDesignsRequest(case=self.case, annual_unit_costs=costs.annual_unit_costs)
+            request = CompareDesignsRequest(case=self.case)
+            if isinstance(costs, ScheduleLifeResponse):
+                request.life.CopyFrom(costs.schedule)
+            else:
+                request.annual_unit_costs.extend(costs.annual_unit_costs)
             responses = self._with_progress(self._to.optimisation.CompareDesigns, request)
             return merge(DesignComparison(), (one.comparison for one in responses))
 
@@ -235,14 +239,13 @@ class Steps:
 
     def value_information(self, plan: Plan, others: DesignComparison) -> ValueOfInformation:
         """Returns the VSS and EVPI of a plan for several weather years, against the other designs."""
+        costs = [year.after_tax_annual_cost if plan.HasField("life") else year.annual_cost for year in plan.years]
         return self.value(
             ValueInformationRequest(
                 probabilities=[year.weight for year in plan.years],
                 cvar_weight=self.case.weather_years.cvar_weight,
                 cvar_level=self.case.weather_years.cvar_level,
-                stochastic=PolicyCosts(
-                    costs=[year.annual_cost for year in plan.years], unproven_cost=unproven_cost(plan)
-                ),
+                stochastic=PolicyCosts(costs=costs, unproven_cost=unproven_cost(plan)),
                 expected_value=others.expected_value if others.expected_value.costs else None,
                 perfect_foresight=others.perfect_foresight if others.perfect_foresight.costs else None,
             )

@@ -136,6 +136,7 @@ class CompareDesignsRequest(_message.Message):
 
     CASE_FIELD_NUMBER: _builtins.int
     ANNUAL_UNIT_COSTS_FIELD_NUMBER: _builtins.int
+    LIFE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def case(self) -> _case_pb2.Case:
         """The system. Of its network only a DC flow is used."""
@@ -144,15 +145,20 @@ class CompareDesignsRequest(_message.Message):
     def annual_unit_costs(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.CapacityValue]:
         """As in `SizeRequest`."""
 
+    @_builtins.property
+    def life(self) -> _life_pb2.LifeSchedule:
+        """As in `SizeRequest`. The costs are then those after tax and subsidies."""
+
     def __init__(
         self,
         *,
         case: _case_pb2.Case | None = ...,
         annual_unit_costs: _abc.Iterable[_plan_pb2.CapacityValue] | None = ...,
+        life: _life_pb2.LifeSchedule | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["case", b"case", "life", b"life"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_unit_costs", b"annual_unit_costs", "case", b"case"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_unit_costs", b"annual_unit_costs", "case", b"case", "life", b"life"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -683,24 +683,30 @@ class PlanYear(_message.Message):
     YEAR_FIELD_NUMBER: _builtins.int
     WEIGHT_FIELD_NUMBER: _builtins.int
     ANNUAL_COST_FIELD_NUMBER: _builtins.int
+    AFTER_TAX_ANNUAL_COST_FIELD_NUMBER: _builtins.int
     year: _builtins.int
     """Its number, such as 2019."""
     weight: _builtins.float
     """Its part in the annual cost, by discounting or by probability. The weights sum to 1."""
     annual_cost: _builtins.float
     """The capacities' annual cost plus this year's operating cost."""
+    after_tax_annual_cost: _builtins.float
+    """For a weather year of a plan with `life`: the same after tax and subsidies, as it was minimised."""
     def __init__(
         self,
         *,
         year: _builtins.int = ...,
         weight: _builtins.float = ...,
         annual_cost: _builtins.float = ...,
+        after_tax_annual_cost: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_after_tax_annual_cost", b"_after_tax_annual_cost", "after_tax_annual_cost", b"after_tax_annual_cost"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["annual_cost", b"annual_cost", "weight", b"weight", "year", b"year"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_after_tax_annual_cost", b"_after_tax_annual_cost", "after_tax_annual_cost", b"after_tax_annual_cost", "annual_cost", b"annual_cost", "weight", b"weight", "year", b"year"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__after_tax_annual_cost: _TypeAlias = _typing.Literal["after_tax_annual_cost"]  # noqa: Y015
+    _WhichOneofArgType__after_tax_annual_cost: _TypeAlias = _typing.Literal["_after_tax_annual_cost", b"_after_tax_annual_cost"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__after_tax_annual_cost) -> _WhichOneofReturnType__after_tax_annual_cost | None: ...
 
 Global___PlanYear: _TypeAlias = PlanYear  # noqa: Y015
 

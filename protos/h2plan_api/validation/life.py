@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from h2plan_api.cases import assets, largest_size, unsized
 from h2plan_api.clean_hydrogen import hourly_from_years, seeks_rfnbo
 from h2plan_api.commitment import has_units
+from h2plan_api.field_rules import is_enabled
 from h2plan_api.life.stages import life_keys, stage_cases
 from h2plan_api.life.vintages import VintageSpan, vintage_spans
 from h2plan_api.problems import Problem, suggest
@@ -53,6 +54,10 @@ def life_problems(case: Case, timeline: Timeline) -> Iterator[Problem]:
     for key in keys if case.HasField("operation") else []:
         if not key.startswith("finance."):
             yield Problem(key, "cannot go with `operation`, which runs one system as it stands in one period")
+    for battery in filter(is_enabled, case.batteries) if case.HasField("operation") else []:
+        if battery.HasField("state_of_health"):
+            fault = "cannot go with `operation`, which steers by the whole size; give what is usable as `energy_mwh`"
+            yield Problem(f"batteries.{battery.name}.state_of_health", fault)
     if case.stages:
         yield from _kind_problems(case)
         yield from _shrinking_problems(case)

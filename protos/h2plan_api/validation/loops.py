@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from h2plan_api.cases import assets
-from h2plan_api.nodes import hydrogen_node_names
+from h2plan_api.nodes import HIGHER_HEATING_MWH_PER_KG, MWH_PER_UNIT, hydrogen_node_names
 from h2plan_api.problems import Problem
 from h2plan_api.v1.case_pb2 import Case
 
@@ -19,8 +19,7 @@ ELECTRICITY, HYDROGEN = "(electricity)", "(hydrogen)"
 # A mix that gains less than this share of its turnover only has rounded figures.
 LEAST_GAIN = 1e-7
 # In MWh for each kg: the least that hydrogen is taken to hold and the most, and the most that any other fuel holds.
-LEAST_HYDROGEN_MWH, MOST_HYDROGEN_MWH, MOST_FUEL_MWH = 0.033, 0.0394, 0.0155
-MWH_PER_UNIT = {"MWh": 1.0, "kWh": 1e-3, "GJ": 1 / 3.6, "MMBtu": 0.2931}
+LEAST_HYDROGEN_MWH, MOST_HYDROGEN_MWH, MOST_FUEL_MWH = 0.033, HIGHER_HEATING_MWH_PER_KG, 0.0155
 # The most kg of fuel in one of each other unit.
 KG_PER_UNIT = {"t": 1000.0, "kg": 1.0, "m3": 1000.0, "l": 1.0, "Nm3": 3.0}
 # An amount of each carrier. In a recipe, it is what one unit of activity gives, and what that takes is negative.

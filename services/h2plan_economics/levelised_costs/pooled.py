@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from h2plan_api.nodes import HIGHER_HEATING_MWH_PER_KG
 from h2plan_api.time.series import Flags, Floats, floats
 from h2plan_api.v1.economics_pb2 import AppraiseRequest
 from h2plan_api.v1.plan_pb2 import ROLE_BOTH, ROLE_SINK, ROLE_SOURCE, AssetPlan
@@ -22,7 +23,6 @@ from h2plan_economics.asset_plans import (
     is_taker,
 )
 
-HIGHER_HEATING_MWH_PER_KG = 0.0394
 # The key of the electricity pool. Another pool's key is its node's name.
 POWER = None
 # The key of what ends in products. No node's name can start with a bracket.

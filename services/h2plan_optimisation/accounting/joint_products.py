@@ -7,11 +7,9 @@ bears CO2 by its energy, so that a combined heat and power plant does not pass f
 from typing import NamedTuple
 
 from h2plan_api.cases import assets
-from h2plan_api.nodes import node_unit
+from h2plan_api.nodes import MWH_PER_UNIT, node_unit
 from h2plan_optimisation.model.block import Block
 from h2plan_optimisation.model.converter_roles import ConverterRoles
-
-MWH_PER_UNIT = {"MWh": 1.0, "kWh": 1e-3, "GJ": 1 / 3.6, "MMBtu": 0.293071}
 
 
 class Split(NamedTuple):

@@ -8,9 +8,9 @@ from h2plan_api.case_variants import copied
 from h2plan_api.cases import recipes
 from h2plan_api.clean_hydrogen import calendar_warnings
 from h2plan_api.field_rules import word_for
-from h2plan_api.life.stages import life_keys, own_systems
+from h2plan_api.life.stages import own_systems
 from h2plan_api.v1.case_pb2 import Case
-from h2plan_api.v1.economics_pb2 import AnnualiseCostsResponse, CostWithout
+from h2plan_api.v1.economics_pb2 import CostWithout
 from h2plan_api.v1.forecasting_pb2 import BuildSeriesResponse
 from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL
 from h2plan_api.v1.study_pb2 import StudyResult, SubmitStudyRequest
@@ -42,7 +42,9 @@ def sizing_study(case_bytes: bytes, request_bytes: bytes = b"") -> bytes:
         if result.plan.assets:
             result.economics.CopyFrom(steps.appraise(result.plan, made.costs, costs_without))
         if is_optimal and given.HasField("weather_years") and not given.weather_years.skip_value_of_information:
-            _add_value_of_information(steps, made)
+            others = steps.compare_designs(made.costs)
+            result.value_of_information.CopyFrom(steps.value_information(made.gridless_plan, others))
+            result.warnings.extend(others.warnings)
         # These steps come last, so that a study which an earlier release began finds its stored steps in order.
         if result.plan.assets and has_products(given):
             add_levelised_costs(result, given, priced_hydrogen(steps, made))
@@ -79,19 +81,6 @@ def _add_ranges(steps: Steps, made: Design) -> None:
             "The near-optimal ranges keep the grid's limits as linearised around this plan. Their ends were not "
             "checked in the AC flow."
         )
-
-
-def _add_value_of_information(steps: Steps, made: Design) -> None:
-    result = made.result
-    if not isinstance(made.costs, AnnualiseCostsResponse):
-        result.warnings.append(
-            f"There is no VSS or EVPI, as they compare designs for single years, and {life_keys(steps.case)[0]} ties "
-            "the design to the project's whole life."
-        )
-        return
-    others = steps.compare_designs(made.costs)
-    result.value_of_information.CopyFrom(steps.value_information(made.gridless_plan, others))
-    result.warnings.extend(others.warnings)
 
 
 def _costs_without(steps: Steps, result: StudyResult) -> list[CostWithout]:

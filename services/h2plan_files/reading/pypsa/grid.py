@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 
 from h2plan_api.branches import Branch, loops_of, routes_from
+from h2plan_api.nodes import NODE_UNITS
 from h2plan_files.reading.pypsa.components import Component
 from h2plan_files.reading.pypsa.draft import Draft, Entry, Medium, Place
 from h2plan_files.reading.pypsa.findings import some
@@ -14,7 +15,6 @@ HYDROGEN_CARRIERS = ("h2", "hydrogen")
 # At hydrogen's lower heating value, 120 MJ/kg or 33.33 kWh/kg.
 KG_PER_MWH = 30.0
 KG_PER_UNIT = {"MWh": KG_PER_MWH, "kg": 1.0, "t": 1000.0}
-NODE_UNITS = ("t", "kg", "MWh", "kWh", "GJ", "MMBtu", "m3", "Nm3", "l")
 OTHER_SPELLINGS = {"": "MWh", "None": "MWh", "MW": "MWh", "tonne": "t", "tonnes": "t", "tCO2": "t"}
 MICRO = 1e-6
 
