@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from h2plan_api.cases import EMISSION_FACTORS
+from h2plan_api.life.running import is_taker
 from h2plan_api.life.stages import construction_shares
 from h2plan_api.problems import Problem
 from h2plan_api.v1.case_pb2 import Finance
@@ -16,7 +17,7 @@ from h2plan_api.v1.economics_pb2 import AppraiseRequest, Economics, Footprint, P
 from h2plan_api.v1.plan_pb2 import ROLE_SOURCE, AssetPlan
 from h2plan_api.v1.trace_pb2 import Trace
 from h2plan_api.validation.finance import finance_problems
-from h2plan_economics.asset_plans import NEGLIGIBLE, capacity_cost, is_fixed_cost, is_taker
+from h2plan_economics.asset_plans import NEGLIGIBLE, capacity_cost, is_fixed_cost
 from h2plan_economics.finance.cash_flows import add_cash_flows, investment_of
 from h2plan_economics.levelised_costs.chain_costs import is_in_chain
 from h2plan_economics.levelised_costs.pooled import Allocation, levelised_total

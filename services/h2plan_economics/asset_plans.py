@@ -1,5 +1,6 @@
 """Answers the questions about one asset's plan that both the cash flows and the levelised costs ask."""
 
+from h2plan_api.life.running import is_hydrogen_demand
 from h2plan_api.v1.plan_pb2 import ROLE_BOTH, ROLE_SINK, ROLE_SOURCE, AssetPlan
 
 # Less than this in a year is solver noise, and dividing by it gives nonsense.
@@ -14,11 +15,6 @@ def is_load(plan: AssetPlan) -> bool:
     return plan.electric_role == ROLE_SINK and not plan.hydrogen_role and not plan.flows
 
 
-def is_hydrogen_demand(plan: AssetPlan) -> bool:
-    """Returns whether the asset takes hydrogen and has no part in any other carrier, as a demand or a buyer does."""
-    return plan.hydrogen_role == ROLE_SINK and not plan.electric_role and not plan.flows
-
-
 def is_product_maker(plan: AssetPlan) -> bool:
     """Returns whether the asset is a converter whose main product is neither hydrogen nor electricity."""
     return any(flow.cost_share for flow in plan.flows)
@@ -27,11 +23,6 @@ def is_product_maker(plan: AssetPlan) -> bool:
 def is_offtaker(plan: AssetPlan) -> bool:
     """Returns whether hydrogen is delivered to the asset: a demand, a buyer, or a converter that makes a product."""
     return is_hydrogen_demand(plan) or (plan.hydrogen_role == ROLE_SINK and is_product_maker(plan))
-
-
-def is_taker(plan: AssetPlan) -> bool:
-    """Returns whether the asset is a demand or a buyer at one of the case's `nodes`."""
-    return plan.kind in ("demands", "sales") and bool(plan.flows)
 
 
 def is_power_supply(plan: AssetPlan) -> bool:

@@ -2,9 +2,11 @@
 
 import json
 
+import numpy as np
 import pytest
 
 import h2plan
+from h2plan_economics.finance.returns import irr_of
 from tests.builders import halves, period
 from tests.life.projects import (
     HOURS,
@@ -203,3 +205,8 @@ def test_an_operated_plant_gets_its_statement_too():
     operated = study(case | {"operation": {"policy": "perfect_foresight"}}).economics.financing
     assert operated.project_npv == pytest.approx(sized.project_npv, rel=1e-4)
     assert "saw no subsidy" in operated.assumptions[0]
+
+
+def test_flows_that_gain_at_every_positive_rate_have_no_negative_irr():
+    assert irr_of(np.array([0, 10, 10, -5.0])) is None
+    assert irr_of(np.array([-10, 4, 4.0])) == pytest.approx(-0.13668, abs=1e-5)

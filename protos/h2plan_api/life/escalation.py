@@ -48,12 +48,26 @@ def discount_factors(finance: Finance) -> Floats:
 
 def real_growth(finance: Finance, asset: str, item: Item) -> Floats:
     """Returns what an item of an asset is multiplied by in real money, in each year from 0 to the project's end."""
-    factor = 1.0
-    for entry in finance.escalation:
-        if entry.item == item and (asset in entry.assets or not entry.assets):
-            is_indexed = entry.indexed or not entry.HasField("indexed")
-            factor = (1 + entry.rate) / (1 if is_indexed else 1 + finance.inflation)
+    factor = (1 + _entry(finance, asset, item).rate) / (
+        1 if is_indexed(finance, asset, item) else 1 + finance.inflation
+    )
     return factor ** np.arange(finance.project_years + 1.0)
+
+
+def is_indexed(finance: Finance, asset: str, item: Item) -> bool:
+    """Returns whether an item of an asset follows inflation."""
+    return not is_unindexed(_entry(finance, asset, item))
+
+
+def is_unindexed(entry: items.Escalation) -> bool:
+    """Returns whether an entry takes its item off inflation."""
+    return entry.HasField("indexed") and not entry.indexed
+
+
+def _entry(finance: Finance, asset: str, item: Item) -> items.Escalation:
+    """Returns the last entry that names an item of an asset, or an empty one."""
+    named = [one for one in finance.escalation if one.item == item and (asset in one.assets or not one.assets)]
+    return named[-1] if named else items.Escalation()
 
 
 def mean_growth(finance: Finance, solved: SolvedYear, asset: str, item: Item) -> float:

@@ -213,7 +213,7 @@ Global___Tax: _TypeAlias = Tax  # noqa: Y015
 
 @_typing.final
 class Debt(_message.Message):
-    """A loan for what is built at the project's start. It is repaid in equal yearly payments from year 1."""
+    """A loan for what is invested up to year 0. It is repaid in equal yearly payments from year 1."""
 
     DESCRIPTOR: _descriptor.Descriptor
 

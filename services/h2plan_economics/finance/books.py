@@ -1,31 +1,21 @@
 """Collects what a project pays and earns in each year, in real money before tax."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from h2plan_api.cases import RFNBO_PREMIUM, SALES
-from h2plan_api.life.escalation import ITEM_OF_CAUSE, RESALE, mean_growth, real_growth
+from h2plan_api.life.running import delivered, product_of, running_items
 from h2plan_api.life.stages import construction_shares, paid_years, subsidies
 from h2plan_api.time.series import Floats, floats
 from h2plan_api.v1.case_pb2 import Finance
 from h2plan_api.v1.economics_pb2 import AppraiseRequest, UnitCashFlows
-from h2plan_api.v1.finance_pb2 import CONDITION_US_45V, ITEM_PRICE, ITEM_UNSPECIFIED, Item
+from h2plan_api.v1.finance_pb2 import CONDITION_US_45V
 from h2plan_api.v1.life_pb2 import SolvedYear
 from h2plan_api.v1.plan_pb2 import AssetPlan, LifePlan
-from h2plan_economics.asset_plans import NEGLIGIBLE, is_hydrogen_demand, is_taker
 
 CAUSES = ("investment", "replacement", "upkeep", "operation", "salvage", "sales")
 # A solved year with a smaller part in a project year has none.
 LEAST_SHARE = 1e-9
-
-
-class Product(NamedTuple):
-    """Names what a break-even price is found for."""
-
-    node: str  # empty for hydrogen
-    takers: list[str]
 
 
 class Books:
@@ -63,7 +53,7 @@ class Books:
         for plan in request.assets:
             unlisted = sum(one.annual_cost for one in plan.capacities if (plan.name, one.quantity) not in listed)
             books.flows["upkeep"][books.operating] -= unlisted
-        takers, life = product_of(request).takers, request.life
+        takers, life = product_of(request.assets).takers, request.life
         if not life.solved_years:
             books._add_running(request.assets, None, takers, request.finance.discount_by_year and bool(request.years))
             books._add_subsidised(request.subsidised_kg, 1.0, request.credit_share)
@@ -120,30 +110,23 @@ class Books:
         """Adds one solved year's part of each project year. None is a plan that all years are like, at its prices."""
         count = self.finance.project_years
         shares = floats(solved.shares) if solved else np.ones(count)
-
-        def spread(amount: float, asset: str, item: Item.ValueType) -> Floats:
-            solved_at = mean_growth(self.finance, solved, asset, item) if solved else 1.0
-            return amount * shares * real_growth(self.finance, asset, item)[1:] / solved_at
-
         for plan in plans:
-            costs = {
-                cause: spread(cost, plan.connection if cause == RESALE else plan.name, item_of(cause))
-                for cause, cost in plan.annual_operating_costs.items()
-            }
-            cost, sales = sum(costs.values(), np.zeros(count)), spread(plan.annual_sales, plan.name, ITEM_PRICE)
-            income = -sum((costs[cause] for cause in (SALES, RFNBO_PREMIUM) if cause in costs), np.zeros(count))
-            delivered = shares * _delivered(plan, plan.annual_totals)
+            operation, sales, income = np.zeros((3, count))
+            for item in running_items(self.finance, plan, solved):
+                (sales if item.is_paid_by_demand else operation)[:] += item.amounts
+                income += item.amounts * (item.is_for_delivery and not item.is_paid_by_demand)
+            amounts = shares * delivered(plan, plan.annual_totals)
             if is_by_year:
-                yearly = np.resize([year.operating_cost for year in plan.years], count)
-                income = income * np.divide(yearly, cost, out=np.ones(count), where=cost != 0)
-                cost, sales = yearly, np.resize([year.sales for year in plan.years], count)
-                delivered = np.resize([_delivered(plan, year.totals) for year in plan.years], count)
-            self.flows["operation"][self.operating] -= cost
+                yearly = -np.resize([year.operating_cost for year in plan.years], count)
+                income *= np.divide(yearly, operation, out=np.ones(count), where=operation != 0)
+                operation, sales = yearly, np.resize([year.sales for year in plan.years], count)
+                amounts = np.resize([delivered(plan, year.totals) for year in plan.years], count)
+            self.flows["operation"][self.operating] += operation
             self.flows["sales"][self.operating] += sales
             if plan.name in takers:
                 self.product_income["operation"][self.operating] += income
                 self.product_income["sales"][self.operating] += sales
-                self.delivered[self.operating] += delivered
+                self.delivered[self.operating] += amounts
 
     def _add_subsidised(self, kg: Mapping[str, float], shares: Floats | float, credit: Floats | float) -> None:
         for subsidy in subsidies(self.finance):
@@ -153,11 +136,6 @@ class Books:
 
     def _zeros(self) -> Floats:
         return np.zeros(len(self.years))
-
-
-def item_of(cause: str) -> Item.ValueType:
-    """Returns the item under which a cause of operating cost escalates, if any."""
-    return ITEM_OF_CAUSE.get(cause, ITEM_UNSPECIFIED)
 
 
 def sized_flows(request: AppraiseRequest) -> Iterator[tuple[float, UnitCashFlows]]:
@@ -176,21 +154,3 @@ def credit_shares(life: LifePlan) -> Floats:
     reached = floats([plan.us_45v.credit_share for plan in life.solved_years])
     lowest: Floats = np.where(shares > LEAST_SHARE, reached[:, None], 1.0).min(axis=0)
     return lowest
-
-
-def product_of(request: AppraiseRequest) -> Product:
-    """Returns hydrogen if any is delivered, or else the plan's one main product. Otherwise there are no takers."""
-    hydrogen = list(filter(is_hydrogen_demand, request.assets))
-    if sum(_delivered(plan, plan.annual_totals) for plan in hydrogen) > NEGLIGIBLE:
-        return Product("", [plan.name for plan in hydrogen])
-    made = {flow.node for plan in request.assets for flow in plan.flows if flow.cost_share}
-    takers = [plan for plan in filter(is_taker, request.assets) if plan.flows[0].node in made]
-    nodes = {plan.flows[0].node for plan in takers}
-    return Product(nodes.pop(), [plan.name for plan in takers]) if len(nodes) == 1 else Product("", [])
-
-
-def _delivered(plan: AssetPlan, totals: Mapping[str, float]) -> float:
-    """Returns what reaches a demand or a buyer in a year, in kg or in its node's unit."""
-    if plan.flows:
-        return -plan.flows[0].amount
-    return totals["delivered_kg"] if "delivered_kg" in totals else totals.get("input_kg", 0.0)

@@ -1,11 +1,12 @@
 """Adds a plan's real cash flows before tax, and tells what its return leaves out."""
 
 from h2plan_api.cases import SALES
+from h2plan_api.life.running import is_hydrogen_demand
 from h2plan_api.life.stages import is_financed
 from h2plan_api.v1.assets_pb2 import Capacity
 from h2plan_api.v1.economics_pb2 import AppraiseRequest, Economics, Investment
 from h2plan_api.v1.plan_pb2 import ROLE_SINK, ROLE_SOURCE, AssetPlan
-from h2plan_economics.asset_plans import CONVERTERS, NEGLIGIBLE, is_given_free, is_hydrogen_demand, is_load
+from h2plan_economics.asset_plans import CONVERTERS, NEGLIGIBLE, is_given_free, is_load
 from h2plan_economics.finance.books import Books, sized_flows
 from h2plan_economics.finance.financing import add_financing
 from h2plan_economics.finance.returns import irr_warnings, payback_years, returns_on

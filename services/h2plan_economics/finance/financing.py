@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from h2plan_api.life.running import product_of
 from h2plan_api.life.stages import is_financed, subsidies
 from h2plan_api.time.series import Floats
 from h2plan_api.v1.economics_pb2 import AppraiseRequest, Economics
 from h2plan_api.v1.finance_pb2 import CONDITION_US_45V, LOSSES_OFFSET
 from h2plan_api.v1.financing_pb2 import Financing
 from h2plan_economics.asset_plans import NEGLIGIBLE
-from h2plan_economics.finance.books import Books, product_of
+from h2plan_economics.finance.books import Books
 from h2plan_economics.finance.returns import irr_of, irr_warnings, payback_years
 from h2plan_economics.finance.statement import Statement
 
@@ -37,7 +38,7 @@ def add_financing(
     financing.loan = loan.drawn.sum()
     financing.assumptions.extend(_assumptions(request))
 
-    product = product_of(request)
+    product = product_of(request.assets)
     # Otherwise the product would have to pay for what those demands get too.
     if books.delivered.sum() > NEGLIGIBLE and set(product.takers).issuperset(unpriced):
         financing.break_even_product = product.node

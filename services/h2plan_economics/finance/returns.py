@@ -38,10 +38,12 @@ def irr_warnings(net: Floats, name: str = "IRR") -> list[str]:
 def meaningful_rates(net: Floats) -> Floats:
     """Returns the positive internal rates, or the highest one if none is positive.
 
-    A late outlay, such as a last stack, adds a root far below zero that says nothing of the return.
+    A late outlay, such as a last stack, adds a root far below zero that says nothing of the return. So flows that
+    gain in sum have no negative rate.
     """
     rates = internal_rates(net)
-    return rates[rates > 0] if np.any(rates > 0) else rates[-1:]
+    is_gain = net.sum() > NOISE_SHARE * np.abs(net).sum()
+    return rates[rates > 0] if is_gain or np.any(rates > 0) else rates[-1:]
 
 
 def internal_rates(net: Floats) -> Floats:

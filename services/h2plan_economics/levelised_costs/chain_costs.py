@@ -3,10 +3,11 @@
 from collections import defaultdict
 
 from h2plan_api.cases import STOCK_CHANGE
+from h2plan_api.life.running import is_hydrogen_demand
 from h2plan_api.time.series import floats
 from h2plan_api.v1.economics_pb2 import AppraiseRequest
 from h2plan_api.v1.plan_pb2 import ROLE_BOTH, ROLE_SOURCE, AssetPlan
-from h2plan_economics.asset_plans import CONVERTERS, capacity_cost, is_hydrogen_demand
+from h2plan_economics.asset_plans import CONVERTERS, capacity_cost
 from h2plan_economics.finance.books import sized_flows
 from h2plan_economics.finance.unit_flows import levelised
 

@@ -3,10 +3,11 @@
 from itertools import product
 
 from h2plan_api.hydrogen import FUEL_CELLS
+from h2plan_api.life.running import is_hydrogen_demand
 from h2plan_api.v1.economics_pb2 import AppraiseRequest
 from h2plan_api.v1.plan_pb2 import ROLE_SINK, ROLE_SOURCE, AssetPlan
 from h2plan_api.v1.trace_pb2 import Trace
-from h2plan_economics.asset_plans import NEGLIGIBLE, is_hydrogen_demand
+from h2plan_economics.asset_plans import NEGLIGIBLE
 from h2plan_economics.levelised_costs.chain_costs import is_in_chain, running_costs
 from h2plan_economics.levelised_costs.pooled import levelised_total
 

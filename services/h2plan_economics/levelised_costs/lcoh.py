@@ -13,6 +13,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from h2plan_api.hydrogen import LCOH_HEADINGS, LCOH_TOLERANCE, STOCK
+from h2plan_api.life.running import is_hydrogen_demand
 from h2plan_api.problems import Problem
 from h2plan_api.time.series import floats
 from h2plan_api.v1.economics_pb2 import Hydrogen, HydrogenShare, PriceHydrogenRequest, PriceHydrogenResponse, Product
@@ -24,7 +25,6 @@ from h2plan_economics.asset_plans import (
     capacity_cost,
     is_fixed_cost,
     is_given_free,
-    is_hydrogen_demand,
     is_load,
     is_offtaker,
     is_power_supply,

@@ -13,10 +13,11 @@ import numpy as np
 
 from h2plan_api.cases import SALES, STOCK_CHANGE
 from h2plan_api.hydrogen import PRODUCT_HEADINGS
+from h2plan_api.life.running import is_taker
 from h2plan_api.time.series import Floats
 from h2plan_api.v1.economics_pb2 import AppraiseRequest
 from h2plan_api.v1.plan_pb2 import AssetPlan
-from h2plan_economics.asset_plans import NEGLIGIBLE, capacity_cost, is_given_free, is_product_maker, is_taker
+from h2plan_economics.asset_plans import NEGLIGIBLE, capacity_cost, is_given_free, is_product_maker
 
 HYDROGEN, ELECTRICITY, CONVERSION, STORAGE, OTHER_INPUTS, BY_PRODUCTS = range(len(PRODUCT_HEADINGS))
 # A pool that a smaller share of another's cost reaches does not depend on it.

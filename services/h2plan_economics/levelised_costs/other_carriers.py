@@ -7,6 +7,7 @@ costs there. Hydrogen bears or gains the difference. All that ends at any other 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
+from h2plan_api.life.running import is_taker
 from h2plan_api.v1.economics_pb2 import AppraiseRequest, PriceHydrogenRequest, Product
 from h2plan_api.v1.plan_pb2 import AssetPlan
 from h2plan_api.v1.trace_pb2 import NodeTrace
@@ -20,7 +21,6 @@ from h2plan_economics.asset_plans import (
     is_power_converter,
     is_power_supply,
     is_product_maker,
-    is_taker,
 )
 from h2plan_economics.levelised_costs.chain_costs import is_in_chain, total_cost
 from h2plan_economics.levelised_costs.node_pools import NodePools, OutsideCosts

@@ -9,19 +9,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from h2plan_api.life.running import is_hydrogen_demand, is_taker
 from h2plan_api.nodes import HIGHER_HEATING_MWH_PER_KG
 from h2plan_api.time.series import Flags, Floats, floats
 from h2plan_api.v1.economics_pb2 import AppraiseRequest
 from h2plan_api.v1.plan_pb2 import ROLE_BOTH, ROLE_SINK, ROLE_SOURCE, AssetPlan
-from h2plan_economics.asset_plans import (
-    NEGLIGIBLE,
-    is_fixed_cost,
-    is_hydrogen_demand,
-    is_load,
-    is_offtaker,
-    is_product_maker,
-    is_taker,
-)
+from h2plan_economics.asset_plans import NEGLIGIBLE, is_fixed_cost, is_load, is_offtaker, is_product_maker
 
 # The key of the electricity pool. Another pool's key is its node's name.
 POWER = None

@@ -5,18 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from h2plan_api.cases import RFNBO_PREMIUM, SALES
-from h2plan_api.life.escalation import CAPACITY_KEYS, ITEM_OF_CAUSE, RESALE, mean_growth, real_growth
+from h2plan_api.life.escalation import CAPACITY_KEYS, is_unindexed
+from h2plan_api.life.running import product_of, running_items
 from h2plan_api.life.stages import construction_shares, subsidies
 from h2plan_api.time.series import Floats, floats
-from h2plan_api.v1.case_pb2 import Finance
-from h2plan_api.v1.finance_pb2 import ITEM_UNSPECIFIED, Escalation, Item, Subsidy
-from h2plan_api.v1.plan_pb2 import ROLE_SINK, AssetPlan
+from h2plan_api.v1.finance_pb2 import Subsidy
 from h2plan_api.v1.study_pb2 import StudyResult
 
 # A difference below this share of the largest amount is rounding.
 ROUNDING = 1e-9
-LEAST_KG = 1e-4
 
 
 class PlanAmounts:
@@ -40,8 +37,8 @@ class PlanAmounts:
         self.terms = financing.terms
         self.years = [year.year for year in financing.years]
         self._level = (1 + self.terms.inflation) ** floats(self.years)
-        units = {product.name: product.unit for product in result.products}
-        self.unit = units.get(financing.break_even_product, "kg" if _delivers_hydrogen(result) else "unit")
+        product, units = product_of(result.plan.assets), {one.name: one.unit for one in result.products}
+        self.unit = units.get(product.node, "kg" if product.takers else "unit")
         self.delivered = self._line("delivered")
         self.real = {
             name: self._line(name) / self._level for name in ("upkeep", "investment", "replacement", "salvage")
@@ -58,7 +55,7 @@ class PlanAmounts:
     @property
     def follows_inflation(self) -> bool:
         """Whether it is known how every amount would change with inflation."""
-        items = {entry.item for entry in self.terms.escalation if _is_unindexed(entry)}
+        items = {entry.item for entry in self.terms.escalation if is_unindexed(entry)}
         return not items or (self.is_itemised and items.isdisjoint(CAPACITY_KEYS))
 
     def subsidy_bases(self) -> Iterator[tuple[Subsidy, Floats]]:
@@ -116,47 +113,13 @@ def _running_items(result: StudyResult) -> Iterator[tuple[str, bool, Floats]]:
     """Yields the line of each asset's running costs and income, whether it is indexed, and its real yearly amounts."""
     terms, life = result.economics.financing.terms, result.plan.life
     solved_years = list(zip(life.schedule.solved_years, life.solved_years, strict=True))
-    takers = _takers(result)
+    takers = product_of(result.plan.assets).takers
     for solved, plan in solved_years or [(None, result.plan)]:
         for asset in plan.assets:
-            incomes = [(cause, -cost) for cause, cost in asset.annual_operating_costs.items()]
-            for cause, income in [*incomes, (SALES, asset.annual_sales)]:
-                owner = asset.connection if cause == RESALE else asset.name
-                item = ITEM_OF_CAUSE.get(cause, ITEM_UNSPECIFIED)
-                amounts = income * real_growth(terms, owner, item)[1:]
-                if solved:
-                    amounts *= floats(solved.shares) / mean_growth(terms, solved, owner, item)
-                line = "other_income" if income > 0 else "running_costs"
-                is_product = asset.name in takers and cause in (SALES, RFNBO_PREMIUM)
-                yield "product_sales" if is_product else line, _is_indexed(terms, owner, item), amounts
-
-
-def _takers(result: StudyResult) -> set[str]:
-    """Returns the names of the demands and buyers of the product."""
-    assets = result.plan.assets
-    if _delivers_hydrogen(result):
-        return {asset.name for asset in assets if _takes_hydrogen(asset)}
-    nodes = [product.name for product in result.products if not product.is_by_product]
-    takers = [asset for asset in assets if asset.kind in ("demands", "sales") and asset.flows]
-    return {asset.name for asset in takers if [asset.flows[0].node] == nodes}
-
-
-def _takes_hydrogen(asset: AssetPlan) -> bool:
-    return asset.hydrogen_role == ROLE_SINK and not asset.electric_role and not asset.flows
-
-
-def _delivers_hydrogen(result: StudyResult) -> bool:
-    totals = [asset.annual_totals for asset in result.plan.assets if _takes_hydrogen(asset)]
-    return sum(own.get("delivered_kg", own.get("input_kg", 0.0)) for own in totals) > LEAST_KG
-
-
-def _is_indexed(terms: Finance, asset: str, item: Item.ValueType) -> bool:
-    entries = [one for one in terms.escalation if one.item == item and (asset in one.assets or not one.assets)]
-    return not (entries and _is_unindexed(entries[-1]))
-
-
-def _is_unindexed(entry: Escalation) -> bool:
-    return entry.HasField("indexed") and not entry.indexed
+            for item in running_items(terms, asset, solved):
+                line = "other_income" if item.amounts.sum() > 0 else "running_costs"
+                is_product = asset.name in takers and item.is_for_delivery
+                yield "product_sales" if is_product else line, item.is_indexed, item.amounts
 
 
 def _rounded(differences: Floats, amounts: Floats) -> Floats:
