@@ -29,7 +29,7 @@ def start_of(request: SizeRequest, expansion: Expansion, stack: Stack, effort: E
     effort.uses_cut_pool = start is not None
     if start is None:
         with diagnosing_guess(stack, effort):
-            start = first_guess(expansion, effort)
+            start = first_guess(expansion, stack, effort)
     return start
 
 

@@ -26,6 +26,7 @@ from h2plan_optimisation.solver.problem import (
     Sizes,
     SizingProblem,
     Solution,
+    StackedYear,
 )
 
 # Heavier than a limit of the case, which then takes the blame where the two clash.
@@ -128,7 +129,8 @@ class Stack:
             [part.first_row + one.problem.priced_rows for part, one in zip(parts, layers, strict=True)]
         )
         first = SizingProblem(columns, sizes, rows[0], layers[0].problem.risk, priced, moves, parts[-1].labels.stop)
-        return cls(first.with_rows(*rows[1:], shared_rows), parts, strict_count)
+        years = [StackedYear(int(one.problem.columns.subperiod.max(initial=0)) + 1, one.weight) for one in layers]
+        return cls(replace(first.with_rows(*rows[1:], shared_rows), stacked_years=years), parts, strict_count)
 
     @property
     def step_count(self) -> int:

@@ -57,22 +57,6 @@ def tune_for_resolving(solver: highspy.Highs) -> None:
     solver.setOptionValue("presolve", "off")
 
 
-def interior_point(model: highspy.HighsLp, most_cost: float, effort: Effort) -> Floats | None:
-    """Returns a point well inside those of a model that cost at most that much, or None if the solve fails.
-
-    With no objective, no presolve and no crossover, the interior-point method ends near the centre of that set.
-    """
-    cost = np.array(model.col_cost_)
-    model.col_cost_ = np.zeros_like(cost)
-    solver = _silent_solver()
-    for name, value in [("solver", "ipx"), ("run_crossover", "off"), ("presolve", "off")]:
-        solver.setOptionValue(name, value)
-    solver.passModel(model)
-    paid = np.flatnonzero(cost).astype(np.int32)
-    solver.addRow(-np.inf, most_cost, len(paid), paid, cost[paid])
-    return np.array(solver.getSolution().col_value) if _run_once(solver, effort) == Status.kOptimal else None
-
-
 def add_cvar(solver: highspy.Highs, risk: Risk, columns: Ints, costs: Floats, scenarios: Ints) -> None:
     """Adds the weighted conditional value at risk (CVaR) of the scenarios' costs to the objective.
 

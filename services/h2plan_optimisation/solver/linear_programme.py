@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import highspy
+import numpy as np
 from scipy import sparse
 
 from h2plan_api.time.series import Floats
@@ -36,6 +37,17 @@ class Programme:
         used = self.matrix @ origin
         bounds = self.lower - origin, self.upper - origin
         return Programme(self.cost, *bounds, self.matrix, self.row_lower - used, self.row_upper - used)
+
+    @classmethod
+    def held_by(cls, solver: highspy.Highs) -> "Programme":
+        """Returns the programme that a solver holds."""
+        solver.ensureColwise()  # type: ignore[attr-defined]
+        model = solver.getLp()
+        entries = model.a_matrix_
+        arrays = np.array(entries.value_), np.array(entries.index_, np.int32), np.array(entries.start_, np.int32)
+        matrix = sparse.csc_array(arrays, (model.num_row_, model.num_col_)).tocsr()
+        columns = np.array(model.col_cost_), np.array(model.col_lower_), np.array(model.col_upper_)
+        return cls(*columns, matrix, np.array(model.row_lower_), np.array(model.row_upper_))
 
     def loaded(self) -> highspy.Highs:
         """Returns a HiGHS solver that holds this programme."""

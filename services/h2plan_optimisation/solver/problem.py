@@ -172,6 +172,13 @@ class Move(NamedTuple):
     most_rise: float
 
 
+class StackedYear(NamedTuple):
+    """Describes one of several years of a problem that cover the same period. It is only a hint."""
+
+    subperiod_count: int
+    weight: float  # by which its columns' costs were multiplied
+
+
 @dataclass(frozen=True)
 class SizingProblem:
     """Holds a capacity expansion problem in the form at the top of this module."""
@@ -184,6 +191,8 @@ class SizingProblem:
     priced_rows: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     moves: Sequence[Move] = ()
     label_count: int = 0
+    # In the order of their subperiods.
+    stacked_years: Sequence[StackedYear] = ()
 
     @property
     def has_limits_to_price(self) -> bool:

@@ -79,7 +79,7 @@ def cut_pool_for(split: Split) -> CutPool:
         columns, rows = subperiod.problem.columns, subperiod.problem.rows
         arrays = [columns.cost, columns.lower, columns.upper, columns.limit, columns.limit_factor]
         arrays += [columns.shortfall_weight, rows.lower, rows.upper, subperiod.problem.priced_rows]
-        arrays += [columns.floor_factor, rows.label, np.array(subperiod.problem.label_count)]
+        arrays += [subperiod.decisions, columns.floor_factor, rows.label, np.array(subperiod.problem.label_count)]
         for matrix in (rows.matrix, rows.on_sizes, subperiod.budgets):
             arrays += [np.array(matrix.shape), matrix.indptr, matrix.indices, matrix.data]
         for array in arrays:

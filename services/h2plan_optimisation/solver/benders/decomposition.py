@@ -5,14 +5,16 @@ linking variable, which the master chooses as it does the sizes. A budget, such 
 relaxed with a Lagrange multiplier.
 """
 
+from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
-from h2plan_api.time.series import Flags, Floats, Ints
-from h2plan_optimisation.solver.problem import NONE, Columns, RowSet, Sizes, SizingProblem
+from h2plan_api.time.series import Floats, Ints, floats
+from h2plan_optimisation.solver.problem import NONE, Columns, RowSet, Sizes, SizingProblem, StackedYear
 from h2plan_optimisation.solver.size_rows import SizeRows
 
 # A jump is the slack between a store's last level in a subperiod and the linking variable that it should equal.
@@ -32,7 +34,8 @@ class Subperiod:
 
     columns: Ints  # in the monolithic model
     scenario: int
-    # Its sizes are the master's point. After `columns` come two jumps for each linking variable that it hands on.
+    decisions: Ints  # the entries of the master's point that it depends on
+    # Its sizes are those decisions. After `columns` come two jumps for each linking variable that it hands on.
     problem: SizingProblem
     budgets: sparse.csr_array  # what each of its columns takes from each budget
     # Of each column: 0 for the case's own slacks, from 1 on for each linking variable's jumps, and else NONE.
@@ -61,7 +64,19 @@ class Split:
         # What the master chooses: the sizes, then the linking variables.
         self.decisions = self._decisions(sizes)
         self.subperiod_of_priced = rows.subperiod[problem.priced_rows]
-        self.subperiods = [self._subperiod(index) for index in range(columns.subperiod.max(initial=0) + 1)]
+        count = columns.subperiod.max(initial=0) + 1
+        self._weights, self.forerunners = _stacking(problem.stacked_years, count)
+        members = (
+            _grouped(columns.subperiod, count),
+            _grouped(rows.subperiod, count),
+            _grouped(self.subperiod_of_priced, count),
+            _grouped(columns.subperiod[self._budget_entries.col], count),
+        )
+        self.subperiods = [self._subperiod(index, *own) for index, own in enumerate(zip(*members, strict=True))]
+        # Each subperiod's decisions, filled up with zeros to one length.
+        self.own_decisions = np.zeros((count, max(len(one.decisions) for one in self.subperiods)), np.int64)
+        for row, subperiod in zip(self.own_decisions, self.subperiods, strict=True):
+            row[: len(subperiod.decisions)] = subperiod.decisions
         self.scenarios = np.array([subperiod.scenario for subperiod in self.subperiods])
         # Whether each subperiod draws on each budget.
         self.draws = np.array([np.diff(subperiod.budgets.indptr) > 0 for subperiod in self.subperiods])
@@ -127,50 +142,94 @@ class Split:
             -entries.data[is_relief],
         )
 
-    def _subperiod(self, index: int) -> Subperiod:
-        """Builds one subperiod's subproblem, with penalised jumps so that any linking variables are feasible."""
-        columns, sizes = self.problem.columns, self.problem.sizes
-        own = np.flatnonzero(columns.subperiod == index)
-        own_rows = np.flatnonzero(self.problem.rows.subperiod == index)
-        rows = self.problem.rows[own_rows]
-        is_handed_on = columns.subperiod[self.linking_columns] == index
-        entries = rows.matrix.tocoo()
-        is_own = columns.subperiod[entries.col] == index
-        on_point = sparse.hstack([rows.on_sizes, _among(entries, ~is_own, self.linking_columns)], format="csr")
-        rows = replace(rows, matrix=_among(entries, is_own, own), on_sizes=on_point)
-        priced_rows = own_rows.searchsorted(self.problem.priced_rows[self.subperiod_of_priced == index])
+    def _subperiod(self, index: int, own: Ints, own_rows: Ints, priced: Ints, budget_entries: Ints) -> Subperiod:
+        """Builds a subproblem from its columns, rows, priced rows and entries in the budgets.
+
+        It has penalised jumps, so that any linking variables are feasible.
+        """
+        all_columns, size_count = self.problem.columns, len(self.problem.sizes.cost)
+        columns, rows = all_columns[own], self.problem.rows[own_rows]
+        handed_on = np.flatnonzero(all_columns.subperiod[self.linking_columns] == index)
+        count, width = len(handed_on), len(own) + 2 * len(handed_on)
+        entries, on_sizes = rows.matrix.tocoo(), rows.on_sizes.tocoo()
+        is_own = all_columns.subperiod[entries.col] == index
+        # The new rows read: last level + jump up - jump down = linking variable.
+        links, ones = len(own_rows) + np.arange(count), np.ones(count)
+        ends = own.searchsorted(self.linking_columns[handed_on])
+        matrix = _matrix(
+            [entries.data[is_own], ones, ones, -ones],
+            [entries.row[is_own], links, links, links],
+            [own.searchsorted(entries.col[is_own]), ends, np.arange(len(own), width)],
+            (len(own_rows) + count, width),
+        )
+        taken_over = self.linking_columns.searchsorted(entries.col[~is_own])
+        in_rows = np.concatenate([on_sizes.col, size_count + taken_over, size_count + handed_on])
+        decisions = np.union1d(in_rows, columns.limit[columns.limited]).astype(np.int64)
+        on_decisions = _matrix(
+            [on_sizes.data, entries.data[~is_own], -ones],
+            [on_sizes.row, entries.row[~is_own], links],
+            [decisions.searchsorted(in_rows)],
+            (matrix.shape[0], len(decisions)),
+        )
+        zeros, nones = np.zeros(count), np.full(count, NONE)
+        rows = RowSet(
+            matrix=matrix,
+            on_sizes=on_decisions,
+            lower=np.append(rows.lower, zeros),
+            upper=np.append(rows.upper, zeros),
+            lazy_group=np.append(rows.lazy_group, nones),
+            subperiod=np.full(matrix.shape[0], index),
+            label=np.append(rows.label, nones),
+        )
+        own_limits = np.where(columns.limit == NONE, NONE, decisions.searchsorted(columns.limit))
+        parts = replace(columns, limit=own_limits), self._jumps(handed_on, index)
         problem = SizingProblem(
-            columns[own], self.decisions, rows, self.problem.risk, priced_rows, label_count=self.problem.label_count
+            Columns(*(np.concatenate([getattr(part, one.name) for part in parts]) for one in fields(Columns))),
+            Sizes(*(getattr(self.decisions, one.name)[decisions] for one in fields(Sizes))),
+            rows,
+            self.problem.risk,
+            own_rows.searchsorted(self.problem.priced_rows[priced]),
+            label_count=self.problem.label_count,
         )
-
-        handed_on = np.flatnonzero(is_handed_on)
-        count = len(handed_on)
-        jumps = Columns.free(2 * count)
-        typical = sizes.typical[self.linking_limits[handed_on]]
-        weights = (JUMP_STEPS * sizes.typical.min(initial=1) / typical).clip(max=1)
-        weights = np.where(self.is_slow[handed_on], SLOW_JUMP_WEIGHT, weights)
-        jumps.shortfall_weight[:] = np.tile(weights, 2)
-        ends = sparse.eye_array(len(own), format="csr")[own.searchsorted(self.linking_columns[handed_on])]
-        # Last level + jump up - jump down = linking variable.
-        linking_rows = RowSet(
-            matrix=sparse.hstack([ends, sparse.eye_array(count), -sparse.eye_array(count)], format="csr"),
-            on_sizes=-sparse.eye_array(len(self.decisions.cost), format="csr")[len(sizes.cost) + handed_on],
-            lower=np.zeros(count),
-            upper=np.zeros(count),
-            lazy_group=np.full(count, NONE),
-            subperiod=np.full(count, index),
+        drawn = self._budget_entries
+        budgets = _matrix(
+            [drawn.data[budget_entries]],
+            [drawn.row[budget_entries]],
+            [own.searchsorted(drawn.col[budget_entries])],
+            (drawn.shape[0], width),
         )
-        budgets = _among(self._budget_entries, columns.subperiod[self._budget_entries.col] == index, own)
-        budgets = sparse.hstack([budgets, sparse.csr_array((budgets.shape[0], 2 * count))], format="csr")
-        scenario = int(columns.scenario[own].max(initial=0))
-        groups = np.append(np.where(columns.shortfall_weight[own] > 0, 0, NONE), np.tile(1 + handed_on, 2))
-        return Subperiod(own, scenario, problem.with_columns(jumps).with_rows(linking_rows), budgets, groups)
+        groups = np.append(np.where(columns.shortfall_weight > 0, 0, NONE), np.tile(1 + handed_on, 2))
+        return Subperiod(own, int(columns.scenario.max(initial=0)), decisions, problem, budgets, groups)
+
+    def _jumps(self, handed_on: Ints, index: int) -> Columns:
+        """Returns a jump up for each of these linking variables, and then a jump down."""
+        typical = self.problem.sizes.typical
+        weights = (JUMP_STEPS * typical.min(initial=1) / typical[self.linking_limits[handed_on]]).clip(max=1)
+        jumps = Columns.free(2 * len(handed_on))
+        jumps.shortfall_weight[:] = (
+            np.tile(np.where(self.is_slow[handed_on], SLOW_JUMP_WEIGHT, weights), 2) * self._weights[index]
+        )
+        return jumps
 
 
-def _among(entries: sparse.coo_array, is_kept: Flags, columns: Ints) -> sparse.csr_array:
-    """Returns the kept entries as a matrix of these columns, which must be rising and hold them all.
+def _stacking(years: Sequence[StackedYear], count: int) -> tuple[Floats, Ints]:
+    """Returns each subperiod's weight beside the heaviest year's, and the same subperiod of the year before or NONE."""
+    counts, weights = [one.subperiod_count for one in years], floats([one.weight for one in years])
+    if sum(counts) != count:
+        return np.ones(count), np.full(count, NONE)
+    forerunners = np.arange(count) - np.repeat(counts, counts)
+    has_one = np.repeat(np.diff(counts, prepend=0) == 0, counts)
+    return np.repeat(weights / weights.max(), counts), np.where(has_one, forerunners, NONE)
 
-    Slicing would take time for every column of the whole problem.
-    """
-    places = entries.row[is_kept], columns.searchsorted(entries.col[is_kept])
-    return sparse.csr_array((entries.data[is_kept], places), (entries.shape[0], len(columns)))
+
+def _grouped(subperiods: Ints, count: int) -> list[Ints]:
+    """Returns the rising indices of each subperiod's entries. Those of no subperiod are left out."""
+    order = np.argsort(subperiods, kind="stable")
+    return np.split(order, subperiods[order].searchsorted(np.arange(count)))[1:]
+
+
+def _matrix(
+    entries: list[Floats], rows: list[ArrayLike], columns: list[ArrayLike], shape: tuple[int, int]
+) -> sparse.csr_array:
+    """Returns a sparse matrix from the parts of its entries, of their rows and of their columns."""
+    return sparse.csr_array((np.concatenate(entries), (np.concatenate(rows), np.concatenate(columns))), shape)

@@ -11,10 +11,15 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from h2plan_api.time.series import Floats
+from h2plan_api.time.series import Floats, Ints
 from h2plan_optimisation.solver import highs
+from h2plan_optimisation.solver.benders.convex_combination import Candidate
+from h2plan_optimisation.solver.benders.cuts import Cuts
 from h2plan_optimisation.solver.benders.decomposition import Split
+from h2plan_optimisation.solver.benders.held_cuts import HeldCuts
+from h2plan_optimisation.solver.benders.interior_master import InteriorMaster, Question
 from h2plan_optimisation.solver.benders.subproblems import Iterate
+from h2plan_optimisation.solver.linear_programme import Programme
 from h2plan_optimisation.solver.problem import Effort, InfeasibleError, Sizes, StalledError, UnboundedError
 
 # In scaled units. It is tighter than HiGHS's default, as a cut that is not held blurs the lower bound.
@@ -25,8 +30,6 @@ INTEGRALITY_TOLERANCE = 1e-8
 MAX_BRANCHES = 5000
 # Costs are scaled so that typical sizes cost this much, and the tolerance means the same in any currency.
 SCALED_SIZE_COST = 1000
-# A cut from a penalised point is very steep. Unless scaled down to this, it could not be held to the tolerance.
-STEEPEST_SLOPE = 1e4
 # Smaller slopes are the subproblem solver's noise.
 LEAST_SLOPE = 1e-8
 # Sizes with no `max` get one of this many typical sizes, as HiGHS is not reliable on unbounded problems.
@@ -35,6 +38,17 @@ FAR = 1e5
 FAR_SHARE, NEARER_SHARE = 0.5, 0.25
 # For moving a store's whole content further than it can go: ten times the cost of typical sizes.
 MOVE_PENALTY = 1e4
+# With more cuts than this, the interior-point method finds the lower bound, and the simplex method gets only the cuts
+# that it needs.
+MANY_CUTS = 500
+
+
+class Step(NamedTuple):
+    """Holds a point to try, the cost that the cuts promise there, and the master's Lagrange multipliers."""
+
+    point: Floats
+    promised: float
+    multipliers: Floats
 
 
 class Proposal(NamedTuple):
@@ -81,13 +95,17 @@ class Master:
             sparse.csr_array(matrix),
             (np.full(matrix.shape[0], -np.inf), np.append(np.zeros(len(linking)), split.budget_rows.upper)),
         )
-        cost_columns = len(self._scale) + np.arange(len(scenarios))
-        highs.add_cvar(self._solver, risk, cost_columns, np.ones(len(scenarios)), scenarios)
+        self._cost_columns = len(self._scale) + np.arange(len(scenarios))
+        self._shares = len(self._scale) + len(scenarios) + np.arange(shares)
+        # Each share's subperiod, and its rank among that subperiod's.
+        self._share_places = self._subperiod_of_share, self._draws.cumsum(axis=1)[self._draws] - 1
+        highs.add_cvar(self._solver, risk, self._cost_columns, np.ones(len(scenarios)), scenarios)
         self._add_moves()
         self._size_rows = self._add_size_rows()
-        self._first_cut = self._solver.getNumRow()
+        self._cuts = Cuts(self._cut_places(), self._solver.getNumCol())
+        self._held = HeldCuts(self._solver, self._cuts)
+        self._interior: InteriorMaster | None = None  # until it is first needed
         self._cut_multipliers: list[Floats] = []
-        self._cut_norms: list[Floats] = []
         self._share_scale = np.ones(self._draws.shape[1])
         self._solver.setOptionValue("primal_feasibility_tolerance", TOLERANCE)
         self._solver.setOptionValue("simplex_scale_strategy", 0)
@@ -97,25 +115,19 @@ class Master:
 
         A cut reads: cost + multipliers * shares >= the same at the iterate + slopes * (point - the iterate's point).
         """
-        if not self._cut_norms:
+        if not self._cut_multipliers:
             self._scale_shares(iterate)
-        count, shares = len(iterate.costs), len(self._budget_of_share)
-        is_noise = np.abs(iterate.slopes) * self._scale < LEAST_SLOPE * self._cost_scale
+            self._programme = Programme.held_by(self._solver)  # without the cuts
+        own = self._split.own_decisions
+        is_noise = np.abs(iterate.slopes) * self._scale[own] < LEAST_SLOPE * self._cost_scale
         slopes = np.where(is_noise, 0, iterate.slopes)
-        on_point = -slopes * self._scale / self._cost_scale
-        share_multipliers = (iterate.multipliers * self._share_scale)[self._budget_of_share] / self._cost_scale
-        on_shares = np.zeros((count, shares))
-        on_shares[self._subperiod_of_share, np.arange(shares)] = share_multipliers
+        on_shares = np.zeros((len(own), self._cuts.places.shape[1] - own.shape[1] - 1))
+        on_shares[self._share_places] = (iterate.multipliers * self._share_scale)[self._budget_of_share]
+        entries = np.hstack([-slopes * self._scale[own], np.full((len(own), 1), self._cost_scale), on_shares])
         lagrangian_costs = iterate.costs + iterate.budget_use @ iterate.multipliers
-        lower = (lagrangian_costs - slopes @ iterate.point) / self._cost_scale
-        steepest = np.abs(on_point).max(axis=1, initial=0)
-        norms = (steepest / STEEPEST_SLOPE).clip(min=1)
-        cuts = sparse.csr_array(np.hstack([on_point, np.eye(count), on_shares]) / norms[:, None])
-        self._solver.addRows(
-            count, lower / norms, np.full(count, np.inf), cuts.nnz, cuts.indptr, cuts.indices, cuts.data
-        )
+        lower = lagrangian_costs - (slopes * iterate.point[own]).sum(axis=1)
+        self._cuts.add(entries / self._cost_scale, lower / self._cost_scale)
         self._cut_multipliers.append(iterate.multipliers)
-        self._cut_norms.append(norms)
 
     def lowest(self, lower: Floats, upper: Floats) -> Proposal:
         """Returns the point between these bounds that the cuts rate cheapest, or raises `StalledError`.
@@ -137,7 +149,7 @@ class Master:
             point = np.array(solution.col_value)[self._point]
             fractionality = np.abs(point - point.round()) * is_integer
             if fractionality.max(initial=0) <= INTEGRALITY_TOLERANCE:
-                weights = self._weights(solution)
+                weights = self._cuts.weights(self._held.duals(solution))
                 allowed = self._split.allowed(point * self._scale)
                 best = Proposal(allowed, cost, self._multipliers(weights), weights, *self._bound_duals(solution))
                 continue
@@ -150,26 +162,43 @@ class Master:
             raise StalledError
         return best
 
-    def interior(self, lower: Floats, upper: Floats, proposal: Proposal, level: float) -> Floats:
-        """Returns a point well inside the set, within these bounds, that the cuts rate at `level` or cheaper.
+    def interior(self, lower: Floats, upper: Floats, best: Candidate, level_share: float, noise: float) -> Step | None:
+        """Returns a point well inside those, within these bounds, that give up `level_share` of the cuts' best gain.
 
-        It has the proposal's whole units, and is the proposal's own point if the solve fails.
+        The gain counts from the best point, and costs that differ by `noise` count as the same. Whole units must be
+        fixed by the bounds. Returns None if the solve fails.
         """
-        is_whole = self._split.decisions.unit > 0
-        lower, upper = (np.where(is_whole, proposal.point, bound) / self._scale for bound in (lower, upper))
-        self._solver.changeColsBounds(len(lower), self._point, lower, upper)
-        found = highs.interior_point(self._solver.getLp(), level / self._cost_scale, self._effort)
-        point = proposal.point if found is None else self._split.allowed(found[self._point] * self._scale)
-        return point if self._split.keeps_size_rows(point) else proposal.point
+        found = self._inside().level_point(self._question(lower, upper, best, best.cost, noise), level_share)
+        if found is None:
+            return None
+        values, level, cut_duals = found
+        point = self._split.allowed((values[self._point] * self._scale).clip(lower, upper))
+        if not self._split.keeps_size_rows(point):
+            return None
+        return Step(point, level * self._cost_scale, self._multipliers(self._cuts.weights(cut_duals)))
 
-    def lower_bound(self, decisions: Sizes) -> float:
-        """Returns the least cost within these bounds that the cuts prove, or minus infinity if they prove none."""
+    def lower_bound(self, decisions: Sizes, near: Candidate | Iterate, cost_to_beat: float, noise: float) -> float:
+        """Returns the least cost within these bounds that the cuts prove, or minus infinity if they prove none.
+
+        A large master's search starts `near` a point. Its bound may be low by `noise`, or by a small share of its
+        distance from `cost_to_beat`.
+        """
         far = self._scale * np.ceil(FAR * np.maximum(decisions.typical, decisions.lower) / self._scale)
-        upper = np.where(np.isinf(decisions.upper), far, decisions.upper)
+        is_open = np.isinf(decisions.upper)
+        upper = np.where(is_open, far, decisions.upper)
+        if self.is_large and not decisions.unit.any():
+            question = self._question(decisions.lower, upper, near, cost_to_beat, noise)
+            is_far_below = np.isin(np.arange(len(question.lower)), self._shares)
+            is_far_above = is_far_below.copy()
+            is_far_above[self._point] = is_open
+            # So low a bound would say nothing, and is slow to find.
+            floor = question.cost_to_beat - max(abs(question.cost_to_beat), SCALED_SIZE_COST)
+            if (bound := self._inside().bound(question, (is_far_below, is_far_above), floor)) is not None:
+                return bound * self._cost_scale
         try:
             point, cost, *_ = self.lowest(decisions.lower, upper)
             # What costs nothing may rest at the far bound. Otherwise that bound is all that holds the cost up.
-            is_far = np.isinf(decisions.upper) & (point > far * FAR_SHARE)
+            is_far = is_open & (point > far * FAR_SHARE)
             if is_far.any():
                 nearer_upper = np.where(is_far, decisions.nearest(far * NEARER_SHARE), upper)
                 nearer = self.lowest(decisions.lower, nearer_upper).cost
@@ -177,6 +206,35 @@ class Master:
         except StalledError:
             return -np.inf
         return cost
+
+    @property
+    def is_large(self) -> bool:
+        """Tells whether there are so many cuts that the simplex method is slow."""
+        return len(self._cuts.lower) > MANY_CUTS
+
+    def _inside(self) -> InteriorMaster:
+        self._interior = self._interior or InteriorMaster(self._programme, self._cuts, self._cost_columns)
+        return self._interior
+
+    def _question(
+        self, lower: Floats, upper: Floats, near: Candidate | Iterate, cost_to_beat: float, noise: float
+    ) -> Question:
+        """Returns a solve within these bounds on the point, in scaled units and for all columns."""
+        all_lower, all_upper = self._programme.lower.copy(), self._programme.upper.copy()
+        all_lower[self._point], all_upper[self._point] = lower / self._scale, upper / self._scale
+        # The shares of a budget that costs nothing would have no centre.
+        all_lower[self._shares], all_upper[self._shares] = -FAR, FAR
+        values = np.zeros_like(all_lower)
+        values[self._point] = near.point / self._scale
+        values[self._shares] = (near.budget_use / self._share_scale)[self._draws]
+        least = max(noise / self._cost_scale, TOLERANCE)
+        return Question(all_lower, all_upper, values, cost_to_beat / self._cost_scale, least)
+
+    def _cut_places(self) -> Ints:
+        """Returns the columns of each subperiod's cuts: its decisions, its cost, and its shares of the budgets."""
+        shares = np.repeat(self._cost_columns[:, None], self._draws.sum(axis=1).max(), axis=1)
+        shares[self._share_places] = self._shares
+        return np.hstack([self._split.own_decisions, self._cost_columns[:, None], shares])
 
     def _scale_shares(self, first: Iterate) -> None:
         """Counts each budget's shares in a typical subperiod's use, or their slopes would be lost in the tolerance."""
@@ -216,8 +274,12 @@ class Master:
     def _solve(self, lower: Floats, upper: Floats) -> float:
         """Solves the linear relaxation within these scaled bounds and returns its cost, in money."""
         self._solver.changeColsBounds(len(lower), self._point, lower, upper)
+        likely = self._interior.likely_cuts if self._interior else np.empty(0, np.int64)
+        self._held.add_new(likely, max(MANY_CUTS, len(self._cost_columns)))
         try:
             self._run()
+            while self._held.add_broken(TOLERANCE):
+                self._run()
         except InfeasibleError:
             # A branch on whole units may leave no room within the rows on sizes.
             if self._split.size_rows.upper.size:
@@ -232,16 +294,14 @@ class Master:
         """Solves the model, and lets HiGHS scale it from then on if that fails."""
         try:
             highs.run(self._solver, self._effort)
+        except UnboundedError:
+            if not self._held.add_rest():
+                raise
+            self._run()
         except ArithmeticError:
             self._solver.setOptionValue("simplex_scale_strategy", highs.EQUILIBRATION)
             self._solver.clearSolver()
             highs.run(self._solver, self._effort)
-
-    def _weights(self, solution: highspy.HighsSolution) -> Floats:
-        """Returns the duals of the unscaled cuts, by iterate and subperiod."""
-        duals = np.array(solution.row_dual)[self._first_cut :].clip(min=0)
-        weights: Floats = duals.reshape(len(self._cut_norms), -1) / self._cut_norms
-        return weights
 
     def _bound_duals(self, solution: highspy.HighsSolution) -> tuple[Floats, Floats, Floats]:
         """Returns the duals of the point's bounds, the budgets and the rows on sizes, in the problem's own units."""

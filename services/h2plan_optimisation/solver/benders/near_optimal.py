@@ -117,8 +117,9 @@ class _Designs:
     def range_between(self, least: _End, most: _End) -> Range:
         """Returns the range with these two ends, as far as it is known."""
         low, high = self._found(least), self._found(most)
-        bounds = -max(least.proven, low) + 0.0, max(most.proven, high)
-        return Range(-low + 0.0, high, *map(float, bounds), self._is_settled(least) and self._is_settled(most))
+        is_settled = self._is_settled(least) and self._is_settled(most)
+        # Adding zero turns -0.0 into 0.0.
+        return Range(-low + 0.0, high, -float(max(least.proven, low)) + 0.0, float(max(most.proven, high)), is_settled)
 
     def tighten(self, end: _End) -> None:
         """Moves the end's proven bound in as far as the cuts allow, by bisection."""
@@ -222,7 +223,7 @@ class _Designs:
         """Tells whether the cuts prove that every plan at this position or beyond costs too much."""
         if self._effort.seconds_left <= 0:
             raise OutOfTimeError
-        return self._search.bound_within(self._beyond(end, position)) > self._level
+        return self._search.refutes(self._beyond(end, position), self._level, self._least_gap)
 
     def _beyond(self, end: _End, position: float) -> Sizes:
         """Returns the sizes, with the end's own held at this position or beyond."""

@@ -27,12 +27,17 @@ def first_shares(split: Split) -> Floats:
     return np.append(1.0, np.where(split.is_slow, 1.0, FIRST_SHARE))
 
 
-def raised_shares(shares: Floats, best: Candidate, before: Candidate | None, open_cost: float) -> Floats:
-    """Returns the shares after a round, from the best point, the one before it, and what is left to gain."""
+def raised_shares(
+    shares: Floats, best: Candidate, before: Candidate | None, open_cost: float, year_count: int
+) -> Floats:
+    """Returns the shares after a round, from the best point, the one before it, and what is left to gain.
+
+    In a stack of years, a jump is compared with one year's part of the gain and of the penalties.
+    """
     paid = best.slack_costs * shares
     is_too_low = np.full(len(shares), paid.sum() > SETTLED_OVER_OPEN_COST * open_cost)
     if before and (gain := before.cost - best.cost) > 0:
         more = paid - before.slack_costs * shares
-        is_too_low |= (more > SOUGHT_GAIN_SHARE * gain) & (more.sum() > 0)
-    is_too_low &= paid > LEAST_PAID_SHARE * paid.sum()
+        is_too_low |= (more > SOUGHT_GAIN_SHARE * gain / year_count) & (more.sum() > 0)
+    is_too_low &= paid > LEAST_PAID_SHARE * paid.sum() / year_count
     return np.where(is_too_low, GROWTH * shares, shares).clip(max=1)

@@ -16,10 +16,10 @@ from h2plan_optimisation.solver.benders.convex_combination import Candidate, Con
 from h2plan_optimisation.solver.benders.cut_pool import CutPool, FoundCuts, cut_pool_for
 from h2plan_optimisation.solver.benders.decomposition import Split
 from h2plan_optimisation.solver.benders.duals import with_duals
-from h2plan_optimisation.solver.benders.master import Master
+from h2plan_optimisation.solver.benders.master import Master, Step
 from h2plan_optimisation.solver.benders.multipliers import damped_multipliers
 from h2plan_optimisation.solver.benders.penalties import first_shares, raised_shares
-from h2plan_optimisation.solver.benders.steps import Step, Steps
+from h2plan_optimisation.solver.benders.steps import Steps
 from h2plan_optimisation.solver.benders.subproblems import Iterate, Subproblems
 from h2plan_optimisation.solver.benders.trust_region import COLD_RADIUS, CUT_POOL_RADIUS, WARM_RADIUS
 from h2plan_optimisation.solver.problem import (
@@ -38,12 +38,14 @@ from h2plan_optimisation.solver.problem import (
 STAGE = "sizing"
 # A search that is still short of the gap after this many rounds counts as stalled.
 MAX_ROUNDS = 1000
-# After this many iterates, the lower bound is worked out only so often, until the end is near.
-CHEAP_BOUNDS, BOUND_EVERY = 30, 10
-# The end is near when a step promises to gain no more than this many times the gap.
+# A large master's lower bound is worked out only so often, until the end is near.
+BOUND_EVERY = 3
+# The end is near once the bounds are within this many times the gap.
 NEAR_END_GAPS = 10
-# A best point with jumps is mended in at most this many solves.
-MOST_REPAIRS = 6
+# It need not be found more closely than this share of the gap.
+BOUND_NOISE_SHARE = 0.02
+# A best point with jumps is mended in at most this many solves, or until so many in a row have not lessened them.
+MOST_REPAIRS, FRUITLESS_REPAIRS = 30, 2
 # With no earlier levels to go by, each store starts this full, which leaves room both ways.
 FIRST_LEVEL_SHARE = 0.5
 
@@ -158,19 +160,18 @@ class Search:
             is_found = plan is not None and (plan.cost <= level or self._is_within(plan, 1))
             if is_refuted or is_found or self._is_short():
                 break
-        plan = self._served.best
-        is_open = self._bound <= level and (plan is None or not self._is_within(plan, 1)) and self._is_short()
-        is_found = plan is not None and plan.cost <= level
-        return Probe(plan, Start(*self._split.parts(self._centre.point), self._multipliers), is_open and not is_found)
+        end = Start(*self._split.parts(self._centre.point), self._multipliers)
+        return Probe(plan, end, not is_found and self._bound <= level and self._is_short())
 
-    def bound_within(self, sizes: Sizes) -> float:
-        """Returns the least cost within the bounds of `sizes` that the cuts prove, or infinity if nothing fits them."""
+    def refutes(self, sizes: Sizes, level: float, least_gap: float) -> bool:
+        """Tells whether the cuts prove that no plan within the bounds of `sizes` costs at most `level`."""
         split = self._split.within(sizes)
         try:
             split.size_rows.nearest(sizes.lower, self._effort)
         except InfeasibleError:
-            return np.inf
-        return self._master.lower_bound(split.decisions) if self._cuts else -np.inf
+            return True
+        noise = BOUND_NOISE_SHARE * least_gap
+        return bool(self._cuts) and self._master.lower_bound(split.decisions, self._cuts[-1], level, noise) > level
 
     def _begin(self, split: Split, radius: float, may_go_inside: bool = True) -> None:
         """Forgets all plans and bounds, but not the cuts, for a search within the bounds of this split."""
@@ -202,7 +203,7 @@ class Search:
         while (key := _key(step.point, multipliers)) not in tried and len(tried) < MAX_ROUNDS:
             tried.add(key)
             before = self._all.best
-            iterate = self._evaluate(step.point, multipliers, step.promised)
+            iterate = self._evaluate(step.point, multipliers)
             if before:
                 self._steps.learn_from(step, before, self._lagrangian_cost(iterate))
             has_improved = self._centre is not before
@@ -225,7 +226,7 @@ class Search:
             return step, multipliers
         # With no trust region and no damping, the next iterate must tighten one of the bounds.
         point = self._steps.cheapest_near(centre.point).point
-        return replace(step, point=point), self._proposed_multipliers(point)
+        return step._replace(point=point), self._proposed_multipliers(point)
 
     def _first(self, start: Start) -> tuple[Floats, Floats]:
         """Returns the first point and Lagrange multipliers, from as much of the start as fits this problem."""
@@ -240,7 +241,7 @@ class Search:
             self._multipliers = start.multipliers.clip(max=self._slack_penalties)
         return self._split.allowed(np.append(sizes, linking)), self._multipliers
 
-    def _evaluate(self, point: Floats, multipliers: Floats, promised: float = np.inf) -> Iterate:
+    def _evaluate(self, point: Floats, multipliers: Floats, is_repair: bool = False) -> Iterate:
         """Solves the subproblems at a point, adds their cuts, updates the bounds and reports progress."""
         iterate = self._subproblems.solve(point, multipliers)
         self._effort.rounds += 1
@@ -249,9 +250,11 @@ class Search:
         candidate = self._candidate(iterate)
         self._all.add(candidate)
         self._iterates.append(self._cuts[-1])
-        is_near_end = relative_gap(self._centre.cost, promised) <= NEAR_END_GAPS * self._gap
-        if len(self._iterates) < CHEAP_BOUNDS or len(self._iterates) % BOUND_EVERY == 0 or is_near_end:
-            self._bound = max(self._bound, self._master.lower_bound(self._split.decisions))
+        is_due = len(self._iterates) % BOUND_EVERY == 0 or self._is_within(self._centre, NEAR_END_GAPS)
+        if not self._master.is_large or (is_due and not is_repair):
+            noise = BOUND_NOISE_SHARE * self._gap_cost(self._centre)
+            bound = self._master.lower_bound(self._split.decisions, self._centre, self._centre.cost, noise)
+            self._bound = max(self._bound, bound)
         if not candidate.penalties:
             self._served.add(candidate)
         cost = self._served.best.cost if self._served.best else np.inf
@@ -286,8 +289,8 @@ class Search:
     def _raise_penalties(self, before: Candidate | None) -> bool:
         """Raises the penalties that the best point would rather pay, and tells whether there were any."""
         centre, shares = self._centre, self._subproblems.penalty_shares
-        open_cost = 0.0 if self._is_within(centre, 1) else centre.cost - self._bound
-        raised = raised_shares(shares, centre, before, open_cost)
+        open_cost = 0.0 if self._is_within(centre, PAD_WITHIN_GAP_SHARE) else centre.cost - self._bound
+        raised = raised_shares(shares, centre, before, open_cost, len(self._problem.stacked_years) or 1)
         if (raised == shares).all():
             return False
         self._subproblems.set_penalty_shares(raised)
@@ -330,12 +333,15 @@ class Search:
         Each try hands on the levels that the subperiods reached in the last, which moves a jump on until a later
         subperiod makes it up.
         """
-        point, penalties = self._padded(centre), np.inf
+        point, penalties = self._padded(centre), []
         for _ in range(MOST_REPAIRS):
-            tried = self._candidate(self._evaluate(point, self._multipliers))
-            if not 0 < tried.penalties < penalties or tried.slack_costs[0] > FLOW_TOLERANCE:
+            iterate = self._evaluate(point, self._multipliers, is_repair=True)
+            if iterate.is_joined or self._problem.columns.largest_shortfall(iterate.values) > FLOW_TOLERANCE:
                 return
-            point, penalties = self._split.allowed(tried.reached), tried.penalties
+            penalties.append(self._candidate(iterate).penalties)
+            if len(penalties) - np.argmin(penalties) > FRUITLESS_REPAIRS:
+                return
+            point = self._split.allowed(iterate.reached)
 
     def _padded(self, centre: Candidate) -> Floats:
         """Returns the point with a little more of everything, which is often enough to serve all demand.

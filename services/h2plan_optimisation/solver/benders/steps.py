@@ -4,14 +4,12 @@ The master's optimum is a corner, where the cuts know least. With many decisions
 level set instead, as in the level-set method of Pecci and Jenkins (2024).
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from h2plan_api.time.series import Floats
 from h2plan_optimisation.solver.benders.convex_combination import Candidate
 from h2plan_optimisation.solver.benders.decomposition import Split
-from h2plan_optimisation.solver.benders.master import Master, Proposal
+from h2plan_optimisation.solver.benders.master import Master, Proposal, Step
 from h2plan_optimisation.solver.benders.trust_region import BOUNDLESS_RADIUS, TrustRegion, next_radius
 
 # With this many decisions, a step goes to the centre of the points that promise this share of the master's gain.
@@ -24,15 +22,6 @@ LEAST_PROGRESS_SHARE = 1e-3
 WIDENING_FACTOR = 4
 # This share of the cost stands in for the distance between the bounds while there is no lower one.
 NO_BOUND_COST_SHARE = 1e-6
-
-
-@dataclass(frozen=True)
-class Step:
-    """Holds a point to try, the cost that the cuts promise there, and the master's Lagrange multipliers."""
-
-    point: Floats
-    promised: float
-    multipliers: Floats
 
 
 class Steps:
@@ -58,20 +47,29 @@ class Steps:
 
         `has_succeeded` tells whether the last step served all demand and led to a better point.
         """
-        proposal = self._promising(centre, bound)
-        self._has_vertex_failed |= self._is_at_vertex and not has_succeeded
-        self._is_at_vertex = not self._has_vertex_failed and centre.cost - bound <= VERTEX_WITHIN_GAPS * gap
-        if self._is_at_vertex or not self._goes_inside:
-            return Step(proposal.point, proposal.cost, proposal.multipliers)
-        level = proposal.cost + LEVEL * (centre.cost - proposal.cost)
-        point = self._master.interior(*self._region.box(centre.point, self._radius), proposal, level)
-        return Step(self._split.allowed(point), level, proposal.multipliers)
-
-    def _promising(self, centre: Candidate, bound: float) -> Proposal:
-        """Returns the master's optimum within the trust region, which is widened while it hides all progress."""
         open_cost = centre.cost - bound if np.isfinite(bound) else NO_BOUND_COST_SHARE * abs(centre.cost)
+        self._has_vertex_failed |= self._is_at_vertex and not has_succeeded
+        may_try_vertex = not (self._has_vertex_failed or self._master.is_large)
+        self._is_at_vertex = may_try_vertex and centre.cost - bound <= VERTEX_WITHIN_GAPS * gap
+        least_gain = LEAST_PROGRESS_SHARE * open_cost
         while True:
-            proposal = self.cheapest_near(centre.point, self._radius)
-            if centre.cost - proposal.cost > LEAST_PROGRESS_SHARE * open_cost or self._radius > BOUNDLESS_RADIUS:
-                return proposal
+            step, gain = self._within_region(centre, least_gain)
+            if gain > least_gain or self._radius > BOUNDLESS_RADIUS:
+                return step
             self._radius *= WIDENING_FACTOR
+
+    def _within_region(self, centre: Candidate, least_gain: float) -> tuple[Step, float]:
+        """Returns a step within the trust region, and the most that the cuts promise to gain there."""
+        lower, upper = self._region.box(centre.point, self._radius)
+        is_whole = self._split.decisions.unit > 0
+        goes_inside = self._goes_inside and not self._is_at_vertex
+        vertex = None
+        if goes_inside:
+            inner_lower, inner_upper = lower, upper
+            if is_whole.any():
+                vertex = self._master.lowest(lower, upper)
+                inner_lower, inner_upper = (np.where(is_whole, vertex.point, bound) for bound in (lower, upper))
+            if step := self._master.interior(inner_lower, inner_upper, centre, LEVEL, least_gain / 2):
+                return step, (centre.cost - step.promised) / (1 - LEVEL)
+        vertex = vertex or self._master.lowest(lower, upper)
+        return Step(vertex.point, vertex.cost, vertex.multipliers), centre.cost - vertex.cost

@@ -6,7 +6,7 @@ slow are gone. Lazy rows are added by constraint generation.
 
 from dataclasses import replace
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -25,15 +25,28 @@ NARROW_ATTEMPTS = 4
 PREFERENCE_COST = 0.3 * TIE_BREAK_COST
 
 
+class Solved(NamedTuple):
+    """Holds a subproblem's optimum."""
+
+    values: Floats
+    cost: float  # with penalties
+    slopes: Floats  # a subgradient, in the subperiod's decisions, of that cost plus the charge for its budget use
+    budget_use: Floats
+    duals: Floats  # of the priced rows
+    label_duals: Floats
+
+
 class Subproblem:
     """Keeps one subperiod's linear programme in HiGHS, to solve it again at each iterate.
 
-    Here `sizes` is the master's point, so it includes the linking variables.
+    Here `sizes` is the subperiod's part of the master's point, so it includes linking variables.
     """
 
     def __init__(self, subperiod: Subperiod, penalty: float, effort: Effort) -> None:
         problem, budgets = subperiod.problem, subperiod.budgets
         self._problem, self._budgets, self._effort = problem, budgets, effort
+        self._decisions = subperiod.decisions
+        self._last: Solved | None = None  # while it still holds at `_sizes`
         self._slacks = np.flatnonzero(subperiod.slack_groups != NONE).astype(np.int32)
         self._slack_groups = subperiod.slack_groups[self._slacks]
         self._full_penalties = penalty * problem.columns.shortfall_weight[self._slacks]
@@ -59,13 +72,13 @@ class Subproblem:
         )
         highs.tune_for_resolving(self._solver)
 
-    def solve(self, sizes: Floats, multipliers: Floats) -> tuple[Floats, float, Floats, Floats, Floats]:
-        """Finds the cheapest dispatch at these sizes, with budget use charged at the Lagrange multipliers.
-
-        Returns the values, their cost with penalties, a subgradient in the sizes of that cost plus the charge, the
-        duals of the priced rows, and the sum of duals for each label.
-        """
+    def solve(self, point: Floats, multipliers: Floats) -> Solved:
+        """Finds the cheapest dispatch at this point, with budget use charged at the Lagrange multipliers."""
+        sizes = point[self._decisions]
         self._set_multipliers(multipliers)
+        if self._last and np.array_equal(sizes, self._sizes):
+            return self._last
+        self._last = None
         values, solution = self._run(sizes)
         # A negative reduced cost is what one more unit of that column's upper bound would save, and a
         # positive one is what one more of its lower bound would cost.
@@ -79,21 +92,18 @@ class Subproblem:
             of_all_rows[self._active] = duals
             slope -= self._by_size @ of_all_rows
         by_label = self._problem.by_label(self._problem.rows.label[self._active], duals)
-        return values, float(self._cost @ values), slope, duals[self._priced], by_label
+        cost = float(self._cost @ values)
+        self._last = Solved(values, cost, slope, self._budgets @ values, duals[self._priced], by_label)
+        return self._last
 
     def set_penalty_shares(self, shares: Floats) -> None:
         """Charges each group of slacks this share of its full penalty."""
-        self._cost[self._slacks] = (
-            self._problem.columns.cost[self._slacks] + shares[self._slack_groups] * self._full_penalties
-        )
+        costs = self._problem.columns.cost[self._slacks] + shares[self._slack_groups] * self._full_penalties
+        if np.array_equal(costs, self._cost[self._slacks]):
+            return
+        self._cost[self._slacks], self._last = costs, None
         charged = self._cost + self._budgets_by_column @ self._multipliers
         self._solver.changeColsCost(len(self._slacks), self._slacks, charged[self._slacks])
-
-    def slack_costs(self, values: Floats, group_count: int) -> Floats:
-        """Returns what each group of slacks would cost at its full penalty."""
-        return np.bincount(self._slack_groups, self._full_penalties * values[self._slacks], group_count).astype(
-            np.float64
-        )
 
     @property
     def basis(self) -> highspy.HighsBasis:
@@ -107,7 +117,7 @@ class Subproblem:
         """
         self._solver.setBasis(basis)
 
-    def settle(self, sizes: Floats, allowances: Floats, values: Floats | None) -> Floats:
+    def settle(self, point: Floats, allowances: Floats, values: Floats | None) -> Floats:
         """Returns the final dispatch: the cheapest within the budget allowances, with the least avoidable waste.
 
         Waste is a column in use together with the one that it is `avoided_with`. `values` is such a dispatch but for
@@ -115,6 +125,7 @@ class Subproblem:
         """
         # A plan is in hand, so this short step may run past the limit.
         self._effort = replace(self._effort, deadline=np.inf)
+        sizes = point[self._decisions]
         if self._budgets.nnz:
             self._ration(allowances)
         rivals = self._problem.columns.avoided_with
@@ -153,6 +164,8 @@ class Subproblem:
         moved = np.flatnonzero(self._budgets_by_column @ (multipliers - self._multipliers)).astype(np.int32)
         self._solver.changeColsCost(len(moved), moved, (self._cost + self._budgets_by_column @ multipliers)[moved])
         self._multipliers = multipliers
+        if moved.size:
+            self._last = None
 
     def _ration(self, allowances: Floats) -> None:
         """Replaces the Lagrange multipliers with lazy rows that cap the use of each budget at its allowance."""

@@ -1,17 +1,18 @@
 """Solves the Benders subproblems of all subperiods in parallel, and joins their results into an iterate."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import TypeVar
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from h2plan_api.time.series import Floats, floats
 from h2plan_optimisation.solver.benders.decomposition import BUDGET_TOLERANCE, Split
 from h2plan_optimisation.solver.benders.subproblem import Subproblem
-from h2plan_optimisation.solver.problem import FLOW_TOLERANCE, Effort, StalledError, UnboundedError
+from h2plan_optimisation.solver.problem import FLOW_TOLERANCE, NONE, Effort, StalledError, UnboundedError
 from h2plan_runtime.cores import CORES
 
 T = TypeVar("T")
@@ -34,9 +35,9 @@ class Iterate:
     is_served: bool  # whether it is joined, and has no shortfall either
     # One row for each subperiod.
     costs: Floats  # of operation and penalties
-    slack_costs: Floats  # of each group, at its full penalty
+    slack_costs: sparse.csr_array  # of each group, at its full penalty
     budget_use: Floats  # from each budget
-    slopes: Floats  # a subgradient, in the point, of the cost plus the budget use charged at the multipliers
+    slopes: Floats  # a subgradient, in `Split.own_decisions`, of the cost with budget use charged at the multipliers
     # Of the monolithic model's priced rows.
     duals: Floats
     label_duals: Floats  # by subperiod and label
@@ -46,8 +47,9 @@ class Subproblems:
     """Runs one subproblem for each subperiod, on a shared pool of threads."""
 
     def __init__(self, split: Split, penalty: float, effort: Effort) -> None:
-        self._split = split
+        self._split, self._penalty = split, penalty
         self._subproblems = [Subproblem(subperiod, penalty, effort) for subperiod in split.subperiods]
+        self._is_cold = np.ones(len(self._subproblems), dtype=bool)
         self.penalty_shares = np.ones(1 + len(split.linking_columns))
 
     def set_penalty_shares(self, shares: Floats) -> None:
@@ -59,21 +61,21 @@ class Subproblems:
     def solve(self, point: Floats, multipliers: Floats) -> Iterate:
         """Solves every subproblem at this point and these Lagrange multipliers, and returns the iterate."""
         try:
+            self._warm_up(point, multipliers)
             solved = self._each(lambda _, one: one.solve(point, multipliers))
         except UnboundedError:
             if multipliers.any():
                 # It may be the multipliers that pay without limit, and not the case.
                 raise StalledError from None
             raise
-        values, costs, slopes, own_duals, label_duals = zip(*solved, strict=True)
-        budget_use = np.array(
-            [subperiod.budgets @ own for subperiod, own in zip(self._split.subperiods, values, strict=True)]
-        )
+        values, costs, own_slopes, budget_use, own_duals, label_duals = zip(*solved, strict=True)
+        slopes = np.zeros(self._split.own_decisions.shape)
+        for index, own in enumerate(own_slopes):
+            slopes[index, : len(own)] = own
         sizes = point[: len(self._split.problem.sizes.cost)]
         duals = np.empty(len(self._split.subperiod_of_priced))
         duals[np.argsort(self._split.subperiod_of_priced, kind="stable")] = np.concatenate(own_duals)
         joined, is_joined = self._joined(values)
-        group_count = len(self.penalty_shares)
         return Iterate(
             point=point,
             reached=np.append(sizes, joined[self._split.linking_columns]),
@@ -83,12 +85,10 @@ class Subproblems:
             is_joined=is_joined,
             is_served=is_joined and self._split.problem.columns.largest_shortfall(joined) <= FLOW_TOLERANCE,
             penalty_shares=self.penalty_shares,
-            slack_costs=np.array(
-                [one.slack_costs(own, group_count) for one, own in zip(self._subproblems, values, strict=True)]
-            ),
+            slack_costs=self._slack_costs(values),
             costs=floats(costs),
-            budget_use=budget_use,
-            slopes=np.array(slopes),
+            budget_use=np.array(budget_use),
+            slopes=slopes,
             duals=duals,
             label_duals=np.array(label_duals),
         )
@@ -102,6 +102,7 @@ class Subproblems:
         """Warm-starts the subproblems from these bases. An empty list leaves them cold."""
         for subproblem, basis in zip(self._subproblems, bases, strict=False):
             subproblem.start_from(basis)
+        self._is_cold[: len(bases)] = False
 
     def settle(self, point: Floats, budget_use: Floats, values: Floats | None) -> tuple[Floats, bool]:
         """Returns the cheapest dispatch with the least avoidable waste, and whether its subperiods fit together.
@@ -126,14 +127,39 @@ class Subproblems:
         values = self._split.size_rows.booked(sizes, self._split.with_excess(values))
         return values, is_joined and bool(np.all(budgets.matrix @ values <= budgets.upper + BUDGET_TOLERANCE))
 
-    def _each(self, work: Callable[[int, Subproblem], T]) -> list[T]:
-        """Calls `work` with each subproblem and its index, in parallel, and returns the results in order."""
+    def _warm_up(self, point: Floats, multipliers: Floats) -> None:
+        """Makes the first solves of stacked years one year at a time, each from the bases of the year before."""
+        forerunners = self._split.forerunners
+
+        def first_solve(index: int, subproblem: Subproblem) -> None:
+            if forerunners[index] != NONE:
+                subproblem.start_from(self._subproblems[forerunners[index]].basis)
+            subproblem.solve(point, multipliers)
+
+        while self._is_cold.any():
+            is_ready = self._is_cold & ~(self._is_cold[forerunners] & (forerunners != NONE))
+            self._each(first_solve, np.flatnonzero(is_ready).tolist())
+            self._is_cold &= ~is_ready
+
+    def _each(self, work: Callable[[int, Subproblem], T], indices: Sequence[int] | None = None) -> list[T]:
+        """Calls `work` with each chosen index and its subproblem, in parallel, and returns the results in order."""
         if len(self._subproblems) == 1:
             return [work(0, self._subproblems[0])]
-        jobs = [THREADS.submit(work, index, one) for index, one in enumerate(self._subproblems)]
+        chosen = range(len(self._subproblems)) if indices is None else indices
+        jobs = [THREADS.submit(work, index, self._subproblems[index]) for index in chosen]
         # All must have ended before a failure is raised, as the solvers are used again.
         wait(jobs)
         return [job.result() for job in jobs]
+
+    def _slack_costs(self, parts: Iterable[Floats]) -> sparse.csr_array:
+        """Returns what each group of slacks would cost in each subperiod, at its full penalty."""
+        costs, groups = [], []
+        for subperiod, own in zip(self._split.subperiods, parts, strict=True):
+            used = np.flatnonzero((subperiod.slack_groups != NONE) & (own != 0))
+            costs.append(self._penalty * subperiod.problem.columns.shortfall_weight[used] * own[used])
+            groups.append(subperiod.slack_groups[used])
+        places = np.repeat(np.arange(len(costs)), list(map(len, costs))), np.concatenate(groups)
+        return sparse.csr_array((np.concatenate(costs), places), (len(costs), len(self.penalty_shares)))
 
     def _joined(self, parts: Iterable[Floats]) -> tuple[Floats, bool]:
         """Returns the subperiods' values as one dispatch, and whether it is free of jumps in storage levels."""

@@ -24,7 +24,8 @@ GOOD_STEP_SHARE = 0.5
 RADIUS_FACTOR = 2
 # A linking variable moves only the dispatch near it, so it may go further, unless it is a reservoir's.
 LINKING_REACH = 4
-# A step goes to a corner of the box. With this many free sizes, some that swing would hold back all the rest.
+# A step goes to a corner of the box. With this many free sizes in one subproblem,
+# some that swing would hold back all the rest.
 MANY_SIZES = 12
 # Each side of the box is then scaled by these. It shrinks faster than it grows, so that a swing dies out.
 AFTER_TURNING, AFTER_GOING_ON = 0.5, 1.5
@@ -37,7 +38,9 @@ class TrustRegion:
 
     def __init__(self, split: Split) -> None:
         self._split = split
-        self._has_many = split.problem.sizes.free_count >= MANY_SIZES
+        is_free = split.decisions.lower < split.decisions.upper
+        is_free[len(split.problem.sizes.cost) :] = False
+        self._has_many = max(is_free[one.decisions].sum() for one in split.subperiods) >= MANY_SIZES
         self._sides = np.ones_like(split.decisions.cost)
         self._last_step = np.zeros_like(split.decisions.cost)
 
