@@ -12,8 +12,8 @@ from h2plan_optimisation.solver.benders.decomposition import Split
 from h2plan_optimisation.solver.benders.master import Master, Proposal, Step
 from h2plan_optimisation.solver.benders.trust_region import BOUNDLESS_RADIUS, TrustRegion, next_radius
 
-# With this many decisions, a step goes to the centre of the points that promise this share of the master's gain.
-INTERIOR_DECISIONS, LEVEL = 20, 0.5
+# With this many decisions, a step goes to the centre of the points that give up this share of the most gain.
+INTERIOR_DECISIONS, LEVEL = 20, 0.3
 # Within this many gaps it tries the master's own optimum, which often ends a search exactly, until that fails once.
 VERTEX_WITHIN_GAPS = 5
 # A step must promise this share of the distance between the bounds, or the trust region is hiding progress.
