@@ -47,7 +47,9 @@ def _from_earlier(earlier: Plan, expansion: Expansion, stack: Stack) -> Start:
         np.nan_to_num(floats(own), posinf=0).clip(min=0) for own in (earlier.life.levels, earlier.life.multipliers)
     )
     levels, multipliers = (own if own.size else None for own in ended_at)
-    return Start(sizes, levels, multipliers, values if has_values else None)
+    # Between the solves of a project only its wear moves, unless a grid's limits do too.
+    is_near = levels is not None and len(stack.parts) > 1 and not any(one.limits for one in expansion.constraints)
+    return Start(sizes, levels, multipliers, values if has_values else None, is_near)
 
 
 def _nearest_plans(earlier: Plan, expansion: Expansion) -> list[Plan]:

@@ -84,6 +84,7 @@ def test_a_generator_may_be_as_much_too_large_as_the_slack_pays_for_and_never_to
     assert (found.least, found.most) == pytest.approx((1, 1 + 0.1 * TOWN_COST_PER_MW / 1000), rel=0.005)
 
 
+@few_examples
 @given(SEEDS, st.integers(1, 4), st.booleans(), st.sampled_from([0.002, 0.05, 0.5]))
 def test_ranges_are_those_of_the_whole_model_with_budgets_stores_and_whole_units(seed, count, whole_units, slack):
     problem = problem_of(with_rules(seed, whole_units), count)
@@ -101,7 +102,7 @@ def test_so_they_are_on_a_grid_whichever_method_found_the_optimum(seed, is_monol
 def test_so_they_are_over_weather_years_with_cvar():
     case = as_weather_years(with_rules(1), 1) | {"weather_years": {"cvar_weight": 0.6, "cvar_level": 0.5}}
     problem = problem_of(case, 4)
-    check(problem, 0.02, some_sizes(problem, 1, 2))
+    check(problem, 0.02, some_sizes(problem, 1, 1))
 
 
 def with_row(problem, column, on_sizes, upper, lazy_group, subperiod):

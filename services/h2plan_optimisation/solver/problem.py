@@ -246,6 +246,8 @@ class Start:
     multipliers: Floats | None = None
     # Of the columns, from which the linking variables are read if there are none.
     values: Floats | None = None
+    # Whether it is the optimum of nearly the same problem, so that the first steps should be short.
+    is_near: bool = False
 
 
 class ShadowPrices(NamedTuple):

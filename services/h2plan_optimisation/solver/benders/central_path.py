@@ -99,7 +99,9 @@ class CentralPath:
                 solve = self._equations.factorised(of_cuts, of_rows, np.where(is_free, of_lower + of_upper, RIGID))
             except RuntimeError:
                 return
-            move = _Newton(matrix, transposed, solve, is_free, slacks, duals, excess, reduced).move()
+            # A step that overflows ends the run at the next check.
+            with np.errstate(all="ignore"):
+                move = _Newton(matrix, transposed, solve, is_free, slacks, duals, excess, reduced).move()
             values, slacks = values + move.length * move.values, slacks + move.length * move.slacks
             duals = duals + move.dual_length * move.duals
 

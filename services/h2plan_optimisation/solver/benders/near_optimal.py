@@ -42,7 +42,9 @@ BOUND_PRECISION = 0.1
 LEAST_GAP_SHARE = 1e-3
 # A probe goes at most this many times as far out as the plans so far, or as a typical size.
 STRIDE = 3
-# Every other probe at least halves what is open, so an end that takes more has met a numerical limit.
+# After a probe that leaves more than this share of what was open, the next goes half way.
+SLOW_SHARE = 0.8
+# An end that takes more probes has met a numerical limit.
 MOST_PROBES = 40
 # The direction of each end of a range.
 LEAST, MOST = -1, 1
@@ -134,20 +136,21 @@ class _Designs:
 
     def settle(self, end: _End) -> None:
         """Probes until what is found and what is proven agree at this end, or it proves to be open."""
-        start, last_open = self._start, np.inf
+        # At first the cuts know only the optimum's surroundings, so their bound lies far out and halving does better.
+        start, last_open = self._start, 0.0
         tried: set[tuple[float, int]] = set()
         self.tighten(end)
         while not self._is_settled(end) and len(tried) < MOST_PROBES:
             found = self._found(end)
             open_length = end.proven - found
-            position = self._next_position(end, found, should_halve=open_length > last_open / 2)
+            should_halve = open_length > SLOW_SHARE * last_open
+            position = self._next_position(end, found, should_halve)
             if (position, self._raises) in tried:
                 position = self._next_position(end, found, should_halve=True)
             if (position, self._raises) in tried:
                 return
             tried.add((position, self._raises))
-            # Halving is a safeguard for every other probe at most.
-            last_open = np.inf if open_length > last_open / 2 else open_length
+            last_open = np.inf if should_halve else open_length
             self._effort.report(STAGE)
             try:
                 probe = self._search.probe(self._beyond(end, position), start, self._level, self._least_gap)

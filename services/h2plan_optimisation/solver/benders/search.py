@@ -21,7 +21,7 @@ from h2plan_optimisation.solver.benders.multipliers import damped_multipliers
 from h2plan_optimisation.solver.benders.penalties import first_shares, raised_shares
 from h2plan_optimisation.solver.benders.steps import Steps
 from h2plan_optimisation.solver.benders.subproblems import Iterate, Subproblems
-from h2plan_optimisation.solver.benders.trust_region import COLD_RADIUS, CUT_POOL_RADIUS, WARM_RADIUS
+from h2plan_optimisation.solver.benders.trust_region import CUT_POOL_RADIUS, first_radius
 from h2plan_optimisation.solver.problem import (
     FLOW_TOLERANCE,
     Effort,
@@ -122,7 +122,7 @@ class Search:
     def run(self, start: Start | None, should_stop: Callable[[Iterate], bool]) -> Solution:
         """Iterates until the gap is reached, a real shortfall shows, `should_stop` says so or time runs out."""
         # Earlier cuts leave only a few rounds, and halving the gap would take more.
-        self._begin(self._split, WARM_RADIUS if start else COLD_RADIUS, may_go_inside=not self._cuts)
+        self._begin(self._split, first_radius(start), may_go_inside=not self._cuts)
         try:
             for improving in self._rounds(start):
                 if (best := self._served.best) and self._is_within(best, 1):
@@ -139,7 +139,7 @@ class Search:
 
     def explore(self, start: Start | None) -> Start:
         """Iterates until the best point is within the gap, clearly falls short or seems to grow without limit."""
-        self._begin(self._split, WARM_RADIUS if start else COLD_RADIUS, may_go_inside=not self._cuts)
+        self._begin(self._split, first_radius(start), may_go_inside=not self._cuts)
         for _ in self._rounds(start):
             sizes, linking = self._split.parts(self._centre.point)
             if self._is_within(self._centre, 1) or self._is_short() or self._problem.sizes.look_endless(sizes):

@@ -7,11 +7,14 @@ import numpy as np
 
 from h2plan_api.time.series import Floats
 from h2plan_optimisation.solver.benders.decomposition import Split
+from h2plan_optimisation.solver.problem import Start
 
 # Radii are shares of each size's own magnitude. With no start, the optimum may be far off.
 COLD_RADIUS = 0.5
 # A start is usually near the optimum, and short steps are cheap to dispatch.
 WARM_RADIUS = 0.03
+# From the optimum of nearly the same problem, longer steps would only overshoot.
+NEAR_RADIUS = 0.004
 # For the step before the first iterate, when cuts from the pool already show the way.
 CUT_POOL_RADIUS = 0.06
 # Good and bad steps move the radius within these, so that it neither vanishes nor stops steadying the search.
@@ -66,6 +69,13 @@ class TrustRegion:
             factors = np.select([turns < 0, turns > 0], [AFTER_TURNING, AFTER_GOING_ON], 1)
             self._sides = (factors * self._sides).clip(LEAST_SIDE, 1)
             self._last_step = step
+
+
+def first_radius(start: Start | None) -> float:
+    """Returns the radius of the first step from this start."""
+    if start is None:
+        return COLD_RADIUS
+    return NEAR_RADIUS if start.is_near else WARM_RADIUS
 
 
 def next_radius(radius: float, gained: float, promised: float) -> float:
