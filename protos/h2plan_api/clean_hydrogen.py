@@ -85,12 +85,13 @@ def hourly_from_years(system: Case) -> list[int]:
 def fill_matching(case: Case) -> None:
     """Fills in the defaults of `matching` that depend on other keys. It must run before `fill_defaults`.
 
-    A case that seeks RFNBO hydrogen, or only asks for its account, is not also held to a matched share.
+    A case that seeks RFNBO hydrogen, or only asks for its account, is not also held to a matched share. A
+    subsidy alone does not ease a `matching` that the case gives.
     """
     if subsidies_under(case, CONDITION_US_45V):
         case.us_45v.SetInParent()
-    only_reports = case.HasField("rfnbo") and not case.HasField("matching")
-    if (only_reports or seeks_rfnbo(case)) and not case.matching.HasField("min_share"):
+    only_reports = (case.HasField("rfnbo") or seeks_rfnbo(case)) and not case.HasField("matching")
+    if (only_reports or case.rfnbo.min_share or rfnbo_buyers(case)) and not case.matching.HasField("min_share"):
         case.matching.min_share = 0
     is_unset = case.HasField("matching") and not case.matching.HasField("exempt_price_per_mwh")
     if is_unset and case.currency.lower() in EURO_LABELS:

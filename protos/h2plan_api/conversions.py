@@ -52,6 +52,16 @@ class Conversions:
         """Returns the nodes whose carrier is, in one step or several, a main product of hydrogen."""
         return self.downstream(node for one in self.offtakers for node in self.main_outputs[one.name])
 
+    def hydrogen_kg_per_unit(self) -> dict[str, float]:
+        """Returns, for each main product of hydrogen, the most hydrogen that goes into one unit of it."""
+        found: dict[str, float] = {}
+        for _ in self.all:
+            for one in self.all:
+                kg = self.hydrogen_kg(one.inputs) + sum(found.get(node, 0) * own for node, own in one.inputs.items())
+                for node in self.main_outputs[one.name] if kg else ():
+                    found[node] = max(found.get(node, 0), kg / one.outputs[node])
+        return found
+
     def recyclers(self) -> list[str]:
         """Returns the names of the assets that turn a product of the case's hydrogen back into hydrogen or power."""
         products = self.made_from_hydrogen()

@@ -49,10 +49,12 @@ def capacity_cost(plan: AssetPlan) -> float:
 def is_given_free(plan: AssetPlan) -> bool:
     """Returns whether the case fixes one of the asset's capacities above zero, and none of them has a cost.
 
-    A store that holds nothing is not built, whatever rates the case gives it.
+    A store that holds nothing is not built, whatever rates the case gives it. A paid extension changes nothing.
     """
     if plan.kind in ("hydrogen_stores", "stores") and not all(
         one.size for one in plan.capacities if one.quantity.startswith("capacity")
     ):
         return False
+    if any(one.has_free_part for one in plan.capacities):
+        return True
     return any(one.size and not one.is_sized for one in plan.capacities) and not capacity_cost(plan)

@@ -10,6 +10,9 @@ from h2plan_optimisation.model.stack import Stack
 from h2plan_optimisation.solver.benders.near_optimal import size_ranges
 from h2plan_optimisation.solver.problem import Effort, Solution
 
+# A net cost below this share of the capacities' cost is a poor base for a slack.
+SMALL_NET_SHARE = 0.5
+
 
 def add_ranges(
     plan: Plan, case: Case, stack: Stack, shared: SharedSizes | None, optimum: Solution, effort: Effort
@@ -37,6 +40,11 @@ def add_ranges(
                 least_bound=own.least_bound,
                 most_bound=own.most_bound if np.isfinite(own.most_bound) else None,
             )
+        )
+    if abs(optimum.cost) < SMALL_NET_SHARE * float(stack.problem.sizes.cost @ optimum.sizes):
+        plan.warnings.append(
+            "Income nearly cancels the cost that was minimised, so the near-optimal slack is only "
+            f"{plan.near_optimal.extra_annual_cost:,.0f} a year, and the ranges are narrow."
         )
     unsettled = [
         f"{one.asset}.{one.quantity}" for one, own in zip(chosen.values(), found, strict=True) if not own.is_settled

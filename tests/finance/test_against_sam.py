@@ -122,7 +122,9 @@ def money(amounts):
 def test_a_random_plant_has_sam_s_returns_tax_and_cover(study, seed):
     case = random_plant(seed)
     finance, (_, _, size, buyer) = case["finance"], parts(case)
-    size["salvage_value"] = 0.1 * size["capex"] * (seed % 4 == 0)
+    # SAM never pays back a grant's share of the salvage.
+    has_grant = any("share_of_investment" in one for one in finance.get("subsidies", []))
+    size["salvage_value"] = 0.1 * size["capex"] * (seed % 2 == 0 and not has_grant)
     result = study(case)
     figures, years, moved = result.summary["finance"], result.finance, grant_tax_moved(case)
 

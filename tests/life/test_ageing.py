@@ -15,6 +15,7 @@ from tests.life.projects import (
     annuity,
     built,
     line,
+    nominal,
     present,
     project,
     size_of,
@@ -132,3 +133,25 @@ def test_every_years_wear_is_a_mix_of_the_solved_years(seed):
     assert shares.sum(axis=0) == pytest.approx(np.ones(count))
     assert shares.T @ wear[years - 1] == pytest.approx(wear, abs=2e-5)
     assert wear[years - 1].max(axis=0) == pytest.approx(wear.max(axis=0), abs=2e-5)
+
+
+def fading_wind(size_mw, rate, subsidy, years):
+    """Wind that nearly feeds the stack, and a grid at 15 kg of CO2 for each kg of hydrogen."""
+    wind = [{"name": "wind", "availability": 0.5, "degradation_per_year": rate, "power_mw": size_mw}]
+    case = project(years, renewables=wind, finance={"subsidies": [{"name": "support"} | subsidy]})
+    return study(case, grid_connections__grid__co2_kg_per_mwh=300)
+
+
+def test_no_rfnbo_subsidy_is_paid_from_the_year_in_which_fading_wind_fails_the_rule():
+    # The grid gives 22.2% in year 1 and 22.6% in year 2, and the limit of 3.384 kg/kg allows 22.56%.
+    result = fading_wind(1.56, 0.005, {"per_kg": 2, "condition": "rfnbo"}, 5)
+    paid = list(nominal(result, "subsidies").values())
+    assert paid == pytest.approx([0, 2 * KG_PER_YEAR * 0.78 * 0.9975, 0, 0, 0, 0], abs=1)
+
+
+def test_each_year_has_its_own_45v_tier():
+    # The CO2 is 0.15 kg/kg for each year of age.
+    result = fading_wind(2, 0.01, {"per_kg": 3, "condition": "us_45v"}, 12)
+    shares = [1] * 3 + [0.334] * 7 + [0.25] * 2
+    assert list(nominal(result, "subsidies").values())[1:] == pytest.approx([3 * KG_PER_YEAR * one for one in shares])
+    assert result.plan.us_45v.credit_share == pytest.approx(np.mean(shares))

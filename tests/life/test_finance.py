@@ -7,7 +7,7 @@ import pytest
 
 import h2plan
 from h2plan_economics.finance.returns import irr_of
-from tests.builders import halves, period
+from tests.builders import by_year, halves, period, years
 from tests.life.projects import (
     HOURS,
     KG_PER_YEAR,
@@ -210,3 +210,65 @@ def test_an_operated_plant_gets_its_statement_too():
 def test_flows_that_gain_at_every_positive_rate_have_no_negative_irr():
     assert irr_of(np.array([0, 10, 10, -5.0])) is None
     assert irr_of(np.array([-10, 4, 4.0])) == pytest.approx(-0.13668, abs=1e-5)
+
+
+@pytest.mark.parametrize("taxed", [True, False])
+def test_a_grant_and_salvage_together_do_not_pay_for_idle_plant(taxed):
+    grant = {"name": "grant", "share_of_investment": 0.6, "taxed": taxed}
+    electrolysers = stack(power_mw={"capex": 1e6, "lifetime_years": 40})
+    result = study(project(finance={"subsidies": [grant], "tax": TAX}, electrolysers=electrolysers))
+    assert size_of(result, "stack") == pytest.approx(1, rel=1e-3)
+    assert nominal(result, "grants")[10] == pytest.approx(-0.6e6 * annuity(40) / annuity(30), rel=1e-3)
+
+
+def test_a_grant_that_pays_more_than_the_plant_costs_is_named():
+    grant = {"name": "grant", "share_of_investment": 0.9, "taxed": False}
+    with pytest.raises(h2plan.InputError, match=r"finance\.subsidies\.grant: and depreciation pay back more"):
+        study(project(finance={"subsidies": [grant], "tax": TAX}, electrolysers=stack()))
+
+
+def test_hydrogen_in_a_product_that_is_vented_earns_no_subsidy():
+    more = {
+        "nodes": [{"name": "ammonia", "unit": "t", "may_vent": True}],
+        "converters": [{"name": "loop", "size_per_h": 5, "inputs": {"hydrogen": 200}, "outputs": {"ammonia": 1}}],
+        "demands": [{"name": "terminal", "node": "ammonia", "demand_per_h": 0.05}],
+    }
+    result = study(project(finance={"subsidies": [{"name": "premium", "per_kg": 9}]}, **more))
+    assert result.hydrogen.made_kg_per_year == pytest.approx(30 * HOURS, rel=1e-4)
+    assert nominal(result, "subsidies")[1] == pytest.approx(9 * 30 * HOURS, rel=1e-4)
+
+
+def test_a_subsidy_on_rfnbo_hydrogen_does_not_ease_the_matching_that_a_case_gives():
+    result = study(sunny({"per_kg": 0.1, "condition": "rfnbo"}, matching={"period": "hourly"}))
+    assert result.plan.rfnbo.share == pytest.approx(1)
+
+
+def test_a_plant_stops_when_escalating_power_has_made_it_unprofitable():
+    case = merchant(0, {"escalation": [{"item": "price", "assets": ["grid"], "rate": 0.1}]}, price=3.3)
+    margins = [max(66 - 40 * 1.1**year, 0) * HOURS for year in range(1, 11)]
+    assert study(case, sizing__solve_every_year=True).economics.npv == pytest.approx(present(margins))
+    assert 0.97 * present(margins) < study(case).economics.npv <= present(margins)
+
+
+def test_the_worst_weather_year_has_a_dscr_of_its_own():
+    wind = [
+        {
+            "name": "wind",
+            "availability": by_year(0.5, 0.25),
+            "power_mw": {"fixed": 2, "capex": 2e6, "lifetime_years": 10},
+        }
+    ]
+    terms = {"debt": {"share": 1, "interest_rate": 0, "years": 5}, "subsidies": [{"name": "premium", "per_kg": 0.2}]}
+    result = study(
+        project(finance=terms, renewables=wind, time=years(2), weather_years={"skip_value_of_information": True})
+    )
+    financing = result.economics.financing
+    assert financing.min_dscr == pytest.approx((5.2 * KG_PER_YEAR - 10 * HOURS) / 8e5)
+    assert financing.worst_weather_dscr == pytest.approx((5.2 * KG_PER_YEAR - 20 * HOURS) / 8e5)
+    assert any("not in the worst" in warning for warning in result.warnings)
+
+
+def test_a_fixed_price_is_given_in_the_break_even_prices_money():
+    terms = {"inflation": 0.03, "escalation": [{"item": "price", "assets": ["depot"], "indexed": False}]}
+    financing = study(project(finance=terms)).economics.financing
+    assert financing.levelised_price == pytest.approx(present([5] * 10, 1.05 * 1.03 - 1) * annuity(10))

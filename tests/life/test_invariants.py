@@ -13,7 +13,7 @@ from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL
 from h2plan_economics.appraisal import appraise
 from h2plan_economics.life.schedule import schedule_life
 from h2plan_optimisation import sizing
-from tests.builders import random_emitting_system
+from tests.builders import random_emitting_system, random_system
 from tests.life.projects import annuity, present, stages, study
 from tests.plants import random_plant
 
@@ -42,7 +42,8 @@ def random_project(seed):
     for plant in case.get("renewables", []):
         plant["degradation_per_year"] = 0.005
     load = {"name": case["loads"][0]["name"], "demand_mw": {"scale": 1.1}}
-    return case | {"stages": stages(5, YEARS, b={"loads": [load]})}
+    # A budget cannot hold in a later stage once the capex has escalated.
+    return case | {"stages": stages(5, YEARS, b={"loads": [load], "limits": []})}
 
 
 def solved_once(case, **settings):
@@ -84,12 +85,19 @@ def test_benders_decomposition_reaches_the_monolithic_cost(seed):
 
 
 @given(seeds)
-def test_stages_that_change_nothing_change_no_figure(seed):
+def test_stages_that_change_nothing_change_no_cost(seed):
     case = random_case(seed) | {"sizing": random_case(seed).get("sizing", {}) | {"gap": 1e-8}}
     plain, staged = study(case), study(case | {"stages": stages(3, 7, YEARS)})
     assert staged.plan.annual_cost == pytest.approx(plain.plan.annual_cost, rel=1e-6)
     assert staged.economics.npc == pytest.approx(plain.economics.npc, rel=1e-6)
     assert staged.hydrogen.HasField("lcoh_per_kg") == plain.hydrogen.HasField("lcoh_per_kg")
-    assert staged.hydrogen.lcoh_per_kg == pytest.approx(plain.hydrogen.lcoh_per_kg, rel=1e-3, abs=1e-3)
     for own, other in zip(staged.products, plain.products, strict=True):
-        assert own.levelised_cost_per_unit == pytest.approx(other.levelised_cost_per_unit, rel=1e-3, abs=1e-3)
+        assert own.breakdown_per_unit["conversion"] == pytest.approx(other.breakdown_per_unit["conversion"], rel=1e-2)
+
+
+@given(seeds)
+def test_stages_that_change_nothing_leave_the_lcoh_as_it_is(seed):
+    # With one source of hydrogen, equally cheap dispatches cannot share its cost differently.
+    case = random_system(seed) | {"finance": {"discount_rate": RATE, "project_years": YEARS}, "sizing": {"gap": 1e-8}}
+    plain, staged = study(case), study(case | {"stages": stages(5, YEARS)})
+    assert staged.hydrogen.lcoh_per_kg == pytest.approx(plain.hydrogen.lcoh_per_kg, rel=1e-4)

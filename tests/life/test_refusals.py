@@ -15,6 +15,7 @@ from tests.builders import period, years
 from tests.life.projects import project, stack, stages
 
 DEBT = {"share": 0.6, "interest_rate": 0.05, "years": 8}
+BUDGET = {"name": "budget", "terms": {"investment": 1}, "at_most": 2e6}
 GIVEN = {"fixed": 2, "capex": 1e6, "lifetime_years": 20}
 
 
@@ -56,6 +57,12 @@ def later(**changes):
             {"electrolysers.stack.power_mw": GIVEN, "stages": later(electrolysers=[{"name": "stack", "power_mw": 3}])},
             "electrolysers.stack.power_mw has lost its cost",
         ),
+        ({"stages": stages(10, a={"electrolysers": [{"name": "stack", "power_mw": 3}]})}, "has lost its cost"),
+        (
+            {"limits": [BUDGET], "stages": later(electrolysers=[{"name": "stack", "power_mw": {"capex": 5e5}}])},
+            "stages.b: limits.budget would count what stands of stack at this stage's capex",
+        ),
+        ({"tax": {"rate": 0.2}}, "it belongs under `finance`"),
         ({"finance.debt": DEBT | {"years": 11}}, "finance.debt.years: is 11, so the loan outlasts"),
         (
             {"finance.debt": DEBT | {"interest_rate": 5}},
@@ -113,6 +120,21 @@ def later(**changes):
 def test_a_fault_is_named_by_its_key(overrides, words):
     with pytest.raises(h2plan.InputError, match=re.escape(words)):
         h2plan.load_case(project(electrolysers=stack()), overrides)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "words"),
+    [
+        ({"stages": later(hydrogen_demands=[{"name": "depo", "demand_kg_per_h": 9}])}, "adds an asset beside depot"),
+        ({"electrolysers.stack.power_mw.fixed_om": 0.03}, "as a share of the capex, write 30000"),
+        (
+            {"finance.project_years": 20, "finance.subsidies": [{"name": "s", "per_kg": 3, "condition": "us_45v"}]},
+            "and 45V for 10",
+        ),
+    ],
+)
+def test_a_likely_slip_is_warned_of(overrides, words):
+    assert any(words in warning for warning in h2plan.load_case(project(electrolysers=stack()), overrides).warnings)
 
 
 def test_a_fault_in_a_stages_own_system_is_named_over_grpc_too():

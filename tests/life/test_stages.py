@@ -67,6 +67,7 @@ def test_what_stands_is_paid_for_when_demand_falls_unless_it_is_worn_out(life_ye
 def test_an_existing_plant_is_extended_for_the_price_of_the_extension_alone():
     result = study(project(electrolysers=stack(power_mw=1), stages=stages(4, 10, b=demand(30) | sized(**LONG_LIFE))))
     assert list(result.economics.investment.by_stage) == pytest.approx([0, 5e5], rel=1e-4)
+    assert result.hydrogen.uncosted_assets == ["stack"]
 
 
 def test_a_plant_that_a_stage_shuts_down_is_not_refunded():
@@ -223,7 +224,7 @@ def test_a_stage_in_which_a_plant_pays_without_limit_is_unbounded():
 def test_a_grant_is_for_what_its_stage_builds():
     grant = {"subsidies": [{"name": "grant", "share_of_investment": 0.1, "first_year": 5}]}
     result = study(project(finance=grant, electrolysers=stack(power_mw=LONG_LIFE), stages=stages(4, 10, b=demand(60))))
-    assert {year: amount for year, amount in nominal(result, "grants").items() if amount} == pytest.approx(
+    assert {year: amount for year, amount in nominal(result, "grants").items() if amount > 0} == pytest.approx(
         {4: 2e5}, rel=1e-3
     )
 
@@ -235,3 +236,22 @@ def test_an_override_reaches_the_stages_and_can_change_one():
     )
     assert [line(result, "operation")[year] for year in (4, 5)] == pytest.approx([-10 * HOURS, -18 * HOURS])
     assert size_of(result, "stack") == 2
+
+
+def test_the_loan_leaves_out_an_extension_that_is_paid_for_before_the_start():
+    terms = {"construction_years": 3, "debt": {"share": 0.5, "interest_rate": 0.05, "years": 5}}
+    result = study(project(finance=terms, electrolysers=stack(power_mw=LONG_LIFE), stages=stages(1, 10, b=demand(60))))
+    assert result.economics.financing.loan == pytest.approx(5e5, rel=1e-4)
+
+
+def test_an_extension_has_its_listed_replacement_that_much_later():
+    size = LONG_LIFE | {"replacement": {"cost": 1e5, "years": [5]}}
+    result = study(project(electrolysers=stack(power_mw=size), stages=stages(4, 10, b=demand(60))))
+    paid = {year: cost for year, cost in line(result, "replacement").items() if cost}
+    assert paid == pytest.approx({5: -1e5, 9: -2e5}, rel=1e-3)
+
+
+def test_a_plant_that_is_bought_again_to_stand_idle_is_warned_of():
+    size = {"capex": 1e6, "lifetime_years": 6}
+    result = study(project(electrolysers=stack(power_mw=size), stages=stages(5, 10, b=demand(0))))
+    assert any("stack is bought again in year 6, and then stands idle" in warning for warning in result.warnings)

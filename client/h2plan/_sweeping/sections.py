@@ -46,7 +46,9 @@ class SweepSections:
         for metric, title in self.titles.items():
             proven = [row[metric] for row in self.rows if row["status"] == "optimal"]
             if values := [value for value in proven if isinstance(value, float | int)]:
-                facts.append((title, f"{amount(min(values))} to {amount(max(values))}"))
+                lacking = len(proven) - len(values) if metric in RATIOS else 0
+                note = f", and none in {lacking} case(s)" * bool(lacking)
+                facts.append((title, f"{amount(min(values))} to {amount(max(values))}{note}"))
         return facts
 
     def warnings(self) -> list[str]:
@@ -62,7 +64,12 @@ class SweepSections:
             found.append(f"{older} case(s) were stored without an LCOH. Run the sweep into a new folder to get theirs.")
         for metric in (one for one in self.titles if one in RATIOS):
             if lacking := sum(row["status"] == "optimal" and row[metric] is None for row in self.rows):
-                found.append(f"{lacking} case(s) have no {metric}, and count in none of its charts or ranges.{bias}")
+                loss = " A plan that never earns its cost has no IRR, so see the NPV for the downside." * (
+                    "irr" in metric
+                )
+                found.append(
+                    f"{lacking} case(s) have no {metric}, and count in none of its charts or ranges.{bias}{loss}"
+                )
         if len(self._currencies) > 1:
             found.append("The cases have different currencies, and nothing was converted.")
         unknown = [metric for metric in self.design.metrics if metric not in self._figures and self._figures]

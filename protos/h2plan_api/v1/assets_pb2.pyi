@@ -144,7 +144,7 @@ class Replacement(_message.Message):
     """After this many hours at any load. For the `power_mw` of an electrolyser, a fuel cell or a generator."""
     @_builtins.property
     def years(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
-        """In these years of the project, counted from 1."""
+        """In these years of the project, counted from 1. For an extension they come as much later as it was built."""
 
     def __init__(
         self,

@@ -657,7 +657,7 @@ class Matching(_message.Message):
     """Within what time the power must be made. If left out, monthly before `rfnbo.hourly_from_year` and then hourly."""
     min_share: _builtins.float
     """Least share of electrolysis that is matched or exempt, in each year. 0 only reports the share, and is the default
-    where the case has a least RFNBO share, or an RFNBO price or subsidy.
+    where the case has a least RFNBO share or an RFNBO price.
     """
     exempt_price_per_mwh: _builtins.float
     """Timing is waived while the market price is this or less. 20 if left out, which needs a case in euros."""
@@ -781,7 +781,7 @@ class Sizing(_message.Message):
     seed: _builtins.int
     """Seed of the solver's random choices."""
     solve_every_year: _builtins.bool
-    """With degradation: solve the dispatch of each project year, and not only of the least and the most worn ones."""
+    """Solve the dispatch of each project year that differs by wear or by escalating prices, and not only of a few."""
     @_builtins.property
     def near_optimal(self) -> Global___NearOptimal:
         """Also find the least and the most of some capacities that a slightly dearer plan can have."""

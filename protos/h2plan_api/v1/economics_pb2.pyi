@@ -156,14 +156,19 @@ class ScheduleLifeResponse(_message.Message):
     MISMATCH_FIELD_NUMBER: _builtins.int
     OVERWORKED_ASSETS_FIELD_NUMBER: _builtins.int
     AFTER_TAX_ANNUAL_COST_FIELD_NUMBER: _builtins.int
+    MIXES_UNEVEN_YEARS_FIELD_NUMBER: _builtins.int
     rests_on_guesses: _builtins.bool
     """Whether the schedule rests on guesses that a plan may not bear out."""
     mismatch: _builtins.float
     """How far the given plan's schedule is from this one: the largest difference in any year's wear, or in any cost as a
-    share of it. It is 1 where their years of replacement differ.
+    share of it. It is 1 where their years of replacement differ, or with `mixes_uneven_years`.
     """
     after_tax_annual_cost: _builtins.float
     """The given plan's annual cost after tax, with its own tax losses and 45V tiers."""
+    mixes_uneven_years: _builtins.bool
+    """Whether the given plan interpolates between solved years that differ in their RFNBO share or their 45V tier. This
+    schedule then solves each of those years.
+    """
     @_builtins.property
     def schedule(self) -> _life_pb2.LifeSchedule:
         """For `SizeRequest.life`."""
@@ -185,10 +190,11 @@ class ScheduleLifeResponse(_message.Message):
         mismatch: _builtins.float = ...,
         overworked_assets: _abc.Iterable[_builtins.str] | None = ...,
         after_tax_annual_cost: _builtins.float = ...,
+        mixes_uneven_years: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["schedule", b"schedule"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_tax_annual_cost", b"after_tax_annual_cost", "mismatch", b"mismatch", "overworked_assets", b"overworked_assets", "rests_on_guesses", b"rests_on_guesses", "schedule", b"schedule", "unit_cash_flows", b"unit_cash_flows"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_tax_annual_cost", b"after_tax_annual_cost", "mismatch", b"mismatch", "mixes_uneven_years", b"mixes_uneven_years", "overworked_assets", b"overworked_assets", "rests_on_guesses", b"rests_on_guesses", "schedule", b"schedule", "unit_cash_flows", b"unit_cash_flows"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -213,7 +213,7 @@ Global___Tax: _TypeAlias = Tax  # noqa: Y015
 
 @_typing.final
 class Debt(_message.Message):
-    """A loan for what is invested up to year 0. It is repaid in equal yearly payments from year 1."""
+    """A loan for what is built for the project's start. It is repaid in equal yearly payments from year 1."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -273,9 +273,9 @@ class Subsidy(_message.Message):
     enabled: _builtins.bool
     """False leaves it out of the study."""
     per_kg: _builtins.float
-    """Paid on the hydrogen that is made, and on no more than demands, buyers and converters take."""
+    """Paid on the hydrogen that is made, and on no more than reaches demands and buyers, as such or in a product."""
     share_of_investment: _builtins.float
-    """A grant: this share of the `capex` of what is built for `first_year`."""
+    """A grant: this share of the `capex` of what is built for `first_year`. The same share of its salvage is paid back."""
     years: _builtins.int
     """How many years it is paid for. If left out, `per_kg` lasts to the end, and a grant is paid with the investment.
     With it, a grant is paid in equal parts.

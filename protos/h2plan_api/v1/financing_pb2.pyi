@@ -41,6 +41,8 @@ class Financing(_message.Message):
     SUBSIDIES_FIELD_NUMBER: _builtins.int
     TERMS_FIELD_NUMBER: _builtins.int
     ASSUMPTIONS_FIELD_NUMBER: _builtins.int
+    WORST_WEATHER_DSCR_FIELD_NUMBER: _builtins.int
+    LEVELISED_PRICE_FIELD_NUMBER: _builtins.int
     project_npv: _builtins.float
     """Net present value, as if the owner paid for all. Absent, like the IRRs and the DSCR, where there is no income."""
     project_irr: _builtins.float
@@ -61,6 +63,12 @@ class Financing(_message.Message):
     """That product's node."""
     loan: _builtins.float
     """What is borrowed."""
+    worst_weather_dscr: _builtins.float
+    """With several studied years: the lowest DSCR if the worst of them falls in the worst project year. `min_dscr` is that
+    of their mean.
+    """
+    levelised_price: _builtins.float
+    """The one real price that is worth as much as the product's own prices. It can be set beside the break-even price."""
     @_builtins.property
     def years(self) -> _containers.RepeatedCompositeFieldContainer[Global___FinancedYear]:
         """From the first year of construction to the project's end."""
@@ -94,10 +102,12 @@ class Financing(_message.Message):
         subsidies: _abc.Iterable[Global___SubsidyPaid] | None = ...,
         terms: _case_pb2.Finance | None = ...,
         assumptions: _abc.Iterable[_builtins.str] | None = ...,
+        worst_weather_dscr: _builtins.float | None = ...,
+        levelised_price: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_break_even_price_per_kg", b"_break_even_price_per_kg", "_break_even_price_per_unit", b"_break_even_price_per_unit", "_equity_irr", b"_equity_irr", "_equity_npv", b"_equity_npv", "_min_dscr", b"_min_dscr", "_payback_years", b"_payback_years", "_project_irr", b"_project_irr", "_project_npv", b"_project_npv", "break_even_price_per_kg", b"break_even_price_per_kg", "break_even_price_per_unit", b"break_even_price_per_unit", "equity_irr", b"equity_irr", "equity_npv", b"equity_npv", "min_dscr", b"min_dscr", "payback_years", b"payback_years", "project_irr", b"project_irr", "project_npv", b"project_npv", "terms", b"terms"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_break_even_price_per_kg", b"_break_even_price_per_kg", "_break_even_price_per_unit", b"_break_even_price_per_unit", "_equity_irr", b"_equity_irr", "_equity_npv", b"_equity_npv", "_levelised_price", b"_levelised_price", "_min_dscr", b"_min_dscr", "_payback_years", b"_payback_years", "_project_irr", b"_project_irr", "_project_npv", b"_project_npv", "_worst_weather_dscr", b"_worst_weather_dscr", "break_even_price_per_kg", b"break_even_price_per_kg", "break_even_price_per_unit", b"break_even_price_per_unit", "equity_irr", b"equity_irr", "equity_npv", b"equity_npv", "levelised_price", b"levelised_price", "min_dscr", b"min_dscr", "payback_years", b"payback_years", "project_irr", b"project_irr", "project_npv", b"project_npv", "terms", b"terms", "worst_weather_dscr", b"worst_weather_dscr"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_break_even_price_per_kg", b"_break_even_price_per_kg", "_break_even_price_per_unit", b"_break_even_price_per_unit", "_equity_irr", b"_equity_irr", "_equity_npv", b"_equity_npv", "_min_dscr", b"_min_dscr", "_payback_years", b"_payback_years", "_project_irr", b"_project_irr", "_project_npv", b"_project_npv", "assumptions", b"assumptions", "break_even_price_per_kg", b"break_even_price_per_kg", "break_even_price_per_unit", b"break_even_price_per_unit", "break_even_product", b"break_even_product", "equity_irr", b"equity_irr", "equity_npv", b"equity_npv", "loan", b"loan", "min_dscr", b"min_dscr", "payback_years", b"payback_years", "project_irr", b"project_irr", "project_npv", b"project_npv", "subsidies", b"subsidies", "terms", b"terms", "years", b"years"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_break_even_price_per_kg", b"_break_even_price_per_kg", "_break_even_price_per_unit", b"_break_even_price_per_unit", "_equity_irr", b"_equity_irr", "_equity_npv", b"_equity_npv", "_levelised_price", b"_levelised_price", "_min_dscr", b"_min_dscr", "_payback_years", b"_payback_years", "_project_irr", b"_project_irr", "_project_npv", b"_project_npv", "_worst_weather_dscr", b"_worst_weather_dscr", "assumptions", b"assumptions", "break_even_price_per_kg", b"break_even_price_per_kg", "break_even_price_per_unit", b"break_even_price_per_unit", "break_even_product", b"break_even_product", "equity_irr", b"equity_irr", "equity_npv", b"equity_npv", "levelised_price", b"levelised_price", "loan", b"loan", "min_dscr", b"min_dscr", "payback_years", b"payback_years", "project_irr", b"project_irr", "project_npv", b"project_npv", "subsidies", b"subsidies", "terms", b"terms", "worst_weather_dscr", b"worst_weather_dscr", "years", b"years"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__break_even_price_per_kg: _TypeAlias = _typing.Literal["break_even_price_per_kg"]  # noqa: Y015
     _WhichOneofArgType__break_even_price_per_kg: _TypeAlias = _typing.Literal["_break_even_price_per_kg", b"_break_even_price_per_kg"]  # noqa: Y015
@@ -107,6 +117,8 @@ class Financing(_message.Message):
     _WhichOneofArgType__equity_irr: _TypeAlias = _typing.Literal["_equity_irr", b"_equity_irr"]  # noqa: Y015
     _WhichOneofReturnType__equity_npv: _TypeAlias = _typing.Literal["equity_npv"]  # noqa: Y015
     _WhichOneofArgType__equity_npv: _TypeAlias = _typing.Literal["_equity_npv", b"_equity_npv"]  # noqa: Y015
+    _WhichOneofReturnType__levelised_price: _TypeAlias = _typing.Literal["levelised_price"]  # noqa: Y015
+    _WhichOneofArgType__levelised_price: _TypeAlias = _typing.Literal["_levelised_price", b"_levelised_price"]  # noqa: Y015
     _WhichOneofReturnType__min_dscr: _TypeAlias = _typing.Literal["min_dscr"]  # noqa: Y015
     _WhichOneofArgType__min_dscr: _TypeAlias = _typing.Literal["_min_dscr", b"_min_dscr"]  # noqa: Y015
     _WhichOneofReturnType__payback_years: _TypeAlias = _typing.Literal["payback_years"]  # noqa: Y015
@@ -115,6 +127,8 @@ class Financing(_message.Message):
     _WhichOneofArgType__project_irr: _TypeAlias = _typing.Literal["_project_irr", b"_project_irr"]  # noqa: Y015
     _WhichOneofReturnType__project_npv: _TypeAlias = _typing.Literal["project_npv"]  # noqa: Y015
     _WhichOneofArgType__project_npv: _TypeAlias = _typing.Literal["_project_npv", b"_project_npv"]  # noqa: Y015
+    _WhichOneofReturnType__worst_weather_dscr: _TypeAlias = _typing.Literal["worst_weather_dscr"]  # noqa: Y015
+    _WhichOneofArgType__worst_weather_dscr: _TypeAlias = _typing.Literal["_worst_weather_dscr", b"_worst_weather_dscr"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__break_even_price_per_kg) -> _WhichOneofReturnType__break_even_price_per_kg | None: ...
     @_typing.overload
@@ -124,6 +138,8 @@ class Financing(_message.Message):
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__equity_npv) -> _WhichOneofReturnType__equity_npv | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__levelised_price) -> _WhichOneofReturnType__levelised_price | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__min_dscr) -> _WhichOneofReturnType__min_dscr | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__payback_years) -> _WhichOneofReturnType__payback_years | None: ...
@@ -131,6 +147,8 @@ class Financing(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__project_irr) -> _WhichOneofReturnType__project_irr | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__project_npv) -> _WhichOneofReturnType__project_npv | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__worst_weather_dscr) -> _WhichOneofReturnType__worst_weather_dscr | None: ...
 
 Global___Financing: _TypeAlias = Financing  # noqa: Y015
 
@@ -162,6 +180,7 @@ class FinancedYear(_message.Message):
     EQUITY_TAX_FIELD_NUMBER: _builtins.int
     EQUITY_CASH_FLOW_FIELD_NUMBER: _builtins.int
     DSCR_FIELD_NUMBER: _builtins.int
+    LATER_INVESTMENT_FIELD_NUMBER: _builtins.int
     year: _builtins.int
     """Its end is this many years after operation starts."""
     delivered: _builtins.float
@@ -181,7 +200,7 @@ class FinancedYear(_message.Message):
     investment: _builtins.float
     """Assets bought."""
     grants: _builtins.float
-    """Grants that are paid with the investment."""
+    """Grants that are paid with the investment, less what is paid back of any grant."""
     replacement: _builtins.float
     """Parts renewed."""
     salvage: _builtins.float
@@ -206,6 +225,8 @@ class FinancedYear(_message.Message):
     """What the owner gets, with the loan and `equity_tax`."""
     dscr: _builtins.float
     """The debt service coverage ratio: `ebitda` over interest and repayment. Only in the years of repayment."""
+    later_investment: _builtins.float
+    """The part of `investment` that is for a later stage. The loan leaves it out."""
     def __init__(
         self,
         *,
@@ -231,10 +252,11 @@ class FinancedYear(_message.Message):
         equity_tax: _builtins.float = ...,
         equity_cash_flow: _builtins.float = ...,
         dscr: _builtins.float | None = ...,
+        later_investment: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_dscr", b"_dscr", "dscr", b"dscr"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_dscr", b"_dscr", "capitalised", b"capitalised", "delivered", b"delivered", "depreciation", b"depreciation", "dscr", b"dscr", "ebitda", b"ebitda", "equity_cash_flow", b"equity_cash_flow", "equity_tax", b"equity_tax", "grants", b"grants", "interest", b"interest", "investment", b"investment", "loan_drawn", b"loan_drawn", "operation", b"operation", "other_sales", b"other_sales", "principal", b"principal", "product_sales", b"product_sales", "project_cash_flow", b"project_cash_flow", "replacement", b"replacement", "salvage", b"salvage", "subsidies", b"subsidies", "tax", b"tax", "upkeep", b"upkeep", "year", b"year"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_dscr", b"_dscr", "capitalised", b"capitalised", "delivered", b"delivered", "depreciation", b"depreciation", "dscr", b"dscr", "ebitda", b"ebitda", "equity_cash_flow", b"equity_cash_flow", "equity_tax", b"equity_tax", "grants", b"grants", "interest", b"interest", "investment", b"investment", "later_investment", b"later_investment", "loan_drawn", b"loan_drawn", "operation", b"operation", "other_sales", b"other_sales", "principal", b"principal", "product_sales", b"product_sales", "project_cash_flow", b"project_cash_flow", "replacement", b"replacement", "salvage", b"salvage", "subsidies", b"subsidies", "tax", b"tax", "upkeep", b"upkeep", "year", b"year"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__dscr: _TypeAlias = _typing.Literal["dscr"]  # noqa: Y015
     _WhichOneofArgType__dscr: _TypeAlias = _typing.Literal["_dscr", b"_dscr"]  # noqa: Y015
@@ -251,6 +273,7 @@ class SubsidyPaid(_message.Message):
     NAME_FIELD_NUMBER: _builtins.int
     BASES_FIELD_NUMBER: _builtins.int
     AMOUNTS_FIELD_NUMBER: _builtins.int
+    SALVAGE_BASES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Its name."""
     @_builtins.property
@@ -263,16 +286,21 @@ class SubsidyPaid(_message.Message):
     def amounts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """For each year, what it pays."""
 
+    @_builtins.property
+    def salvage_bases(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """For each year, the nominal salvage value of what a grant paid for. Its share of that is paid back, in `grants`."""
+
     def __init__(
         self,
         *,
         name: _builtins.str = ...,
         bases: _abc.Iterable[_builtins.float] | None = ...,
         amounts: _abc.Iterable[_builtins.float] | None = ...,
+        salvage_bases: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["amounts", b"amounts", "bases", b"bases", "name", b"name"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amounts", b"amounts", "bases", b"bases", "name", b"name", "salvage_bases", b"salvage_bases"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

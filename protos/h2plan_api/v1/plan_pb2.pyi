@@ -1021,6 +1021,7 @@ class SizedCapacity(_message.Message):
     IS_SIZED_FIELD_NUMBER: _builtins.int
     UNITS_FIELD_NUMBER: _builtins.int
     UNIT_FIELD_NUMBER: _builtins.int
+    HAS_FREE_PART_FIELD_NUMBER: _builtins.int
     quantity: _builtins.str
     """The field of the asset, which names the unit, such as `power_mw`."""
     size: _builtins.float
@@ -1033,6 +1034,8 @@ class SizedCapacity(_message.Message):
     """How many units that is, where it has a `unit_size`."""
     unit: _builtins.str
     """The unit of the size, where `quantity` does not name it, such as `t/h`."""
+    has_free_part: _builtins.bool
+    """With stages: some of it was given at no cost, although more is paid for."""
     def __init__(
         self,
         *,
@@ -1042,10 +1045,11 @@ class SizedCapacity(_message.Message):
         is_sized: _builtins.bool = ...,
         units: _builtins.int | None = ...,
         unit: _builtins.str = ...,
+        has_free_part: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_units", b"_units", "units", b"units"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_units", b"_units", "annual_cost", b"annual_cost", "is_sized", b"is_sized", "quantity", b"quantity", "size", b"size", "unit", b"unit", "units", b"units"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_units", b"_units", "annual_cost", b"annual_cost", "has_free_part", b"has_free_part", "is_sized", b"is_sized", "quantity", b"quantity", "size", b"size", "unit", b"unit", "units", b"units"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__units: _TypeAlias = _typing.Literal["units"]  # noqa: Y015
     _WhichOneofArgType__units: _TypeAlias = _typing.Literal["_units", b"_units"]  # noqa: Y015

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from h2plan_api.cases import assets, largest_size, unsized
+from h2plan_api.cases import assets, capacities, largest_size, unsized
 from h2plan_api.clean_hydrogen import hourly_from_years, seeks_rfnbo
 from h2plan_api.commitment import has_units
+from h2plan_api.custom_limits import INVESTMENT, split_term
 from h2plan_api.field_rules import is_enabled
 from h2plan_api.life.stages import life_keys, stage_cases
 from h2plan_api.life.vintages import VintageSpan, vintage_spans
@@ -12,6 +13,7 @@ from h2plan_api.problems import Problem, suggest
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1.assets_pb2 import Capacity
 from h2plan_api.v1.case_pb2 import Case
+from h2plan_api.v1.finance_pb2 import ITEM_CAPEX
 from h2plan_api.validation.network import repeated_names
 
 
@@ -61,6 +63,8 @@ def life_problems(case: Case, timeline: Timeline) -> Iterator[Problem]:
     if case.stages:
         yield from _kind_problems(case)
         yield from _shrinking_problems(case)
+        yield from _budget_problems(case)
+        yield from _lost_cost_problems(case)
     if case.finance.first_calendar_year and timeline.step_hours > 1:
         yield from _hourly_problems(case)
     if case.sizing.HasField("near_optimal"):
@@ -103,14 +107,43 @@ def _shrinking_problems(case: Case) -> Iterator[Problem]:
             is_held = before is not None and all(span.stage != stage for span in spans)
             if before is not None and is_held and terms.min > largest_size(before):
                 yield Problem(here, f"{path} cannot reach its `min` with `extendable: false`")
-            if before is not None and (before.capex or before.annual_cost) and not is_held and not _is_costed(terms):
-                fault = f"{path} has lost its cost, so more would be free; give a new size as {{fixed: ...}}"
-                yield Problem(here, fault)
             least = max(least, terms.fixed, terms.min)
 
 
-def _is_costed(terms: Capacity) -> bool:
-    return terms.HasField("capex") or terms.HasField("annual_cost") or not largest_size(terms)
+def _lost_cost_problems(case: Case) -> Iterator[Problem]:
+    """Yields a problem where a stage drops a capacity's cost, as a bare number laid over it does."""
+    systems = stage_cases(case)
+    for stage, before, system in zip(case.stages, [case, *systems], systems, strict=False):
+        earlier = {
+            (asset.name, quantity): terms for _, asset in assets(before) for quantity, terms in capacities(asset)
+        }
+        for kind, asset in assets(system):
+            for quantity, terms in capacities(asset):
+                old = earlier.get((asset.name, quantity), Capacity())
+                is_costed = terms.HasField("capex") or terms.HasField("annual_cost") or not largest_size(terms)
+                if (old.capex or old.annual_cost) and not is_costed:
+                    fault = "has lost its cost, so more would be free; give a new size as {fixed: ...}"
+                    yield Problem(f"stages.{stage.name}", f"{kind}.{asset.name}.{quantity} {fault}")
+
+
+def _budget_problems(case: Case) -> Iterator[Problem]:
+    """Yields a problem for each limit on investment in a stage whose capex is not that of all that stands."""
+    capex: dict[tuple[str, str], set[float]] = {}
+    for place, (stage, system) in enumerate(zip(case.stages, stage_cases(case), strict=True)):
+        for _, asset in assets(system):
+            for quantity, terms in capacities(asset):
+                capex.setdefault((asset.name, quantity), set()).add(terms.capex)
+        changed = {name for (name, _), own in capex.items() if len(own) > 1}
+        escalating = [one for one in case.finance.escalation if one.item == ITEM_CAPEX and place]
+        changed |= {name for one in escalating for name in one.assets or [name for name, _ in capex]}
+        for limit in filter(is_enabled, system.limits):
+            named = {name for name, quantity in map(split_term, limit.terms) if quantity == INVESTMENT}
+            if counted := sorted(changed if "" in named else changed & named):
+                fault = (
+                    f"limits.{limit.name} would count what stands of {counted[0]} at this stage's capex, which is not "
+                    "what was paid; switch it off in `changes`, or limit the sizes"
+                )
+                yield Problem(f"stages.{stage.name}", fault)
 
 
 def _hourly_problems(case: Case) -> Iterator[Problem]:

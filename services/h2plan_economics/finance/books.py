@@ -29,7 +29,9 @@ class Books:
         product_income: The parts of `operation` and of `sales` that the product earns.
         delivered: What is delivered of that product.
         capitalised: The nominal cost of what comes into use at each year's end.
+        later_investment: The part of `investment` that is the first purchase for a later stage.
         subsidy_bases: By subsidy, as in `SubsidyPaid.bases`.
+        salvage_bases: The same for `SubsidyPaid.salvage_bases`.
     """
 
     def __init__(self, finance: Finance) -> None:
@@ -39,7 +41,8 @@ class Books:
         self.price_level = (1 + finance.inflation) ** self.years.astype(float)
         self.flows = {cause: self._zeros() for cause in CAUSES}
         self.product_income = {cause: self._zeros() for cause in ("operation", "sales")}
-        self.delivered, self.capitalised = self._zeros(), self._zeros()
+        self.delivered, self.capitalised, self.later_investment = self._zeros(), self._zeros(), self._zeros()
+        self.salvage_bases = {subsidy.name: self._zeros() for subsidy in subsidies(finance)}
         self.subsidy_bases = {subsidy.name: self._zeros() for subsidy in subsidies(finance)}
 
     @classmethod
@@ -83,7 +86,8 @@ class Books:
         from_zero, built = slice(self._zero, None), self._zero + unit.build_year
         for cause in ("investment", "replacement", "upkeep"):
             self.flows[cause][from_zero] -= size * floats(getattr(unit, cause))
-        self.flows["salvage"][self._zero + unit.salvage_year if unit.salvage_year else -1] += size * unit.salvage
+        end = self._zero + unit.salvage_year if unit.salvage_year else -1
+        self.flows["salvage"][end] += size * unit.salvage
         self.capitalised[from_zero] += size * np.add(unit.investment, unit.replacement) * self.price_level[from_zero]
         first_purchase = self._zeros()
         if unit.construction:
@@ -93,9 +97,14 @@ class Books:
         else:
             delay = self.finance.investment_year
             first_purchase[built + delay] = size * unit.investment[unit.build_year + delay]
-        self._add_grants(unit, first_purchase * self.price_level)
+        self.later_investment -= first_purchase * bool(unit.build_year)
+        is_bought_again = np.count_nonzero(unit.investment) > (0 if unit.construction else 1)
+        left = self._zeros()
+        left[end] = 0 if is_bought_again else size * max(unit.salvage - unit.part_salvage, 0)
+        self._add_grants(unit, first_purchase * self.price_level, left * self.price_level)
 
-    def _add_grants(self, unit: UnitCashFlows, paid: Floats) -> None:
+    def _add_grants(self, unit: UnitCashFlows, paid: Floats, left: Floats) -> None:
+        """Adds a vintage's first purchase, and what is left of that at its end, to each grant that counts it."""
         for grant in subsidies(self.finance):
             years = paid_years(grant, self.finance)
             is_named = unit.asset in grant.assets or not grant.assets
@@ -103,6 +112,7 @@ class Books:
                 continue
             in_parts = np.isin(self.years, years) * paid.sum() / len(years)
             self.subsidy_bases[grant.name] += in_parts if grant.years else paid
+            self.salvage_bases[grant.name] += left
 
     def _add_running(
         self, plans: Sequence[AssetPlan], solved: SolvedYear | None, takers: Sequence[str], is_by_year: bool

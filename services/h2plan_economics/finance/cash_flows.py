@@ -1,5 +1,7 @@
 """Adds a plan's real cash flows before tax, and tells what its return leaves out."""
 
+from collections.abc import Iterator
+
 from h2plan_api.cases import SALES
 from h2plan_api.life.running import is_hydrogen_demand
 from h2plan_api.life.stages import is_financed
@@ -27,7 +29,7 @@ def add_cash_flows(economics: Economics, request: AppraiseRequest) -> None:
         amounts = {cause: own[place] for cause, own in books.flows.items()}
         economics.cash_flows.add(year=year, net=net[place], present_value=factors[place] * net[place], **amounts)
     economics.npc = float(factors @ (books.flows["sales"] - net))
-    economics.warnings.extend(_late_part_warnings(request))
+    economics.warnings.extend([*_late_part_warnings(request), *_idle_purchase_warnings(request)])
 
     unpriced, has_income = _unpriced_demands(request), _has_income(request)
     add_financing(economics, request, books, has_income, unpriced)
@@ -52,6 +54,23 @@ def add_cash_flows(economics: Economics, request: AppraiseRequest) -> None:
         economics.warnings.append(
             f"The whole plan's IRR and payback count the output of {', '.join(uncosted)} with no investment."
         )
+
+
+def _idle_purchase_warnings(request: AppraiseRequest) -> Iterator[str]:
+    """Yields a warning for each asset that is bought again when its life ends, and never runs after that."""
+    life = request.life
+    for size, unit in sized_flows(request) if life.stages else ():
+        first_year = unit.build_year + request.finance.investment_year
+        again = [year for year, cost in enumerate(unit.investment) if year > first_year and size * cost > NEGLIGIBLE]
+        later = [
+            asset
+            for solved, plan in zip(life.schedule.solved_years, life.solved_years, strict=True)
+            for asset in plan.assets
+            if again and asset.name == unit.asset and any(solved.shares[again[-1] :])
+        ]
+        amounts = [amount for asset in later for amount in asset.annual_totals.values()]
+        if amounts and max(amounts) <= NEGLIGIBLE:
+            yield f"{unit.asset} is bought again in year {again[-1]}, and then stands idle. A stage can switch it off."
 
 
 def _late_part_warnings(request: AppraiseRequest) -> list[str]:

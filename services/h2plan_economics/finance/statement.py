@@ -57,17 +57,22 @@ class Statement:
             "upkeep": level * flows["upkeep"],
         }
         self.subsidy_amounts = {one.name: _paid(one, books) for one in subsidies(finance)}
-        grants, running["subsidies"], untaxed = np.zeros((3, len(level)))
+        grants, running["subsidies"], untaxed, self._first_grants = np.zeros((4, len(level)))
         for subsidy in subsidies(finance):
             amounts = self.subsidy_amounts[subsidy.name]
             is_at_once = subsidy.HasField("share_of_investment") and not subsidy.years
             (grants if is_at_once else running["subsidies"])[:] += amounts
-            untaxed += amounts * (not is_taxed(subsidy))
+            self._first_grants += amounts * (is_at_once and subsidy.first_year <= 1)
+            # Otherwise a grant and the salvage together could pay for a plant that nobody needs.
+            repaid = subsidy.share_of_investment * books.salvage_bases[subsidy.name]
+            grants -= repaid
+            untaxed += (amounts - repaid) * (not is_taxed(subsidy))
         ebitda = np.sum(list(running.values()), axis=0)
         capital = {cause: level * flows[cause] for cause in ("investment", "replacement", "salvage")}
         depreciation = depreciation_of(books.capitalised, finance.tax)
         self.lines = running | capital | {"ebitda": ebitda, "grants": grants}
         self.lines |= {"capitalised": books.capitalised, "depreciation": depreciation}
+        self.lines["later_investment"] = level * books.later_investment
         self.before_tax: Floats = ebitda + grants + np.sum(list(capital.values()), axis=0)
         self.taxable: Floats = ebitda + grants - untaxed + capital["salvage"] - depreciation
 
@@ -100,9 +105,10 @@ class Statement:
         return float(self.discount_factors @ (self.before_tax - tax))
 
     def loan(self) -> Loan:
-        """Returns the loan on what is paid up to year 0. During construction its interest is paid as it falls."""
+        """Returns the loan on what is built for the start. During construction its interest is paid as it falls."""
         debt, years = self.books.finance.debt, self.books.years
-        drawn = debt.share * (years <= 0) * (-self.lines["investment"] - self.lines["grants"]) + 0.0
+        first_investment = self.lines["later_investment"] - self.lines["investment"]
+        drawn = debt.share * (years <= 0) * (first_investment - self._first_grants) + 0.0
         payment = drawn.sum() * annuity_factor(debt.interest_rate, debt.years) if debt.years else 0.0
         interest, principal = np.zeros((2, len(years)))
         owed = 0.0

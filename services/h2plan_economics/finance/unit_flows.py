@@ -113,11 +113,15 @@ class UnitHistory:
         return float(year + (due_hours - run[year]) / hours - time) if hours > 0 else math.inf
 
     def _listed_parts(self) -> Iterator[Purchase]:
-        """Yields the parts of `replacement.years`. Each is taken to last as long as the one before it."""
-        before = self.start
+        """Yields the parts of `replacement.years`, which come as much later for an extension as that was built.
+
+        Each is taken to last as long as the one before it.
+        """
+        first_stage = next(stage for stage, terms in enumerate(self._span.terms) if terms is not None)
+        delay, before = self.start - self._stage_of_year.index(first_stage), self.start
         for year in range(self.start + 1, self.end + 1) if self.purchases else ():
             terms = self._terms_at(year - 1).replacement
-            for _ in range(list(terms.years).count(year)):
+            for _ in range(list(terms.years).count(year - delay)):
                 yield Purchase(year, terms.cost * self._growth(ITEM_REPLACEMENT, year), max(year - before, 1))
                 before = year
 

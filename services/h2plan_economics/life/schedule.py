@@ -15,9 +15,9 @@ import numpy as np
 from h2plan_api.clean_hydrogen import subsidies_under
 from h2plan_api.life.escalation import discount_factors
 from h2plan_api.life.plans import SCHEDULE_TOLERANCE
-from h2plan_api.life.stages import degrading_assets, paid_years, stage_of_years, subsidies
+from h2plan_api.life.stages import degrading_assets, paid_years, stage_cases, stage_of_years, subsidies
 from h2plan_api.life.vintages import VintageSpan, vintage_spans
-from h2plan_api.problems import Problem
+from h2plan_api.problems import Problem, raise_any
 from h2plan_api.time.series import Floats, floats
 from h2plan_api.v1.case_pb2 import Case, Finance
 from h2plan_api.v1.economics_pb2 import AppraiseRequest, ScheduleLifeRequest, ScheduleLifeResponse, UnitCashFlows
@@ -41,7 +41,8 @@ def schedule_life(request: ScheduleLifeRequest) -> ScheduleLifeResponse:
         return _scheduled(case, Usage.guessed(case, request.assumes_no_use))
     life, finance = request.plan.life, case.finance
     statement = Statement(Books.of(_as_appraisal(request)))
-    response = _scheduled(case, Usage.of(life, statement))
+    usage = Usage.of(case, life, statement)
+    response = _scheduled(case, usage)
     earned = (1 - finance.tax.rate) * float(statement.books.discount_factors @ statement.books.flows["sales"])
     response.after_tax_annual_cost = _yearly(finance, earned - statement.project_npv)
     built = {one.asset for one in life.builds if one.size > NEGLIGIBLE}
@@ -51,6 +52,8 @@ def schedule_life(request: ScheduleLifeRequest) -> ScheduleLifeResponse:
     is_renewed_alike = _renewals(request.unit_cash_flows, built) == _renewals(response.unit_cash_flows, built)
     wear_mismatch = max((np.abs(error).max() for error in errors.values()), default=0)
     response.mismatch = max(wear_mismatch, _cost_mismatch(case, life.schedule, response.schedule), not is_renewed_alike)
+    if _mixes_any(life.schedule, usage.uneven_years):
+        response.mismatch, response.mixes_uneven_years = 1, True
     return response
 
 
@@ -72,6 +75,11 @@ def schedule_problems(request: ScheduleLifeRequest) -> Iterator[Problem]:
         yield from request_problems(_as_appraisal(request))
 
 
+def _mixes_any(schedule: LifeSchedule, years: set[int]) -> bool:
+    """Returns whether one of these years is a mix of several solved ones."""
+    return any(0 < solved.shares[year - 1] < 1 for solved in schedule.solved_years for year in years)
+
+
 def _as_appraisal(request: ScheduleLifeRequest) -> AppraiseRequest:
     plan = request.plan
     return AppraiseRequest(
@@ -86,13 +94,28 @@ def _scheduled(case: Case, usage: Usage) -> ScheduleLifeResponse:
     ageing = ageing_of(case, vintages, usage)
     wear = np.array([one.wear for one in ageing]).reshape(-1, finance.project_years).T
     schedule = LifeSchedule(
-        solved_years=[_solved_year(case, year, shares, usage) for year, shares in solved_years(case, wear)],
+        solved_years=[
+            _solved_year(case, year, shares, usage) for year, shares in solved_years(case, wear, usage.uneven_years)
+        ],
         vintages=[_vintage(span, own, finance, usage) for span, own in zip(spans, flows, strict=True)],
         ageing=ageing,
         credit_shares=usage.credit_shares.tolist(),
         tax_factors=usage.tax_factors[-finance.project_years :].tolist(),
     )
+    raise_any(_grant_problems(spans, schedule, finance))
     return ScheduleLifeResponse(schedule=schedule, unit_cash_flows=flows, rests_on_guesses=_has_guesses(case, spans))
+
+
+def _grant_problems(spans: Sequence[VintageSpan], schedule: LifeSchedule, finance: Finance) -> Iterator[Problem]:
+    """Yields a problem for each capacity that the study would build just to collect a grant."""
+    names = [one.name for one in subsidies(finance) if one.share_of_investment]
+    for span, vintage in zip(spans, schedule.vintages, strict=True) if names else ():
+        if vintage.objective_cost < -NEGLIGIBLE and not span.terms_in(span.stage).HasField("fixed"):
+            fault = (
+                f"and depreciation pay back more than {span.kind}.{span.asset}.{span.quantity} costs, so it would be "
+                "built to stand idle; let the grant be taxed, lower it, or fix the size"
+            )
+            yield Problem(f"finance.subsidies.{names[0]}", fault)
 
 
 def _solved_year(case: Case, year: int, shares: Floats, usage: Usage) -> SolvedYear:
@@ -136,6 +159,9 @@ def _has_guesses(case: Case, spans: Sequence[VintageSpan]) -> bool:
     if (tax.rate and tax.losses != LOSSES_OFFSET) or subsidies_under(case, CONDITION_US_45V):
         return True
     if any(terms.replacement.running_hours for span in spans for terms in span.terms if terms is not None):
+        return True
+    is_ruled = any(system.HasField("matching") or system.HasField("us_45v") for system in stage_cases(case))
+    if is_ruled and any(degrading_assets(case)):
         return True
     extended = {span.asset for span in spans if span.stage and span.terms[span.stage - 1] is not None}
     use_keys = ("degradation_per_1000_hours", "degradation_per_1000_cycles")

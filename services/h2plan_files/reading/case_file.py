@@ -12,6 +12,7 @@ from h2plan_files.errors import InputError
 from h2plan_files.reading.case_series import LoadedCase, SeriesFiles, SeriesReader
 from h2plan_files.reading.earlier_sizes import take_sizes
 from h2plan_files.reading.layers import overlay, override
+from h2plan_files.reading.life_warnings import life_warnings
 from h2plan_files.reading.mapping import Mapper
 from h2plan_files.reading.network_file import NetworkFile, read_network
 from h2plan_files.reading.stage_trees import split_stages
@@ -61,6 +62,7 @@ def build_case(
     if stage_trees:
         with _origins_in_errors(mapper):
             complete_case(loaded.message, is_part)
+    loaded.warnings.extend(life_warnings(loaded.message))
     return loaded
 
 

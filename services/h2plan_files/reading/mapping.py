@@ -115,6 +115,9 @@ def expand_shorthand(node: Node, descriptor: Descriptor, path: str) -> Node:
 
 def unknown_key(key: str, descriptor: Descriptor) -> str:
     """Returns the error text for a key that a message does not have, with a suggestion."""
+    finance = descriptor.fields_by_name.get("finance")
+    if finance and finance.message_type and key in finance.message_type.fields_by_name:
+        return f"unknown key '{key}'; it belongs under `finance`"
     valid = [*descriptor.fields_by_name, *(["extends"] if descriptor.name == "Case" else [])]
     return f"unknown key '{key[:80]}'; {suggest(key[:80], valid)}"
 

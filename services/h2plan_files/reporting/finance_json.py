@@ -7,8 +7,8 @@ from h2plan_api.v1.economics_pb2 import Economics
 from h2plan_api.v1.financing_pb2 import Financing
 from h2plan_files.reporting.message_json import Json, present, whole
 
-RETURNS = ("project_npv", "project_irr", "payback_years", "equity_npv", "equity_irr", "min_dscr")
-BREAK_EVEN = ("break_even_price_per_kg", "break_even_price_per_unit", "break_even_product")
+RETURNS = ("project_npv", "project_irr", "payback_years", "equity_npv", "equity_irr", "min_dscr", "worst_weather_dscr")
+BREAK_EVEN = ("break_even_price_per_kg", "break_even_price_per_unit", "break_even_product", "levelised_price")
 
 
 def finance_section(economics: Economics) -> Json:

@@ -5,16 +5,16 @@ from collections.abc import Iterator
 from h2plan_api.field_rules import fields_of
 from h2plan_api.life.stages import subsidies
 from h2plan_api.v1.case_pb2 import Finance
-from h2plan_api.v1.finance_pb2 import LOSSES_OFFSET
+from h2plan_api.v1.finance_pb2 import ITEM_PRICE, LOSSES_OFFSET
 from h2plan_api.v1.financing_pb2 import FinancedYear
 from h2plan_api.v1.study_pb2 import StudyResult
 from h2plan_files.reporting.finance_json import equity_rate, nominal_rate
 from h2plan_files.reporting.sections import Table, amount
-from h2plan_files.reporting.wording import Fact, listed, money_of, percent, without_income, year_range
+from h2plan_files.reporting.wording import Fact, listed, money_of, percent, uncarried_note, without_income, year_range
 
 COLUMN_NAMES = {"ebitda": "EBITDA", "dscr": "DSCR", "tax": "Tax without the loan", "equity_tax": "Tax with the loan"}
 # These are no payments, or repeat another column.
-UNSHOWN_COLUMNS = ("year", "capitalised")
+UNSHOWN_COLUMNS = ("year", "capitalised", "later_investment")
 LOAN_COLUMNS = ("equity_tax", "equity_cash_flow")
 
 
@@ -36,7 +36,7 @@ def financed_facts(result: StudyResult) -> Iterator[Fact]:
     missing = [*investment.annualised_assets, *investment.uncosted_assets]
     partial = " (not the project's)" if missing else ""
     uncosted = f", with no investment in {listed(investment.uncosted_assets)}" if investment.uncosted_assets else ""
-    unpriced = without_income(investment.unpriced_demands)
+    unpriced = without_income(investment.unpriced_demands) + uncarried_note(result)
 
     def npv(value: float, real_rate: float) -> str:
         rate = f"{percent(nominal_rate(real_rate, terms))} {money_word(terms)}"
@@ -56,18 +56,25 @@ def financed_facts(result: StudyResult) -> Iterator[Fact]:
         loan = f", with a loan of {financing.loan:,.0f}{money_of(result)}"
         short = " that the year's income cannot serve" if financing.min_dscr < 1 else ""
         yield "Least DSCR", f"{financing.min_dscr:z.2f} in year {worst.year}{partial}{loan}{short}{unpriced}"
+    if financing.HasField("worst_weather_dscr"):
+        yield (
+            "DSCR in the worst weather year",
+            f"{financing.worst_weather_dscr:z.2f}, where the line above is for their mean",
+        )
     yield from _break_even_facts(result, subsidised + uncosted)
     if financing.HasField("project_npv"):
-        years = f"{financing.payback_years:.1f} years{partial}"
+        last = financing.years[-1]
+        needs_salvage = sum(year.project_cash_flow for year in financing.years) < last.salvage
+        years = f"{financing.payback_years:.1f} years{partial}" + ", with the salvage at the end" * needs_salvage
         yield f"Payback, {tax}", years if financing.HasField("payback_years") else "not within the project"
 
 
 def _break_even_facts(result: StudyResult, notes: str) -> Iterator[Fact]:
-    financing = result.economics.financing
+    financing, digits = result.economics.financing, 4
     if financing.HasField("break_even_price_per_kg"):
-        product, price, unit = "hydrogen", amount(financing.break_even_price_per_kg, 3), "kg"
+        product, price, unit, digits = "hydrogen", financing.break_even_price_per_kg, "kg", 3
     elif financing.HasField("break_even_price_per_unit"):
-        product, price = financing.break_even_product, amount(financing.break_even_price_per_unit)
+        product, price = financing.break_even_product, financing.break_even_price_per_unit
         unit = next((one.unit for one in result.plan.trace.nodes if one.name == product), "unit")
     else:
         return
@@ -79,8 +86,10 @@ def _break_even_facts(result: StudyResult, notes: str) -> Iterator[Fact]:
         or any(one.kg_per_year for one in hydrogen.bought)
     ):
         notes += ", with all of the plan's other costs and income"
+    if financing.HasField("levelised_price") and any(one.item == ITEM_PRICE for one in financing.terms.escalation):
+        notes += f"; the case's own prices come to {amount(financing.levelised_price, digits)} in that money"
     label = f"Break-even price of {product}, {tax_words(financing.terms)}"
-    yield label, f"{price}{money_of(result)} per {unit}, in real money{notes}"
+    yield label, f"{amount(price, digits)}{money_of(result)} per {unit}, in real money{notes}"
 
 
 def financed_basis(terms: Finance) -> str:

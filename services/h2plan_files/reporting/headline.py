@@ -22,6 +22,7 @@ from h2plan_files.reporting.wording import (
     percent,
     percent_rounded_down,
     real_note,
+    uncarried_note,
     without_income,
 )
 
@@ -164,6 +165,16 @@ def _investment_facts(result: StudyResult) -> Iterator[Fact]:
         yield label, f"{investment.total:,.0f}{money}{notes}"
     elif annualised:
         yield "Total investment", f"not known; {annualised} by annual cost only"
+    if result.plan.HasField("life") or has_financing(result):
+        flows = result.economics.cash_flows
+        again = -sum(year.investment + year.replacement for year in flows) - investment.total - later
+        if again >= 1:
+            yield "Bought again when worn out", f"{again:,.0f}{money} in all, in real money"
+        if abs(salvage := sum(year.salvage for year in flows)) >= 1:
+            yield (
+                "Salvage value at the end",
+                f"{salvage:,.0f}{money}, in real money, with which all returns are counted",
+            )
 
 
 def _money_facts(result: StudyResult) -> Iterator[Fact]:
@@ -211,7 +222,9 @@ def _return_facts(result: StudyResult) -> Iterator[Fact]:
     if has_financing(result):
         return
     partial = " (not the project's)" if investment.annualised_assets or investment.uncosted_assets else ""
-    npv = amount(economics.npv) + money + without_income(investment.unpriced_demands)
+    npv = amount(economics.npv) + money + without_income(investment.unpriced_demands) + uncarried_note(result)
+    if investment.uncosted_assets:
+        npv += f", with no investment in {listed(investment.uncosted_assets)}"
     if has_more:
         yield "NPV of the whole plan", npv
         yield "Whole plan's IRR and payback", f"{_irr(economics)}; {_payback(economics)}{partial}"
@@ -255,7 +268,7 @@ def _climate_facts(result: StudyResult) -> Iterator[Fact]:
         credit = f"{plan.us_45v.credit_usd_per_kg:.2f} USD per kg" if plan.us_45v.credit_share else "none"
         is_mixed = any(one.kind == "converters" and one.hydrogen_role == ROLE_SOURCE for one in plan.assets)
         paid = [one.name for one in subsidies(result.economics.financing.terms) if one.condition == CONDITION_US_45V]
-        mean = " as a mean of all years" if series_year(result) else ""
+        mean = " as a mean of all years" if series_year(result) and plan.us_45v.credit_share else ""
         use = f"its tier sets the subsidy {listed(paid)}" if paid else "in no other figure"
         yield (
             "US 45V credit" + " of electrolysis" * is_mixed,

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 
 from h2plan_api.life.stages import is_financed
+from h2plan_api.v1.plan_pb2 import STATUS_GRID_INVALID
 from h2plan_api.v1.study_pb2 import StudyResult
 
 Fact = tuple[str, str]
@@ -36,6 +37,11 @@ def listed(names: Sequence[str]) -> str:
 def without_income(names: Sequence[str]) -> str:
     """Returns the words that name the demands whose income is not in a figure."""
     return f", with no income from {listed(names)}" if names else ""
+
+
+def uncarried_note(result: StudyResult) -> str:
+    """Returns the words that mark the return on a plan which the grid loop could not make valid."""
+    return ", with a plan that the grid does NOT carry" * (result.status == STATUS_GRID_INVALID)
 
 
 def percent(share: float) -> str:

@@ -139,7 +139,7 @@ def _add_subsidised_kg(plan: Plan, formulation: Formulation, values: Floats) -> 
 
     for subsidy in subsidies(formulation.case.finance):
         if subsidy.HasField("per_kg"):
-            taken_kg = yearly(taken_kg_per_h(blocks))
+            taken_kg = np.min([yearly(taken) for taken in taken_kg_per_h(blocks)], axis=0)
             kg = float(years.shares @ np.minimum(yearly(made_kg_per_h(subsidy, blocks)), taken_kg))
             is_ruled = subsidy.condition == CONDITION_RFNBO
             plan.subsidised_kg[subsidy.name] = max(min(kg, plan.rfnbo.kg_per_year) if is_ruled else kg, 0)

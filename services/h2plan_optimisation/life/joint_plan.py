@@ -67,6 +67,7 @@ def add_life(plan: Plan, life: LifePlan, years: Sequence[Plan], built: Floats) -
     plan.MergeFrom(Plan(**{field.name: value for field, value in years[0].ListFields() if field.name in SERIES_FIELDS}))
     for index, own in enumerate(years):
         _keep_apart(plan.life, index, own)
+    _mark_free_parts(plan)
 
 
 def _asset(
@@ -100,6 +101,21 @@ def _asset(
     for key in ("electric_role", "hydrogen_role"):
         setattr(asset, key, max(getattr(own, key) for _, own in money))
     return asset
+
+
+def _mark_free_parts(plan: Plan) -> None:
+    pairs = zip(plan.life.schedule.vintages, plan.life.builds, strict=True)
+    free = {(one.asset, one.quantity) for one, build in pairs if build.size and not one.annual_cost}
+    for asset in plan.assets:
+        for capacity in asset.capacities:
+            if (asset.name, capacity.quantity) in free and (capacity.is_sized or capacity.annual_cost):
+                capacity.has_free_part = _is_given_first(plan.life, asset.name, capacity.quantity)
+
+
+def _is_given_first(life: LifePlan, name: str, quantity: str) -> bool:
+    """Returns whether a capacity's size is given in the first solved year that has it."""
+    own = (one for year in life.solved_years for asset in year.assets if asset.name == name for one in asset.capacities)
+    return not next(one for one in own if one.quantity == quantity).is_sized
 
 
 def _add_costs(plan: Plan, capacity_cost: float, first: Plan) -> None:

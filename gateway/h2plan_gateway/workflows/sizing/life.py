@@ -27,14 +27,14 @@ def design_life(steps: Steps, start: Plan | None, finds_ranges: bool) -> Design:
     if not costs.rests_on_guesses:
         return within_grid(steps, costs, start, finds_ranges=finds_ranges)
     is_long = Timeline.of(steps.case.time).count >= LEAST_LONG_STEPS
-    if is_long and costs.schedule.ageing and (rough := _rough_plan(steps, costs, start)).status == STATUS_OPTIMAL:
+    unused = steps.schedule_life(assumes_no_use=True)
+    wears_by_use = unused.schedule.ageing != costs.schedule.ageing
+    if is_long and wears_by_use and (rough := _rough_plan(steps, costs, start)).status == STATUS_OPTIMAL:
         start, costs = rough, steps.schedule_life(rough, costs)
     made = within_grid(steps, costs, start)
-    if made.result.status == STATUS_INFEASIBLE and costs.schedule.ageing:
+    if made.result.status == STATUS_INFEASIBLE and wears_by_use:
         # It may only be the guess that wears its assets too much.
-        unused = steps.schedule_life(assumes_no_use=True)
-        if unused.schedule.ageing != costs.schedule.ageing:
-            costs, made = unused, within_grid(steps, unused, start)
+        costs, made = unused, within_grid(steps, unused, start)
 
     tried: list[Reviewed] = []
     while made.result.plan.assets:
@@ -46,7 +46,7 @@ def design_life(steps: Steps, start: Plan | None, finds_ranges: bool) -> Design:
         if is_done or is_circle or made.result.status != STATUS_OPTIMAL or len(tried) == MOST_ROUNDS:
             return _best(tried)
         costs, made = review, within_grid(steps, review, made.gridless_plan)
-    is_safe = any(not review.overworked_assets for _, review in tried)
+    is_safe = any(_is_safe(review) for _, review in tried)
     return _best(tried) if is_safe else made
 
 
@@ -56,15 +56,20 @@ def _rough_plan(steps: Steps, costs: ScheduleLifeResponse, start: Plan | None) -
     return Steps(case, steps.live, steps.start_sizes).size(costs, [], start)
 
 
+def _is_safe(review: ScheduleLifeResponse) -> bool:
+    """Returns whether a plan's figures are no better than the truth, although it may not be the best plan."""
+    return not (review.overworked_assets or review.mixes_uneven_years)
+
+
 def _best(tried: list[Reviewed]) -> Design:
     """Returns the design that is nearest to its schedule, if that bears it out.
 
-    Otherwise it is the cheapest that wears no faster than it assumed, or else the last, and gets a warning.
+    Otherwise it is the cheapest whose figures are safe, or else the last, and gets a warning.
     """
     nearest, review = min(tried, key=lambda one: (one[0].result.status != STATUS_OPTIMAL, one[1].mismatch))
     if review.mismatch <= SCHEDULE_TOLERANCE:
         return nearest
-    safe = [(made, review) for made, review in tried if not review.overworked_assets]
+    safe = [(made, review) for made, review in tried if _is_safe(review)]
     made, review = min(
         safe or tried[-1:], key=lambda one: (one[0].result.status != STATUS_OPTIMAL, one[1].after_tax_annual_cost)
     )
@@ -72,6 +77,11 @@ def _best(tried: list[Reviewed]) -> Design:
         made.result.warnings.append(
             f"This plan wears {', '.join(review.overworked_assets)} faster than its figures assume, as its use and its "
             "wear did not settle. Its cost is too low, and it may not serve all demand in its worst year."
+        )
+    elif review.mixes_uneven_years:
+        made.result.warnings.append(
+            "The RFNBO share or the 45V tier changes with wear, and the years between the solved ones are only "
+            "interpolated. What rests on them may be far off; `sizing.solve_every_year: true` mends that."
         )
     else:
         made.result.warnings.append(

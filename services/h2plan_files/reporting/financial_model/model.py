@@ -15,6 +15,7 @@ from h2plan_files.reporting.financial_model.irr import IrrScan
 from h2plan_files.reporting.financial_model.plan_amounts import PlanAmounts
 from h2plan_files.reporting.financial_model.plan_rows import PlanRows
 from h2plan_files.reporting.financial_model.statement import NEGLIGIBLE, Statement
+from h2plan_files.reporting.message_json import present
 
 WIDTHS = (42, 18, 14, 18, 36, 88)
 INVALID = "An input is not valid. See the column Check on the sheet model."
@@ -127,7 +128,7 @@ def _returns(
 
 def _break_even_key(result: StudyResult) -> str:
     keys = ("break_even_price_per_kg", "break_even_price_per_unit")
-    return next(filter(result.economics.financing.HasField, keys), "")
+    return next(iter(present(result.economics.financing, *keys)), "")
 
 
 def _break_even_figure(result: StudyResult, amounts: PlanAmounts, break_even: BreakEven | None) -> Figure:

@@ -10,6 +10,8 @@ from h2plan_api.life.running import product_of, running_items
 from h2plan_api.life.stages import construction_shares, subsidies
 from h2plan_api.time.series import Floats, floats
 from h2plan_api.v1.finance_pb2 import Subsidy
+from h2plan_api.v1.life_pb2 import SolvedYear
+from h2plan_api.v1.plan_pb2 import Plan
 from h2plan_api.v1.study_pb2 import StudyResult
 
 # A difference below this share of the largest amount is rounding.
@@ -25,6 +27,8 @@ class PlanAmounts:
         unit: That of the product: kg of hydrogen, or else the unit of the plan's one main product.
         delivered: What is delivered of it.
         real: What follows inflation, in money of year 0, by line of the statement.
+        later_investment: The part of the real investment that is for later stages.
+        granted_salvage: Each grant that is partly paid back, with the real salvage value of what it paid for.
         unindexed: What does not follow inflation, in nominal money, by line.
         is_itemised: Whether `running_costs` is apart from what export and by-products earn, and `unindexed` is known.
         construction: The share of the first build that is paid in each year.
@@ -43,6 +47,13 @@ class PlanAmounts:
         self.real = {
             name: self._line(name) / self._level for name in ("upkeep", "investment", "replacement", "salvage")
         }
+        self.later_investment = self._line("later_investment") / self._level
+        salvage_bases = {paid.name: floats(paid.salvage_bases) for paid in financing.subsidies}
+        self.granted_salvage = [
+            (one, salvage_bases[one.name] / self._level)
+            for one in subsidies(self.terms)
+            if salvage_bases[one.name].any()
+        ]
         self.unindexed: dict[str, Floats] = {}
         self.is_itemised = self._add_running(result)
         shares = floats(construction_shares(self.terms))
@@ -112,7 +123,9 @@ class PlanAmounts:
 def _running_items(result: StudyResult) -> Iterator[tuple[str, bool, Floats]]:
     """Yields the line of each asset's running costs and income, whether it is indexed, and its real yearly amounts."""
     terms, life = result.economics.financing.terms, result.plan.life
-    solved_years = list(zip(life.schedule.solved_years, life.solved_years, strict=True))
+    solved_years: list[tuple[SolvedYear | None, Plan]] = list(
+        zip(life.schedule.solved_years, life.solved_years, strict=True)
+    )
     takers = product_of(result.plan.assets).takers
     for solved, plan in solved_years or [(None, result.plan)]:
         for asset in plan.assets:

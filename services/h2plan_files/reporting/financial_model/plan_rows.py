@@ -25,6 +25,12 @@ class PlanRows:
         self.delivered = self._add("Product delivered", amounts.delivered, amounts.unit)
         sheet.add_section("In money of year 0, with the case's escalation")
         self.real = {line: self._add(label, amounts.real[line]) for line, label in LINES.items()}
+        self.later_investment = None
+        if amounts.later_investment.any():
+            self.later_investment = self._add("Of the investment, for later stages", amounts.later_investment)
+        self.granted_salvage = [
+            (grant, self._add(f"Of the salvage, with {grant.name}", own)) for grant, own in amounts.granted_salvage
+        ]
         if amounts.unindexed:
             sheet.add_section("Beside those, in nominal money that is not indexed")
         self.unindexed = {line: self._add(LINES[line], own) for line, own in amounts.unindexed.items()}

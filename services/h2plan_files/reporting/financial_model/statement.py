@@ -99,10 +99,21 @@ class Statement:
         sheet, factor = self.sheet, self._inputs.capex_factor
         sheet.add_section("Capital")
         investment = self._add_line("investment", factor)
-        grants = [self._add_subsidy(one, bases) for one, bases in self._plan.subsidy_bases if _is_paid_at_once(one)]
-        self._financed = [investment, *grants]
+        at_once = [(one, bases) for one, bases in self._plan.subsidy_bases if _is_paid_at_once(one)]
+        grants = [self._add_subsidy(one, bases) for one, bases in at_once]
+        self._financed = [
+            investment,
+            *(row for row, (one, _) in zip(grants, at_once, strict=True) if one.first_year <= 1),
+        ]
+        self._repaid = [(one, self._add_repayment(one, bases)) for one, bases in self._plan.granted_salvage]
         replacement, self._salvage = self._add_line("replacement", factor), self._add_line("salvage", factor)
-        self._capital = sheet.add_sum("Capital cash flow", *self._financed, replacement, self._salvage)
+        self._capital = sheet.add_sum(
+            "Capital cash flow", investment, *grants, *(row for _, row in self._repaid), replacement, self._salvage
+        )
+
+    def _add_repayment(self, grant: Subsidy, salvage: Row) -> Row:
+        share = self._inputs.subsidy_rates[grant.name] * self._inputs.capex_factor
+        return self.sheet.add_flow(f"Paid back: {grant.name}", lambda at: -salvage[at] * self.level[at] * share)
 
     def _add_depreciation(self) -> Row:
         sheet, inputs, plan, year = self.sheet, self._inputs, self._plan, self._year
@@ -150,6 +161,9 @@ class Statement:
                     amount += row[at]
                 elif not _is_paid_at_once(subsidy) and not is_taxed(subsidy):
                     amount -= row[at]
+            for grant, row in self._repaid:
+                if is_taxed(grant):
+                    amount += row[at]
             return amount
 
         sheet.add_section("Project, as if there were no loan")
@@ -171,7 +185,10 @@ class Statement:
         sheet, inputs, year = self.sheet, self._inputs, self._year
 
         def drawn(at: int) -> Formula:
-            return -inputs.loan_share * f.total(*(row[at] for row in self._financed)) * (year[at] <= 0)
+            paid = f.total(*(row[at] for row in self._financed))
+            if later := self._plan.later_investment:
+                paid -= later[at] * self.level[at] * inputs.capex_factor
+            return -inputs.loan_share * paid * (year[at] <= 0)
 
         sheet.add_section("Loan")
         self._drawn = sheet.add("Loan drawn", drawn)
