@@ -1,4 +1,4 @@
-"""What only a master with many cuts does, forced on small systems and checked against the simplex method."""
+"""What only a master with many subperiods does, forced on small systems and checked against the simplex method."""
 
 from contextlib import contextmanager
 from dataclasses import replace
@@ -28,7 +28,7 @@ from tests.optimisation.test_subperiods import (
 
 @contextmanager
 def as_if_large():
-    with patch.object(master, "MANY_CUTS", 0), patch.object(steps, "INTERIOR_DECISIONS", 0):
+    with patch.multiple(master, MANY_SUBPERIODS=0, MANY_CUTS=0), patch.object(steps, "INTERIOR_DECISIONS", 0):
         yield
 
 
@@ -63,7 +63,7 @@ def test_every_bound_lies_just_below_the_simplex_methods(seed):
 
     def both(self, decisions, near, cost, noise):
         bound = lower_bound(self, decisions, near, cost, noise)
-        with patch.object(master, "MANY_CUTS", np.inf):
+        with patch.object(master, "MANY_SUBPERIODS", np.inf):
             pairs.append((bound, lower_bound(self, decisions, near, cost, noise), cost, noise))
         return bound
 

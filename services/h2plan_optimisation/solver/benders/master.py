@@ -38,8 +38,9 @@ FAR = 1e5
 FAR_SHARE, NEARER_SHARE = 0.5, 0.25
 # For moving a store's whole content further than it can go: ten times the cost of typical sizes.
 MOVE_PENALTY = 1e4
-# With more cuts than this, the interior-point method finds the lower bound, and the simplex method gets only the cuts
-# that it needs.
+# From this many subperiods on, the interior-point method finds the lower bound more quickly than the simplex method.
+MANY_SUBPERIODS = 40
+# Of more new cuts than this, the simplex method gets only those that it needs.
 MANY_CUTS = 500
 
 
@@ -209,8 +210,8 @@ class Master:
 
     @property
     def is_large(self) -> bool:
-        """Tells whether there are so many cuts that the simplex method is slow."""
-        return len(self._cuts.lower) > MANY_CUTS
+        """Tells whether there are so many subperiods that the simplex method is slow."""
+        return len(self._cost_columns) >= MANY_SUBPERIODS
 
     def _inside(self) -> InteriorMaster:
         self._interior = self._interior or InteriorMaster(self._programme, self._cuts, self._cost_columns)

@@ -38,14 +38,16 @@ from h2plan_optimisation.solver.problem import (
 STAGE = "sizing"
 # A search that is still short of the gap after this many rounds counts as stalled.
 MAX_ROUNDS = 1000
-# A large master's lower bound is worked out only so often, until the end is near.
-BOUND_EVERY = 3
+# After this many iterates, or in a large master, the lower bound is worked out only so often, until the end is near.
+CHEAP_BOUNDS, BOUND_EVERY = 30, 3
 # The end is near once the bounds are within this many times the gap.
 NEAR_END_GAPS = 10
 # It need not be found more closely than this share of the gap.
 BOUND_NOISE_SHARE = 0.02
 # A best point with jumps is mended in at most this many solves, or until so many in a row have not lessened them.
 MOST_REPAIRS, FRUITLESS_REPAIRS = 30, 2
+# The penalties of one subperiod in this many do not count against a step.
+SUBPERIODS_PER_STRAY = 55
 # With no earlier levels to go by, each store starts this full, which leaves room both ways.
 FIRST_LEVEL_SHARE = 0.5
 
@@ -205,7 +207,7 @@ class Search:
             before = self._all.best
             iterate = self._evaluate(step.point, multipliers)
             if before:
-                self._steps.learn_from(step, before, self._lagrangian_cost(iterate))
+                self._steps.learn_from(step, before, self._lagrangian_cost(iterate) - self._stray_penalties(iterate))
             has_improved = self._centre is not before
             if has_improved and self._centre.penalties and self._is_within(self._centre, PAD_WITHIN_GAP_SHARE):
                 self._repair(self._centre)
@@ -251,7 +253,8 @@ class Search:
         self._all.add(candidate)
         self._iterates.append(self._cuts[-1])
         is_due = len(self._iterates) % BOUND_EVERY == 0 or self._is_within(self._centre, NEAR_END_GAPS)
-        if not self._master.is_large or (is_due and not is_repair):
+        is_cheap = len(self._iterates) < CHEAP_BOUNDS and not self._master.is_large
+        if is_cheap or (is_due and not is_repair):
             noise = BOUND_NOISE_SHARE * self._gap_cost(self._centre)
             bound = self._master.lower_bound(self._split.decisions, self._centre, self._centre.cost, noise)
             self._bound = max(self._bound, bound)
@@ -304,6 +307,14 @@ class Search:
         costs = self._candidate(iterate).costs
         costs = costs + np.bincount(self._split.budget_scenarios, owed, len(costs))
         return float(self._problem.risk.weights(costs) @ costs)
+
+    def _stray_penalties(self, iterate: Iterate) -> float:
+        """Returns the penalties of the few subperiods that pay most.
+
+        Among hundreds, some always overstep an edge that the cuts did not know. That is no sign of too long a step.
+        """
+        paid = self._problem.risk.probabilities[self._split.scenarios] * (iterate.slack_costs @ iterate.penalty_shares)
+        return float(np.sort(paid)[::-1][: len(paid) // SUBPERIODS_PER_STRAY].sum())
 
     def _is_within(self, candidate: Candidate, share_of_gap: float) -> bool:
         """Tells whether the candidate is within this share of the allowed gap of the lower bound."""
