@@ -8,7 +8,7 @@ from typing import Any
 
 from benchmarks.measuring import H2PLAN, Measured, measure, print_head, print_row, reference_case
 
-RUNS = 3
+ONE_YEAR_RUNS = 3
 STAGE_YEARS = 5
 
 
@@ -35,22 +35,18 @@ AGEING = {
     "electrolysers.electrolyser.power_mw.replacement": {"cost": 450_000, "every_years": 10},
     "ppas.solar_ppa.degradation_per_year": 0.005,
 }
-VARIANTS: dict[str, dict[str, Any]] = {"One year": {}, "Five stages": STAGES, "Five stages and ageing": STAGES | AGEING}
+VARIANTS: dict[str, dict[str, Any]] = {"Five stages": STAGES, "Five stages and ageing": STAGES | AGEING}
 
 
 def main() -> None:
-    """Prints each variant's median time, its ratio to that of one year, and its peak memory. The runs alternate."""
-    runs: dict[str, list[tuple[Measured, dict[str, Any]]]] = {name: [] for name in VARIANTS}
-    for _ in range(RUNS):
-        for name, settings in VARIANTS.items():
-            runs[name].append(_run(settings))
-    seconds = {name: statistics.median(one.seconds for one, _ in own) for name, own in runs.items()}
+    """Prints each variant's time, its ratio to that of one year, and its peak memory."""
+    one_year_s = statistics.median(_run({})[0].seconds for _ in range(ONE_YEAR_RUNS))
+    print(f"One year takes {one_year_s:.1f} s.\n")
     print_head("Case", "Solved years", "Seconds", "Over one year's", "Peak MB", "Gap")
-    for name, own in runs.items():
-        summary, peak_mb = own[0][1], max(one.peak_megabytes for one, _ in own)
-        ratio = seconds[name] / seconds["One year"]
-        solved = len(summary.get("solved_years", [None]))
-        print_row(name, solved, f"{seconds[name]:.1f}", f"{ratio:.1f}", f"{peak_mb:,.0f}", f"{summary['gap']:.0e}")
+    for name, settings in VARIANTS.items():
+        run, summary = _run(settings)
+        figures = run.against(), run.against(one_year_s), f"{run.peak_megabytes:,.0f}", f"{summary['gap']:.0e}"
+        print_row(name, len(summary["solved_years"]), *figures)
 
 
 def _run(settings: dict[str, Any]) -> tuple[Measured, dict[str, Any]]:

@@ -131,8 +131,8 @@ def test_every_years_wear_is_a_mix_of_the_solved_years(seed):
     years, shares = map(np.array, zip(*choose_years(h2plan.load_case(project(count)).to_proto(), wear), strict=True))
     assert shares.min() >= 0
     assert shares.sum(axis=0) == pytest.approx(np.ones(count))
-    assert shares.T @ wear[years - 1] == pytest.approx(wear, abs=2e-5)
-    assert wear[years - 1].max(axis=0) == pytest.approx(wear.max(axis=0), abs=2e-5)
+    assert shares.T @ wear[years - 1] == pytest.approx(wear, abs=5.01e-4)
+    assert wear[years - 1].max(axis=0) == pytest.approx(wear.max(axis=0), abs=1e-6)
 
 
 def fading_wind(size_mw, rate, subsidy, years):
@@ -155,3 +155,9 @@ def test_each_year_has_its_own_45v_tier():
     shares = [1] * 3 + [0.334] * 7 + [0.25] * 2
     assert list(nominal(result, "subsidies").values())[1:] == pytest.approx([3 * KG_PER_YEAR * one for one in shares])
     assert result.plan.us_45v.credit_share == pytest.approx(np.mean(shares))
+
+
+def test_wear_that_bends_slightly_does_not_make_every_year_a_solved_one():
+    ages = np.arange(10) + 0.5
+    wear = np.column_stack([0.01 * ages + 1e-5 * ages**2, 0.005 * ages])
+    assert [year for year, _ in choose_years(h2plan.load_case(project()).to_proto(), wear)] == [1, 10]

@@ -1,7 +1,7 @@
 """Chooses the project years whose dispatch is solved, and writes each other year as a mix of them.
 
 Years are alike if they have the same stage, subsidies and rules. Among such years, those are solved whose wear lies at
-a corner of the convex hull of all their wear. Each other year is a convex combination of corners, so a design that
+a corner of the convex hull of all their wear. Each other year is, to a tolerance, a convex combination of those, so a design that
 serves its demand in the solved years can serve it in all.
 
 Two things cannot be mixed so. Where prices drift far apart, alike years are cut into runs that each get their own
@@ -24,10 +24,13 @@ from h2plan_api.v1.finance_pb2 import ITEM_CO2
 # Years share a dispatch while no price grows by more than this factor against another.
 MOST_DRIFT = 1.2
 DEMAND_KINDS = ("loads", "hydrogen_demands", "demands")
-# A year whose wear is this near to a mix of others is not solved.
-HULL_TOLERANCE = 1e-6
-# Less is rounding.
-LEAST_SHARE = 1e-9
+# Years whose wear differs by less are the same.
+SAME_WEAR = 1e-6
+# A year whose wear is this near to a mix of others is not solved. A worn stack runs longer, which bends its wear by
+# less than this, and would otherwise make every year a corner.
+MIX_TOLERANCE = 5e-4
+# Less than the first is rounding, and less than the second is the linear solver's tolerance.
+LEAST_SHARE, NOISE_SHARE = 1e-9, 1e-7
 
 
 def solved_years(case: Case, wear: Floats, uneven_years: Collection[int] = ()) -> Iterator[tuple[int, Floats]]:
@@ -40,9 +43,7 @@ def solved_years(case: Case, wear: Floats, uneven_years: Collection[int] = ()) -
         corners = _corners(wear[alike], case.sizing.solve_every_year or alike[0] + 1 in uneven_years)
         shares = np.zeros((len(corners), len(wear)))
         for year in alike:
-            mix = _mix(wear[alike[corners]], wear[year])
-            assert mix is not None
-            shares[:, year] = mix
+            shares[:, year] = _mix(wear[alike[corners]] - wear[year])
         found |= {int(year) + 1: own for year, own in zip(alike[corners], shares, strict=True)}
     yield from sorted(found.items(), key=lambda one: one[0])
 
@@ -86,37 +87,52 @@ def _likeness(case: Case) -> Iterator[Hashable]:
 
 
 def _corners(wear: Floats, keeps_all: bool) -> Ints:
-    """Returns the rows that are no mix of the others, or with `keeps_all` all but the repeats."""
-    kept = list(range(len(wear)))
-    for row in reversed(range(len(wear))):
-        others = wear[[one for one in kept if one != row]]
-        is_repeat = np.all(np.abs(others - wear[row]) <= HULL_TOLERANCE, axis=1).any()
-        if is_repeat or (
-            not keeps_all and len(others) and _mix(others, wear[row], HULL_TOLERANCE / len(wear)) is not None
-        ):
-            kept.remove(row)
-    return np.array(kept)
+    """Returns rows of which all others are nearly a mix, or with `keeps_all` all but the repeats.
+
+    It starts from each asset's least and most worn year, and adds the year that lies furthest outside until none does.
+    """
+    rounded = (wear / SAME_WEAR).round()
+    distinct = np.unique(rounded, axis=0, return_index=True)[1] if wear.size else np.zeros(1, np.int64)
+    if keeps_all or len(distinct) == 1:
+        return np.sort(distinct)
+    changing = rounded[:, np.ptp(rounded, axis=0) > 0]
+    kept = {*changing.argmin(axis=0), *changing.argmax(axis=0)}
+    while others := sorted(set(distinct) - kept):
+        distances = [_distance(wear[sorted(kept)] - wear[row]) for row in others]
+        if max(distances) <= MIX_TOLERANCE:
+            break
+        kept.add(others[int(np.argmax(distances))])
+    return np.array(sorted(kept))
 
 
-def _mix(corners: Floats, wear: Floats, tolerance: float = 10 * HULL_TOLERANCE) -> Floats | None:
-    """Returns shares of the nearest corners that give this wear, or None if it lies outside their hull."""
-    distances = np.abs(corners - wear).max(axis=1, initial=0)
-    if distances.min() <= max(tolerance, HULL_TOLERANCE):
-        return np.where(np.arange(len(corners)) == distances.argmin(), 1.0, 0.0)
+def _distance(offsets: Floats) -> float:
+    """Returns the least that a mix of some years can be off in any asset's wear, given how far each of them is."""
+    scale = max(float(np.abs(offsets).max()), SAME_WEAR)
+    on_shares = np.vstack([offsets.T, -offsets.T]) / scale
+    matrix = np.column_stack([on_shares, -np.ones(len(on_shares))])
+    return scale * float(_cheapest(np.append(np.zeros(len(offsets)), 1), matrix, 0, len(offsets))[-1])
+
+
+def _mix(offsets: Floats) -> Floats:
+    """Returns the shares of the nearest years among the mixes that are least off, given how far each year is."""
+    distances = np.abs(offsets).max(axis=1, initial=0)
+    if distances.min() <= SAME_WEAR:
+        return np.where(np.arange(len(offsets)) == distances.argmin(), 1.0, 0.0)
+    scaled = offsets.T / distances.max()
+    room = _distance(offsets) / distances.max() + LEAST_SHARE
+    shares = _cheapest((scaled**2).sum(axis=0), np.vstack([scaled, -scaled]), room, len(offsets))
+    shares[shares < NOISE_SHARE] = 0
+    mix: Floats = shares / shares.sum()
+    return mix
+
+
+def _cheapest(cost: Floats, matrix: Floats, upper: float, share_count: int) -> Floats:
+    """Solves for the cheapest values from 0 with `matrix x <= upper`, of which the first are shares that sum to 1."""
     # It is slow to load, and only cases that degrade need it.
     from scipy.optimize import linprog
 
-    offsets = (corners - wear).T / distances.max()
-    for room in (0.0, tolerance / distances.max()):
-        solved = linprog(
-            (offsets**2).sum(axis=0),
-            np.vstack([offsets, -offsets]),
-            np.full(2 * len(offsets), room),
-            np.ones((1, len(corners))),
-            [1],
-        )
-        if solved.success and solved.x is not None:
-            shares = np.where(solved.x > LEAST_SHARE, solved.x, 0)
-            mix: Floats = shares / shares.sum()
-            return mix
-    return None
+    is_share = np.arange(len(cost)) < share_count
+    solved = linprog(cost, matrix, np.full(len(matrix), upper), is_share[None].astype(float), [1])
+    if solved.x is None:
+        raise ArithmeticError("the wear of a project year could not be written as a mix of others")
+    return solved.x

@@ -15,6 +15,8 @@ from h2plan_api.v1.life_pb2 import LifeSchedule
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.solver.problem import Sizes
 
+# The search stops near the optimum, and may extend a capacity by this share for no reason.
+NOISE_SHARE = 5e-6
 # An asset, one of its capacities, and the stage from which a size holds.
 Key = tuple[str, str, int]
 
@@ -50,8 +52,13 @@ class SharedSizes:
         self.sizes = Sizes(cost, lower, upper, unit, typical)
 
     def builds(self, sizes: Floats) -> Floats:
-        """Returns what each of the schedule's vintages adds."""
+        """Returns what each of the schedule's vintages adds. An extension that is only noise is built before."""
         built: Floats = (self._built @ sizes).clip(min=0)
+        for later in reversed(range(1, len(built))):
+            before, own = self._vintages[later - 1], self._vintages[later]
+            is_same = (before.asset, before.quantity, before.last_stage) == (own.asset, own.quantity, own.last_stage)
+            if is_same and built[later] < NOISE_SHARE * (self._built[later].clip(min=0) @ sizes):
+                built[later - 1], built[later] = built[later - 1] + built[later], 0
         return built
 
     def _key(self, asset: str, quantity: str, stage: int) -> Key:
