@@ -1,8 +1,8 @@
 """Chooses the project years whose dispatch is solved, and writes each other year as a mix of them.
 
 Years are alike if they have the same stage, subsidies and rules. Among such years, those are solved whose wear lies at
-a corner of the convex hull of all their wear. Each other year is, to a tolerance, a convex combination of those, so a design that
-serves its demand in the solved years can serve it in all.
+a corner of the convex hull of all their wear. Each other year is, to a tolerance, a convex combination of those. So a
+design that serves its demand in the solved years can serve it in all.
 
 Two things cannot be mixed so. Where prices drift far apart, alike years are cut into runs that each get their own
 dispatch. Where the hydrogen passes a rule in one solved year and fails it in another, each of those years is solved.
