@@ -15,6 +15,16 @@ def is_load(plan: AssetPlan) -> bool:
     return plan.electric_role == ROLE_SINK and not plan.hydrogen_role and not plan.flows
 
 
+def is_bought(plan: AssetPlan) -> bool:
+    """Returns whether the asset is an import of hydrogen."""
+    return plan.kind == "hydrogen_imports"
+
+
+def is_own_source(plan: AssetPlan) -> bool:
+    """Returns whether the asset makes hydrogen within the plan, as an electrolyser or a reformer does."""
+    return plan.hydrogen_role == ROLE_SOURCE and not is_bought(plan)
+
+
 def is_product_maker(plan: AssetPlan) -> bool:
     """Returns whether the asset is a converter whose main product is neither hydrogen nor electricity."""
     return any(flow.cost_share for flow in plan.flows)

@@ -33,6 +33,8 @@ CAPACITY_KEYS: dict[Item, tuple[str, ...]] = {
     items.ITEM_REPLACEMENT: ("replacement",),
     items.ITEM_FIXED_OM: ("fixed_om",),
 }
+# Years share a dispatch while no price grows by more than this factor against another.
+MOST_DRIFT = 1.2
 RESALE = "resale"
 _TRADES = ("import", "export", "contract", "purchase", "day-ahead sales", "intraday sales", "intraday purchases")
 # The item of each cause of operating cost that those keys give rise to. Other causes follow inflation alone.

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from h2plan_api.life.escalation import MOST_DRIFT
 from h2plan_api.life.running import product_of
 from h2plan_api.life.stages import is_financed, paid_years, subsidies
 from h2plan_api.time.series import Floats
@@ -15,7 +16,6 @@ from h2plan_economics.finance.books import Books, credit_shares
 from h2plan_economics.finance.returns import irr_of, irr_warnings, payback_years
 from h2plan_economics.finance.statement import Statement
 from h2plan_economics.finance.weather_risk import ebitda_by_studied_year
-from h2plan_economics.life.solved_years import MOST_DRIFT
 
 # Each step of Newton's method passes at least one kink, and there are few. This only bounds rounding.
 MOST_NEWTON_STEPS = 100

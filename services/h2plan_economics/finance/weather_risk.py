@@ -6,9 +6,8 @@ from h2plan_api.life.escalation import mean_growth, real_growth
 from h2plan_api.time.series import Floats, floats
 from h2plan_api.v1.economics_pb2 import AppraiseRequest
 from h2plan_api.v1.finance_pb2 import ITEM_PRICE
-from h2plan_economics.asset_plans import NEGLIGIBLE
+from h2plan_economics.asset_plans import NEGLIGIBLE, is_own_source
 from h2plan_economics.finance.statement import Statement
-from h2plan_economics.levelised_costs.chain_costs import is_own_source
 
 
 def ebitda_by_studied_year(request: AppraiseRequest, statement: Statement) -> Floats:

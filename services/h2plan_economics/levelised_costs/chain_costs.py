@@ -7,7 +7,7 @@ from h2plan_api.life.running import is_hydrogen_demand
 from h2plan_api.time.series import floats
 from h2plan_api.v1.economics_pb2 import AppraiseRequest
 from h2plan_api.v1.plan_pb2 import ROLE_BOTH, ROLE_SOURCE, AssetPlan
-from h2plan_economics.asset_plans import CONVERTERS, capacity_cost
+from h2plan_economics.asset_plans import CONVERTERS, capacity_cost, is_bought, is_own_source
 from h2plan_economics.finance.books import sized_flows
 from h2plan_economics.finance.unit_flows import levelised
 
@@ -15,16 +15,6 @@ ELECTRICITY, BOUGHT = "electricity", "bought"
 # The operating causes of an electrolyser that go under another name.
 RENAMED = {"running": "water", "regulation": ELECTRICITY}
 Costs = dict[str, float]
-
-
-def is_bought(plan: AssetPlan) -> bool:
-    """Returns whether the asset is an import of hydrogen."""
-    return plan.kind == "hydrogen_imports"
-
-
-def is_own_source(plan: AssetPlan) -> bool:
-    """Returns whether the asset makes hydrogen within the plan, as an electrolyser or a reformer does."""
-    return plan.hydrogen_role == ROLE_SOURCE and not is_bought(plan)
 
 
 def is_in_chain(plan: AssetPlan) -> bool:

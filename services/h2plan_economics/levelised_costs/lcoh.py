@@ -23,16 +23,18 @@ from h2plan_economics.asset_plans import (
     LARGE_STOCK_SHARE,
     NEGLIGIBLE,
     capacity_cost,
+    is_bought,
     is_fixed_cost,
     is_given_free,
     is_load,
     is_offtaker,
+    is_own_source,
     is_power_supply,
 )
 from h2plan_economics.finance.books import Books
 from h2plan_economics.finance.returns import returns_on
 from h2plan_economics.levelised_costs import chain_costs, network_costs
-from h2plan_economics.levelised_costs.chain_costs import ELECTRICITY, Costs, is_bought, is_in_chain, is_own_source
+from h2plan_economics.levelised_costs.chain_costs import ELECTRICITY, Costs, is_in_chain
 from h2plan_economics.levelised_costs.even_mix import even_mix
 from h2plan_economics.levelised_costs.other_carriers import OtherCarriers, power_surcharge_per_mwh, stock_warnings
 from h2plan_economics.levelised_costs.pooled import levelised_total

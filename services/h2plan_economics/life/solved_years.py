@@ -15,14 +15,12 @@ import numpy as np
 
 from h2plan_api.cases import assets
 from h2plan_api.clean_hydrogen import hourly_from_years
-from h2plan_api.life.escalation import KEYS, real_growth
+from h2plan_api.life.escalation import KEYS, MOST_DRIFT, real_growth
 from h2plan_api.life.stages import paid_years, stage_cases, stage_of_years, subsidies
 from h2plan_api.time.series import Floats, Ints
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.finance_pb2 import ITEM_CO2
 
-# Years share a dispatch while no price grows by more than this factor against another.
-MOST_DRIFT = 1.2
 DEMAND_KINDS = ("loads", "hydrogen_demands", "demands")
 # Years whose wear differs by less are the same.
 SAME_WEAR = 1e-6
