@@ -59,8 +59,11 @@ def solved_once(case, **settings):
 
 
 @given(seeds)
-def test_sizing_minimises_the_value_that_is_reported_and_money_is_conserved(seed):
-    plan, economics = solved_once(random_project(seed))
+def test_both_methods_minimise_the_value_that_is_reported_and_money_is_conserved(seed):
+    case = random_project(seed)
+    plan, economics = solved_once(case, method="cutting_planes")
+    whole, _ = solved_once(case, method="whole_model")
+    assert plan.after_tax_annual_cost == pytest.approx(whole.after_tax_annual_cost, rel=2e-5, abs=1)
     years, nominal_rate = economics.financing.years, 1.06 * 1.03 - 1
     npv = present([year.project_cash_flow for year in years], nominal_rate, years[0].year)
     sales = present([year.sales for year in economics.cash_flows], RATE, years[0].year)
@@ -75,13 +78,6 @@ def test_sizing_minimises_the_value_that_is_reported_and_money_is_conserved(seed
         co2 = plan.trace.co2
         ends = co2.loads + co2.hydrogen + co2.exported + co2.lost + co2.products + co2.vented + co2.closing_stock
         assert ends == pytest.approx(co2.emitted + co2.opening_stock, rel=1e-6, abs=1e-6)
-
-
-@given(seeds)
-def test_benders_decomposition_reaches_the_monolithic_cost(seed):
-    case = random_project(seed)
-    whole, cut = (solved_once(case, method=method)[0] for method in ("whole_model", "cutting_planes"))
-    assert cut.after_tax_annual_cost == pytest.approx(whole.after_tax_annual_cost, rel=2e-5, abs=1)
 
 
 @given(seeds)
