@@ -1,7 +1,7 @@
 """Takes apart a plan that follows a project through its years."""
 
 from h2plan_api.cases import LOSSES_NAME
-from h2plan_api.v1.plan_pb2 import LifePlan, Plan
+from h2plan_api.v1.plan_pb2 import ROLE_SOURCE, LifePlan, Plan
 
 # A plan bears out its schedule if no year's wear is off by more than this, and no cost by more than this share.
 SCHEDULE_TOLERANCE = 1e-3
@@ -21,6 +21,12 @@ def solved_plans(plan: Plan) -> list[Plan]:
         else:
             plans[one.solved_year].dispatch.append(one.series)
     return plans
+
+
+def made_kg_per_year(plan: Plan) -> float:
+    """Returns what a plan's electrolysers and converters make of hydrogen in a year."""
+    sources = [one for one in plan.assets if one.hydrogen_role == ROLE_SOURCE and one.kind != "hydrogen_imports"]
+    return sum(one.annual_totals.get("output_kg", 0.0) for one in sources)
 
 
 def without_dispatch(life: LifePlan) -> LifePlan:

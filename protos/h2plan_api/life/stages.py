@@ -110,3 +110,13 @@ def salvages_parts(case: Case) -> bool:
     if case.finance.HasField("salvage_parts"):
         return case.finance.salvage_parts
     return bool(case.stages) or any(degrading_assets(case))
+
+
+def is_taxed(subsidy: Subsidy) -> bool:
+    """Returns whether a subsidy counts as taxable income."""
+    return subsidy.taxed or not subsidy.HasField("taxed")
+
+
+def is_paid_at_once(subsidy: Subsidy) -> bool:
+    """Returns whether a subsidy is a grant that is paid with the investment, not over years."""
+    return subsidy.HasField("share_of_investment") and not subsidy.years

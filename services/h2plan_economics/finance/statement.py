@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from h2plan_api.life.stages import subsidies
+from h2plan_api.life.stages import is_paid_at_once, is_taxed, subsidies
 from h2plan_api.time.series import Floats, floats
 from h2plan_api.v1.finance_pb2 import LOSSES_OFFSET, Subsidy, Tax
 from h2plan_economics.finance.annuities import annuity_factor
@@ -60,7 +60,7 @@ class Statement:
         grants, running["subsidies"], untaxed, self._first_grants = np.zeros((4, len(level)))
         for subsidy in subsidies(finance):
             amounts = self.subsidy_amounts[subsidy.name]
-            is_at_once = subsidy.HasField("share_of_investment") and not subsidy.years
+            is_at_once = is_paid_at_once(subsidy)
             (grants if is_at_once else running["subsidies"])[:] += amounts
             self._first_grants += amounts * (is_at_once and subsidy.first_year <= 1)
             # Otherwise a grant and the salvage together could pay for a plant that nobody needs.
@@ -117,11 +117,6 @@ class Statement:
             principal[place] -= payment + interest[place] if years[place] > 0 else 0
             owed += drawn[place] + principal[place]
         return Loan(drawn, interest, principal)
-
-
-def is_taxed(subsidy: Subsidy) -> bool:
-    """Returns whether a subsidy counts as taxable income."""
-    return subsidy.taxed or not subsidy.HasField("taxed")
 
 
 def depreciation_of(capitalised: Floats, tax: Tax) -> Floats:

@@ -15,7 +15,7 @@ import numpy as np
 from h2plan_api.clean_hydrogen import subsidies_under
 from h2plan_api.life.escalation import discount_factors
 from h2plan_api.life.plans import SCHEDULE_TOLERANCE
-from h2plan_api.life.stages import degrading_assets, paid_years, stage_cases, stage_of_years, subsidies
+from h2plan_api.life.stages import degrading_assets, is_taxed, paid_years, stage_cases, stage_of_years, subsidies
 from h2plan_api.life.vintages import VintageSpan, vintage_spans
 from h2plan_api.problems import Problem, raise_any
 from h2plan_api.time.series import Floats, floats
@@ -27,7 +27,7 @@ from h2plan_economics.appraisal import request_problems
 from h2plan_economics.asset_plans import NEGLIGIBLE
 from h2plan_economics.finance.annuities import annuity_factor
 from h2plan_economics.finance.books import Books
-from h2plan_economics.finance.statement import Statement, is_taxed
+from h2plan_economics.finance.statement import Statement
 from h2plan_economics.finance.unit_flows import UnitHistory, annual_cost_of
 from h2plan_economics.life.solved_years import solved_years
 from h2plan_economics.life.usage import Usage

@@ -1,9 +1,10 @@
 """Builds the sections of summary.json that follow a project through its years, and its near-optimal designs."""
 
+from h2plan_api.life.plans import made_kg_per_year
 from h2plan_api.v1.life_pb2 import NearOptimalRanges
 from h2plan_api.v1.plan_pb2 import LifePlan
 from h2plan_api.v1.study_pb2 import StudyResult
-from h2plan_files.reporting.life_years import StageFigures, made_kg_per_year, stage_figures
+from h2plan_files.reporting.life_years import StageFigures, stage_figures
 from h2plan_files.reporting.message_json import Json, whole
 
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
+from h2plan_api.life.plans import made_kg_per_year
 from h2plan_api.v1.life_pb2 import SizeRange
 from h2plan_api.v1.plan_pb2 import AssetPlan, SizedCapacity
 from h2plan_api.v1.study_pb2 import StudyResult
 from h2plan_files.reporting import sections
-from h2plan_files.reporting.life_years import StageFigures, made_kg_per_year, stage_figures
+from h2plan_files.reporting.life_years import StageFigures, stage_figures
 from h2plan_files.reporting.sections import Table, amount
 from h2plan_files.reporting.wording import money_of, percent, percent_rounded_down, real_note, year_range
 

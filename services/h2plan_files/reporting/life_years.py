@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from h2plan_api.life.plans import year_label
+from h2plan_api.life.plans import made_kg_per_year, year_label
 from h2plan_api.time.series import floats
-from h2plan_api.v1.plan_pb2 import ROLE_SOURCE, AssetPlan, Plan, StageYears
+from h2plan_api.v1.plan_pb2 import AssetPlan, Plan, StageYears
 from h2plan_api.v1.study_pb2 import StudyResult
 
 Sizes = dict[str, dict[str, float]]
@@ -43,12 +43,6 @@ def sizes_of(plan: Plan) -> Sizes:
     return {
         asset.name: {one.quantity: one.size for one in asset.capacities} for asset in plan.assets if asset.capacities
     }
-
-
-def made_kg_per_year(plan: Plan) -> float:
-    """Returns what a plan's electrolysers and converters make of hydrogen in a year."""
-    sources = [one for one in plan.assets if one.hydrogen_role == ROLE_SOURCE and one.kind != "hydrogen_imports"]
-    return sum(one.annual_totals.get("output_kg", 0.0) for one in sources)
 
 
 def series_year(result: StudyResult) -> str:

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from h2plan_api.cases import LOSSES_NAME
-from h2plan_api.life.plans import year_label
+from h2plan_api.life.plans import made_kg_per_year, year_label
 from h2plan_api.time.series import Floats, named
 from h2plan_api.v1.life_pb2 import Build
-from h2plan_api.v1.plan_pb2 import ROLE_SINK, ROLE_SOURCE, AssetPlan, LifePlan, Plan, SizedCapacity
+from h2plan_api.v1.plan_pb2 import ROLE_SINK, AssetPlan, LifePlan, Plan, SizedCapacity
 from h2plan_api.v1.trace_pb2 import Trace
 from h2plan_optimisation.life.means import Weighted, clear, grouped, set_intensity, summed, summed_maps
 from h2plan_optimisation.solver.problem import FLOW_TOLERANCE
@@ -161,7 +161,7 @@ def _trace(discounted: Weighted[Plan], plain: Weighted[Plan]) -> Trace:
 
 def _add_accounts(plan: Plan, plain: Weighted[Plan]) -> None:
     """Adds the matched share and the RFNBO and 45V accounts. Hydrogen of a year with no such account does not count."""
-    made = [(weight * _made_kg(own), own) for weight, own in plain]
+    made = [(weight * made_kg_per_year(own), own) for weight, own in plain]
     total_kg = max(sum(kg for kg, _ in made), FLOW_TOLERANCE)
     if any(own.HasField("matched_share") for _, own in plain):
         plan.matched_share = sum(kg * own.matched_share for kg, own in made) / total_kg
@@ -177,11 +177,6 @@ def _add_accounts(plan: Plan, plain: Weighted[Plan]) -> None:
         plan.us_45v.CopyFrom(summed(credits, ["credit_share", "credit_usd_per_kg"]))
         plan.us_45v.matching = ", then ".join(dict.fromkeys(one.matching for _, one in credits))
         set_intensity(plan.us_45v, "co2_kg_per_kg", credits)
-
-
-def _made_kg(plan: Plan) -> float:
-    makers = [one for one in plan.assets if one.hydrogen_role == ROLE_SOURCE and one.kind != "hydrogen_imports"]
-    return sum(one.annual_totals.get("output_kg", 0) for one in makers)
 
 
 def _delivered_kg(plan: Plan) -> float:

@@ -6,6 +6,7 @@ from h2plan_api.cases import assets, unproven_cost
 from h2plan_api.commitment import has_units
 from h2plan_api.conversions import Conversions
 from h2plan_api.hydrogen import LCOH_TOLERANCE, delivers_hydrogen, is_uncertain, offtakers
+from h2plan_api.life.plans import made_kg_per_year
 from h2plan_api.life.stages import stage_cases
 from h2plan_api.problems import InvalidInputError
 from h2plan_api.time.timeline import Timeline
@@ -84,8 +85,7 @@ def _has_hydrogen_income(case: Case) -> bool:
 
 
 def _makes_hydrogen(plan: Plan) -> bool:
-    makers = [one for one in plan.assets if one.hydrogen_role == ROLE_SOURCE and one.kind != "hydrogen_imports"]
-    return sum(one.annual_totals.get("output_kg", 0) for one in makers) > NEGLIGIBLE
+    return made_kg_per_year(plan) > NEGLIGIBLE
 
 
 def _steps_and_start(

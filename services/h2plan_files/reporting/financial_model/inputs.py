@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from h2plan_api.field_rules import rule_of
-from h2plan_api.life.stages import subsidies
+from h2plan_api.life.stages import is_taxed, subsidies
 from h2plan_api.v1.finance_pb2 import CONDITION_US_45V, LOSSES_OFFSET, Subsidy
 from h2plan_api.validation.finance import SUM_TOLERANCE
 from h2plan_files.reporting.financial_model import formulas as f
@@ -280,11 +280,6 @@ class Inputs:
         verdict, _ = self._sheet.cells[row, CHECK]
         assert verdict is not None
         return verdict
-
-
-def is_taxed(subsidy: Subsidy) -> bool:
-    """Returns whether a subsidy counts as taxable income."""
-    return subsidy.taxed or not subsidy.HasField("taxed")
 
 
 def _bounds_text(field: Field) -> str:

@@ -3,6 +3,7 @@
 It follows the economics service's statement line by line. What is paid is negative.
 """
 
+from h2plan_api.life.stages import is_paid_at_once, is_taxed
 from h2plan_api.v1.finance_pb2 import Subsidy
 from h2plan_files.reporting.financial_model import formulas as f
 from h2plan_files.reporting.financial_model.formulas import Formula
@@ -13,7 +14,6 @@ from h2plan_files.reporting.financial_model.inputs import (
     OFFSET,
     STRAIGHT_LINE,
     Inputs,
-    is_taxed,
 )
 from h2plan_files.reporting.financial_model.plan_amounts import PlanAmounts
 from h2plan_files.reporting.financial_model.plan_rows import LINES, PlanRows
@@ -76,7 +76,7 @@ class Statement:
         sheet.add_section("Operation")
         self.sales = sheet.add_flow(LINES["product_sales"], lambda at: sales(at) * inputs.price_factor)
         rows = [self.sales, self._add_line("other_income", inputs.income_factor)]
-        rows += [self._add_subsidy(one, bases) for one, bases in self._plan.subsidy_bases if not _is_paid_at_once(one)]
+        rows += [self._add_subsidy(one, bases) for one, bases in self._plan.subsidy_bases if not is_paid_at_once(one)]
         rows += [self._add_line("running_costs", inputs.running_factor), self._add_line("upkeep", inputs.upkeep_factor)]
         self._ebitda = sheet.add_sum("EBITDA", *rows)
 
@@ -84,7 +84,7 @@ class Statement:
         def index(at: int) -> Formula:
             if subsidy.HasField("per_kg"):
                 return self.level[at] if subsidy.indexed else self._flat[at]
-            if _is_paid_at_once(subsidy):
+            if is_paid_at_once(subsidy):
                 return self.level[at] * self._inputs.capex_factor
             purchase = self._amounts.purchase_index(subsidy)
             level = self.level.fixed(purchase) * self._inputs.capex_factor
@@ -99,7 +99,7 @@ class Statement:
         sheet, factor = self.sheet, self._inputs.capex_factor
         sheet.add_section("Capital")
         investment = self._add_line("investment", factor)
-        at_once = [(one, bases) for one, bases in self._plan.subsidy_bases if _is_paid_at_once(one)]
+        at_once = [(one, bases) for one, bases in self._plan.subsidy_bases if is_paid_at_once(one)]
         grants = [self._add_subsidy(one, bases) for one, bases in at_once]
         self._financed = [
             investment,
@@ -157,9 +157,9 @@ class Statement:
         def profit(at: int) -> Formula:
             amount = self._ebitda[at] + self._salvage[at] - depreciation[at]
             for subsidy, row in self._subsidies:
-                if _is_paid_at_once(subsidy) and is_taxed(subsidy):
+                if is_paid_at_once(subsidy) and is_taxed(subsidy):
                     amount += row[at]
-                elif not _is_paid_at_once(subsidy) and not is_taxed(subsidy):
+                elif not is_paid_at_once(subsidy) and not is_taxed(subsidy):
                     amount -= row[at]
             for grant, row in self._repaid:
                 if is_taxed(grant):
@@ -220,7 +220,3 @@ class Statement:
             "Loan drawn, less its payments", lambda at: self._drawn[at] + self._interest[at] + self._principal[at]
         )
         self.equity = sheet.add_sum("Equity cash flow", tax, cash, loan)
-
-
-def _is_paid_at_once(subsidy: Subsidy) -> bool:
-    return subsidy.HasField("share_of_investment") and not subsidy.years
