@@ -8,6 +8,8 @@ from h2plan_api.v1.network_pb2 import Network, Transformer
 
 # A path or loop, by branch index: 1 where it runs from the branch's `from_bus` to its `to_bus`, and -1 against that.
 Route = dict[int, int]
+# For each bus: the buses next to it, each with the index of the branch and its sign that way.
+Neighbours = dict[str, list[tuple[str, int, int]]]
 
 
 @dataclass(frozen=True)
@@ -61,32 +63,51 @@ def loop_shift_radians(loop: Route, branches: list[Branch]) -> float:
 
 def routes_from(root: str, branches: list[Branch]) -> dict[str, Route]:
     """Returns the route from `root` to each bus that it can reach, along a breadth-first spanning tree."""
-    neighbours: dict[str, list[tuple[str, int, int]]] = {}
+    neighbours: Neighbours = {}
     for place, branch in enumerate(branches):
-        neighbours.setdefault(branch.from_bus, []).append((branch.to_bus, place, 1))
-        neighbours.setdefault(branch.to_bus, []).append((branch.from_bus, place, -1))
+        _join(neighbours, place, branch)
+    return _routes(root, neighbours)
+
+
+def loops_of(branches: list[Branch]) -> list[Route]:
+    """Returns a cycle basis of the network, on which Kirchhoff's voltage law is written.
+
+    Each branch outside a spanning tree closes one loop, and every loop of the network is a sum of these. A loop goes
+    the shortest way over the tree and the branches that closed shorter ones, as short loops make a sparse model.
+    """
+    routes: dict[str, Route] = {}
+    neighbours: Neighbours = {}
+    lengths = {}
+    for place, branch in enumerate(branches):
+        if branch.from_bus not in routes:
+            routes |= routes_from(branch.from_bus, branches)
+        there, back = routes[branch.from_bus], routes[branch.to_bus]
+        if place in there or place in back:
+            _join(neighbours, place, branch)
+        else:
+            lengths[place] = len(there.keys() ^ back.keys())
+    loops = {}
+    for place in sorted(lengths, key=lengths.__getitem__):
+        branch = branches[place]
+        loops[place] = {place: 1} | _routes(branch.to_bus, neighbours, branch.from_bus)[branch.from_bus]
+        _join(neighbours, place, branch)
+    return [loops[place] for place in lengths]
+
+
+def _join(neighbours: Neighbours, place: int, branch: Branch) -> None:
+    neighbours.setdefault(branch.from_bus, []).append((branch.to_bus, place, 1))
+    neighbours.setdefault(branch.to_bus, []).append((branch.from_bus, place, -1))
+
+
+def _routes(root: str, neighbours: Neighbours, goal: str | None = None) -> dict[str, Route]:
+    """Returns the route with the fewest branches from `root` to each bus, or at least to `goal`."""
     routes: dict[str, Route] = {root: {}}
     queue = [root]
     for bus in queue:
+        if goal in routes:
+            break
         for other, place, sign in neighbours.get(bus, []):
             if other not in routes:
                 routes[other] = routes[bus] | {place: sign}
                 queue.append(other)
     return routes
-
-
-def loops_of(branches: list[Branch]) -> list[Route]:
-    """Returns a fundamental cycle basis of the network, on which Kirchhoff's voltage law is written.
-
-    Each branch outside a spanning tree closes one loop, and every loop of the network is a sum of these.
-    """
-    routes: dict[str, Route] = {}
-    loops = []
-    for place, branch in enumerate(branches):
-        if branch.from_bus not in routes:
-            routes |= routes_from(branch.from_bus, branches)
-        there, back = routes[branch.from_bus], routes[branch.to_bus]
-        if place not in there and place not in back:
-            onward = {one: sign for one, sign in there.items() if one not in back}
-            loops.append(onward | {place: 1} | {one: -sign for one, sign in back.items() if one not in there})
-    return loops

@@ -16,6 +16,7 @@ from h2plan_optimisation.model.stack import Stack
 from h2plan_optimisation.solver.benders.decomposition import Split
 from h2plan_optimisation.solver.benders.search import FIRST_LEVEL_SHARE, explore
 from h2plan_optimisation.solver.commitment.schedules import relaxation
+from h2plan_optimisation.solver.money import scaled_problem
 from h2plan_optimisation.solver.monolithic import solve_monolithic
 from h2plan_optimisation.solver.problem import FLOW_TOLERANCE, Effort, StalledError, Start, UnboundedError
 from h2plan_optimisation.solver.slack_penalty import first_penalty
@@ -98,7 +99,7 @@ def _from_fewer_steps(expansion: Expansion, effort: Effort) -> Start | None:
 
 def _explored(stack: Stack, group: int, effort: Effort, start: Start | None, is_whole: bool = False) -> Start | None:
     """Solves roughly a stack whose steps each span `group` of the case's, as the monolithic model if `is_whole`."""
-    problem = stack.problem
+    problem = scaled_problem(stack.problem, effort.money_scale)
     if groups := stack.unit_groups():
         problem = relaxation(problem, groups)
     effort.report("making a first guess")

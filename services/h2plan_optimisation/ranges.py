@@ -8,6 +8,7 @@ from h2plan_api.v1.plan_pb2 import Plan
 from h2plan_optimisation.life.shared_sizes import SharedSizes
 from h2plan_optimisation.model.stack import Stack
 from h2plan_optimisation.solver.benders.near_optimal import size_ranges
+from h2plan_optimisation.solver.huge_costs import without_unused_huge_costs
 from h2plan_optimisation.solver.problem import Effort, Solution
 
 # A net cost below this share of the capacities' cost is a poor base for a slack.
@@ -17,7 +18,10 @@ SMALL_NET_SHARE = 0.5
 def add_ranges(
     plan: Plan, case: Case, stack: Stack, shared: SharedSizes | None, optimum: Solution, effort: Effort
 ) -> None:
-    """Adds the least and the most of each chosen size, for each stage in which it may change, with any warning."""
+    """Adds the least and the most of each chosen size, for each stage in which it may change, with any warning.
+
+    The stack and its optimum are in the effort's scaled money.
+    """
     asked = case.sizing.near_optimal
     chosen = {
         int(part.sizes[size.index]): size
@@ -25,8 +29,8 @@ def add_ranges(
         for size in part.formulation.builder.sizes
         if size.is_sized and (f"{size.asset}.{size.quantity}" in asked.sizes or not asked.sizes)
     }
-    found = size_ranges(stack.problem, optimum, list(chosen), asked.slack, effort)
-    kept = 1 - case.finance.tax.rate
+    found = size_ranges(without_unused_huge_costs(stack.problem, optimum), optimum, list(chosen), asked.slack, effort)
+    kept = (1 - case.finance.tax.rate) / effort.money_scale
     plan.near_optimal.slack, plan.near_optimal.extra_annual_cost = asked.slack, kept * asked.slack * abs(optimum.cost)
     for (index, size), own in zip(chosen.items(), found, strict=True):
         plan.near_optimal.ranges.append(

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 
 import numpy as np
@@ -10,13 +11,14 @@ import numpy as np
 from h2plan_api.cases import plan_objective
 from h2plan_api.problems import InvalidInputError, Problem
 from h2plan_api.v1 import plan_pb2
-from h2plan_api.v1.case_pb2 import METHOD_AUTOMATIC, METHOD_WHOLE_MODEL, Emissions
+from h2plan_api.v1.case_pb2 import Emissions
 from h2plan_api.v1.optimisation_pb2 import SizeRequest
 from h2plan_api.v1.plan_pb2 import Plan, Progress
 from h2plan_optimisation.accounting.accounts import refuse_broken_caps
 from h2plan_optimisation.expansion import Expansion
-from h2plan_optimisation.infeasibility import add_cause, add_unit_cause, solve_or_diagnose
+from h2plan_optimisation.infeasibility import add_cause, add_unit_cause
 from h2plan_optimisation.life.shared_sizes import SharedSizes
+from h2plan_optimisation.linear_solves import LinearSolves
 from h2plan_optimisation.model import results
 from h2plan_optimisation.model.constraints.emission_caps import has_two_forms
 from h2plan_optimisation.model.stack import Stack
@@ -25,7 +27,8 @@ from h2plan_optimisation.rfnbo_search import NoPassingPlanError, RfnboSearch
 from h2plan_optimisation.solved_plan import BrokenCaps, add_solution
 from h2plan_optimisation.solver.commitment.search import CommitmentSearch, NoWholePlanError
 from h2plan_optimisation.solver.complementarity import ExclusiveSearch
-from h2plan_optimisation.solver.monolithic import is_monolithic_quicker
+from h2plan_optimisation.solver.huge_costs import solve_with_moderate_costs
+from h2plan_optimisation.solver.money import money_scale, scaled_problem, scaled_solution
 from h2plan_optimisation.solver.problem import (
     Effort,
     InfeasibleError,
@@ -35,7 +38,7 @@ from h2plan_optimisation.solver.problem import (
     Start,
     UnboundedError,
 )
-from h2plan_optimisation.starts import start_of
+from h2plan_optimisation.starts import guessed_start, start_of
 from h2plan_optimisation.validation import checked_request
 
 VERSIONS = {name: version(name) for name in ("highspy", "pyomo")}
@@ -45,6 +48,8 @@ MOST_TIGHTENINGS = 4
 OVERSHOOT = 1.5
 # A plan gets a warning if both of its gaps are more than this many times those asked for.
 GAP_WARNING_RATIO = 2
+# Prices count as exact if they prove the cost to this share.
+EXACT_PRICE_SHARE = 1e-9
 # A plan, and the caps that its traced CO2 breaks.
 Checked = tuple[Plan, BrokenCaps]
 BUILDING = "building the model"
@@ -71,8 +76,7 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None], design: 
     settings = request.case.sizing
     caps = [Emissions.FromString(case.emissions.SerializeToString()) for case in expansion.cases]
     deadline = started + settings.time_limit_seconds
-    effort = Effort(settings.gap, deadline, settings.seed, settings.method == METHOD_WHOLE_MODEL, report)
-    effort.absolute_gap = request.absolute_gap
+    effort = Effort(settings.gap, deadline, settings.seed, on_progress=report)
     plan, broken = _cheaper_plan(request, expansion, effort, caps)
     for _ in range(MOST_TIGHTENINGS):
         if not broken or plan.status != plan_pb2.STATUS_OPTIMAL:
@@ -121,17 +125,18 @@ def _plan(
 ) -> Checked:
     """Solves the stack once, and returns the plan with those of `caps` that it breaks."""
     settings = request.case.sizing
-    if settings.method == METHOD_AUTOMATIC:
-        effort.is_monolithic = is_monolithic_quicker(stack.problem, stack.step_count * len(stack.parts))
-
+    effort.money_scale = scale = money_scale(stack.problem)
+    effort.absolute_gap = scale * request.absolute_gap
+    scaled = replace(stack, problem=scaled_problem(stack.problem, scale))
     plan = Plan(versions=VERSIONS)
     out_of_time = f"The time limit of {settings.time_limit_seconds:g} s (sizing.time_limit_seconds) ran out"
     try:
-        solution = _solve(stack, effort, start_of(request, expansion, stack, effort))
+        found = _solve(request, expansion, scaled, effort)
     except NoPassingPlanError as error:
         plan.status, plan.message = plan_pb2.STATUS_INFEASIBLE, error.message
     except InfeasibleError as error:
         plan.status = plan_pb2.STATUS_INFEASIBLE
+        error.least_cost /= scale
         add_cause(plan, stack, error)
     except NoWholePlanError as error:
         plan.status = plan_pb2.STATUS_INFEASIBLE
@@ -144,7 +149,8 @@ def _plan(
     except OutOfTimeError:
         plan.status, plan.message = plan_pb2.STATUS_TIME_LIMIT, f"{out_of_time} before any plan was found."
     else:
-        solution = replace(solution, values=stack.settled(solution.values))
+        found = replace(found, values=stack.settled(found.values))
+        solution = scaled_solution(found, 1 / scale)
         plan.MergeFrom(Plan(status=plan_pb2.STATUS_OPTIMAL, gap=_finite(solution.gap)))
         broken = add_solution(plan, expansion, stack, shared, solution, caps)
         if plan.HasField("gap"):
@@ -153,12 +159,13 @@ def _plan(
             proven = "not proven near the optimum"
         if solution.timed_out:
             plan.status, plan.message = plan_pb2.STATUS_TIME_LIMIT, f"{out_of_time}. The best plan is {proven}."
-        elif _misses_gap(solution, settings.gap, effort.absolute_gap):
+        elif _misses_gap(solution, settings.gap, request.absolute_gap):
             cause = ", as each RFNBO period passes or fails whole" if _seeks_rfnbo(stack) else ""
             cause = ", as units are on or off whole" if stack.unit_groups() else cause
             plan.warnings.append(f"The search stopped short of the gap asked for{cause}. This plan is {proven}.")
+        _warn_of_price_error(plan, solution, request.case.currency)
         if settings.HasField("near_optimal") and not (request.skips_near_optimal or solution.timed_out or broken):
-            add_ranges(plan, request.case, stack, shared, solution, effort)
+            add_ranges(plan, request.case, scaled, shared, found, effort)
         return plan, broken
     return plan, []
 
@@ -168,15 +175,26 @@ def _misses_gap(solution: Solution, gap: float, absolute_gap: float) -> bool:
     return solution.gap > GAP_WARNING_RATIO * gap and solution.unproven_cost > GAP_WARNING_RATIO * absolute_gap
 
 
+def _warn_of_price_error(plan: Plan, solution: Solution, currency: str) -> None:
+    """States the error of a plan's nodal and shadow prices, if it has any and they are not exact."""
+    has_prices = plan.market.power_prices_per_mwh or plan.binding_limits
+    if has_prices and solution.price_error > EXACT_PRICE_SHARE * abs(solution.cost):
+        plan.warnings.append(
+            "Prices and shadow prices come from Benders decomposition, so they are not exact. By them, a change in "
+            f"a demand or a limit may look up to {solution.price_error:,.3g} {currency} a year dearer than it is, "
+            "which matters most for a single step's price."
+        )
+
+
 def _seeks_rfnbo(stack: Stack) -> bool:
     return any(part.formulation.rfnbo for part in stack.parts)
 
 
-def _solve(stack: Stack, effort: Effort, start: Start | None) -> Solution:
+def _solve(request: SizeRequest, expansion: Expansion, stack: Stack, effort: Effort) -> Solution:
     """Solves the problem, inside any searches for exclusive flows, RFNBO periods and whole units."""
-
-    def solve_linear(variant: SizingProblem, start: Start | None) -> Solution:
-        return solve_or_diagnose(stack, variant, effort, start)
+    guess = partial(guessed_start, expansion, stack, effort)
+    solve_linear = LinearSolves(stack, request.case.sizing.method, effort, guess).solve
+    first_start = start_of(request, expansion, stack, effort)
 
     def solve_exclusive(variant: SizingProblem, start: Start | None) -> Solution:
         if (pairs := stack.forbidden_pairs()) is None:
@@ -188,9 +206,12 @@ def _solve(stack: Stack, effort: Effort, start: Start | None) -> Solution:
             return solve_exclusive(variant, start)
         return RfnboSearch(stack, variant, solve_exclusive, effort).run(start)
 
-    if groups := stack.unit_groups():
-        return CommitmentSearch(stack.problem, groups, stack.layout(), solve_periods, effort).run(start)
-    return solve_periods(stack.problem, start)
+    def solve_units(variant: SizingProblem) -> Solution:
+        if groups := stack.unit_groups():
+            return CommitmentSearch(variant, groups, stack.layout(), solve_periods, effort).run(first_start)
+        return solve_periods(variant, first_start)
+
+    return solve_with_moderate_costs(stack.problem, solve_units)
 
 
 def _finite(value: float) -> float | None:

@@ -1,6 +1,7 @@
 """Chooses where a search starts: at an earlier plan, at given sizes, or at a first guess."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,20 +18,25 @@ from h2plan_optimisation.solver.problem import Effort, Start
 
 
 def start_of(request: SizeRequest, expansion: Expansion, stack: Stack, effort: Effort) -> Start | None:
-    """Returns a warm start, or None if there is nothing to go by.
+    """Returns the warm start that the request gives, or None.
 
     An earlier plan also sets the problem's warm-start preferences, and given sizes turn on the cut pool.
     """
     if request.earlier_plan.assets:
-        return _from_earlier(request.earlier_plan, expansion, stack)
-    if effort.is_monolithic:
-        return None
-    start = _from_sizes(request.start_sizes, stack)
-    effort.uses_cut_pool = start is not None
-    if start is None:
-        with diagnosing_guess(stack, effort):
-            start = first_guess(expansion, stack, effort)
-    return start
+        start = _from_earlier(request.earlier_plan, expansion, stack)
+        return (
+            start if start.multipliers is None else replace(start, multipliers=effort.money_scale * start.multipliers)
+        )
+    given = _from_sizes(request.start_sizes, stack)
+    effort.uses_cut_pool = given is not None and not effort.is_monolithic
+    return given
+
+
+def guessed_start(expansion: Expansion, stack: Stack, effort: Effort) -> Start | None:
+    """Returns a warm start from a rough solve of a smaller case, or None if there is none."""
+    with diagnosing_guess(stack, effort):
+        return first_guess(expansion, stack, effort)
+    return None
 
 
 def _from_earlier(earlier: Plan, expansion: Expansion, stack: Stack) -> Start:

@@ -126,7 +126,9 @@ class _MethodEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Method.ValueTy
     METHOD_WHOLE_MODEL: _Method.ValueType  # 2
     """The monolithic model, with all capacities and steps in one programme."""
     METHOD_AUTOMATIC: _Method.ValueType  # 3
-    """Benders decomposition, but the monolithic model where many capacities are sized over few steps."""
+    """The interior-point method, but the monolithic model for a small case."""
+    METHOD_INTERIOR_POINT: _Method.ValueType  # 4
+    """An interior-point method that follows the order of time. Benders decomposition still chooses whole units."""
 
 class Method(_Method, metaclass=_MethodEnumTypeWrapper):
     """How the sizing problem is solved."""
@@ -138,7 +140,9 @@ METHOD_CUTTING_PLANES: Method.ValueType  # 1
 METHOD_WHOLE_MODEL: Method.ValueType  # 2
 """The monolithic model, with all capacities and steps in one programme."""
 METHOD_AUTOMATIC: Method.ValueType  # 3
-"""Benders decomposition, but the monolithic model where many capacities are sized over few steps."""
+"""The interior-point method, but the monolithic model for a small case."""
+METHOD_INTERIOR_POINT: Method.ValueType  # 4
+"""An interior-point method that follows the order of time. Benders decomposition still chooses whole units."""
 Global___Method: _TypeAlias = Method  # noqa: Y015
 
 @_typing.final

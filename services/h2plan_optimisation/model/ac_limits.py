@@ -74,6 +74,7 @@ def _rows(
         lazy_group=steps,
         subperiod=problem.columns.subperiod[first_excess + steps],
         label=np.full(len(steps), label),
+        step=steps,
     )
 
 

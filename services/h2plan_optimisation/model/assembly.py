@@ -13,6 +13,8 @@ from h2plan_optimisation.solver.problem import NONE, ON_SIZES, Columns, Move, Ri
 
 # A slack weighs a little less the later it falls, so the first one used is the first that cannot be avoided.
 LAST_STEP_SHARE = 0.99
+# A sum over at most this many steps, such as an hour's quarters, counts as a row of its last one.
+SHORT_WINDOW_STEPS = 6
 
 
 def assemble(formulation: Formulation, coarseness: int = 1) -> SizingProblem:
@@ -32,6 +34,7 @@ def assemble(formulation: Formulation, coarseness: int = 1) -> SizingProblem:
         lazy_group=np.concatenate([np.where(rows.is_lazy, np.arange(len(rows.lower)), NONE) for rows in builder.rows]),
         subperiod=np.concatenate([_subperiod_of_rows(rows, subperiods) for rows in builder.rows]),
         label=np.concatenate(labels),
+        step=np.concatenate([_step_of_rows(rows) for rows in builder.rows]),
     )
     years = formulation.years
     terms = formulation.case.weather_years
@@ -70,6 +73,12 @@ def _subperiod_of_rows(rows: Rows, subperiods: Ints) -> Ints:
         return np.full(len(rows.lower), ON_SIZES)
     first, last = subperiods[rows.first_steps], subperiods[rows.last_steps]
     return np.where(first == last, first, NONE)
+
+
+def _step_of_rows(rows: Rows) -> Ints:
+    """Returns the last step of each row, or NONE for one that spans many or holds only sizes."""
+    last = rows.last_steps
+    return np.where((last - rows.first_steps < SHORT_WINDOW_STEPS) & (not rows.holds_only_sizes), last, NONE)
 
 
 def _moves(formulation: Formulation, subperiods: Ints) -> list[Move]:

@@ -118,9 +118,10 @@ class Stack:
             subperiod=np.full(row_count, ON_SIZES),
         )
         rows, moves, first_subperiod = [], [], 0
-        for part, (_, problem, *_) in zip(parts, layers, strict=True):
+        for place, (part, (formulation, problem, *_)) in enumerate(zip(parts, layers, strict=True)):
             _place_columns(columns, problem.columns, part, first_subperiod)
-            rows.append(_placed_rows(problem.rows, part, first_subperiod, width, len(sizes.cost)))
+            own = replace(problem.rows, step=_shifted(problem.rows.step, place * formulation.timeline.count))
+            rows.append(_placed_rows(own, part, first_subperiod, width, len(sizes.cost)))
             moves += [
                 one._replace(before=part.columns[one.before], after=part.columns[one.after]) for one in problem.moves
             ]

@@ -104,6 +104,14 @@ def run(solver: highspy.Highs, effort: Effort) -> None:
         raise ArithmeticError(f"HiGHS ended with '{solver.modelStatusToString(status)}'")
 
 
+def array(values: list[float]) -> Floats:
+    """Converts a list from HiGHS to an array, more quickly than `np.array` does.
+
+    This is most of the time for which a thread holds the interpreter.
+    """
+    return np.fromiter(values, np.float64, len(values))
+
+
 def _silent_solver() -> highspy.Highs:
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)

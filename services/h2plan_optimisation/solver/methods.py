@@ -180,7 +180,7 @@ def _solve_penalised(
     budget_use = np.array(
         [one.budgets[:, : len(one.columns)] @ solution.values[one.columns] for one in split.subperiods]
     )
-    values, is_joined = Subproblems(split, penalty, effort).settle(split.allowed(point), budget_use, None)
+    values, is_joined = Subproblems(split, penalty, effort).settle(split.allowed(point), budget_use, solution.values)
     return replace(solution, values=values, cost=problem.cost(solution.sizes, values), is_joined=is_joined)
 
 

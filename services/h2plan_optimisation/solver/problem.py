@@ -32,6 +32,10 @@ ON_SIZES = -2
 SUSPECT_GROWTH = 1e3
 # For each unit of an avoided column. Far below any real price, and far above the solver's tolerance.
 TIE_BREAK_COST = 1e-4
+# Less than the tie-break, so that a warm-start preference never pays for waste.
+PREFERENCE_COST = 0.3 * TIE_BREAK_COST
+# How long the last clean-up of a plan's dispatch may run past the time limit.
+CLEAN_UP_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -138,10 +142,13 @@ class RowSet:
     subperiod: Ints
     # Rows with the same label are one limit, whose shadow price is the sum of their duals. NONE for the rest.
     label: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    # The time step whose dispatch it constrains, with stacked years laid end to end. NONE for a sum over many.
+    step: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
     def __post_init__(self) -> None:
-        if not self.label.size:
-            object.__setattr__(self, "label", np.full(len(self.lower), NONE))
+        for name in ("label", "step"):
+            if not getattr(self, name).size:
+                object.__setattr__(self, name, np.full(len(self.lower), NONE))
 
     def __getitem__(self, chosen: Ints) -> "RowSet":
         return RowSet(*(getattr(self, one.name)[chosen] for one in fields(self)))
@@ -201,6 +208,14 @@ class SizingProblem:
         is_bounded = (sizes.lower > 0) | np.isfinite(sizes.upper)
         return bool(self.label_count or np.any(is_bounded & (sizes.lower < sizes.upper)))
 
+    @property
+    def linking_columns(self) -> Ints:
+        """Returns the columns that another subperiod's rows use, such as each store's last level in a subperiod."""
+        matrix = self.rows.matrix
+        subperiods = np.repeat(self.rows.subperiod, np.diff(matrix.indptr))
+        is_foreign = (subperiods >= 0) & (subperiods != self.columns.subperiod[matrix.indices])
+        return np.unique(matrix.indices[is_foreign]).astype(np.int64)
+
     def by_label(self, labels: Ints, duals: Floats) -> Floats:
         """Returns the sum of the duals for each label, given each row's label and dual."""
         is_labelled = labels != NONE
@@ -227,6 +242,7 @@ class SizingProblem:
             lazy_group=np.concatenate([one.lazy_group for one in sets]),
             subperiod=np.concatenate([one.subperiod for one in sets]),
             label=np.concatenate([one.label for one in sets]),
+            step=np.concatenate([one.step for one in sets]),
         )
         return replace(self, rows=rows)
 
@@ -275,6 +291,8 @@ class Solution:
     # Of the priced rows, with each scenario counted in full.
     duals: Floats | None = None
     shadow_prices: ShadowPrices | None = None
+    # The most by which those two may misjudge what any change in the case costs, in money. Zero where they are exact.
+    price_error: float = 0.0
     # What the Benders search that found it leaves for a search of near-optimal designs.
     cuts: object = field(default=None, repr=False)
 
@@ -292,6 +310,12 @@ class Solution:
     def gap(self) -> float:
         """Returns the relative optimality gap."""
         return relative_gap(self.cost, self.lower_bound)
+
+
+def grouped(subperiods: Ints, count: int) -> list[Ints]:
+    """Returns the rising indices of each subperiod's entries. Those of no subperiod are left out."""
+    order = np.argsort(subperiods, kind="stable")
+    return np.split(order, subperiods[order].searchsorted(np.arange(count)))[1:]
 
 
 def relative_gap(cost: float, lower_bound: float) -> float:
@@ -314,15 +338,25 @@ class Effort:
     absolute_gap: float = 0.0
     # Whether to use and keep a cut pool. Where the optimum is flat, the plan then depends on what was solved before.
     uses_cut_pool: bool = False
+    # What the case's costs were multiplied by. The progress is told in the case's own money.
+    money_scale: float = 1.0
 
     @property
     def seconds_left(self) -> float:
         """Returns the time until the deadline, in seconds. It is negative once that has passed."""
         return self.deadline - time.monotonic()
 
+    def allowed_gap(self, cost: float) -> float:
+        """Returns how far above the lower bound a plan of this cost may be, in money."""
+        return max(self.gap * max(abs(cost), 1), self.absolute_gap)
+
+    def for_clean_up(self) -> "Effort":
+        """Returns the effort for the last work on a plan in hand, which may run a little past the time limit."""
+        return replace(self, deadline=time.monotonic() + max(self.seconds_left, 0) + CLEAN_UP_SECONDS)
+
     def report(self, stage: str, cost: float = np.inf, gap: float = np.inf) -> None:
         """Passes the stage, the round, and the best cost with its gap to `on_progress`."""
-        self.on_progress(stage, self.rounds, cost, gap)
+        self.on_progress(stage, self.rounds, cost / self.money_scale, gap)
 
 
 class OutOfTimeError(Exception):

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from h2plan_api.time.series import Floats, Ints, floats
-from h2plan_optimisation.solver.problem import NONE, Columns, RowSet, Sizes, SizingProblem, StackedYear
+from h2plan_optimisation.solver.problem import NONE, Columns, RowSet, Sizes, SizingProblem, StackedYear, grouped
 from h2plan_optimisation.solver.size_rows import SizeRows
 
 # A jump is the slack between a store's last level in a subperiod and the linking variable that it should equal.
@@ -51,11 +51,7 @@ class Split:
         self.budget_rows = rows[np.flatnonzero(rows.subperiod == NONE)]
         self._budget_entries = self.budget_rows.matrix.tocoo()
         self.size_rows = SizeRows(problem)
-        entries = rows.matrix.tocoo()
-        row_subperiods = rows.subperiod[entries.row]
-        is_foreign = (row_subperiods >= 0) & (row_subperiods != columns.subperiod[entries.col])
-        # The columns that are linking variables.
-        self.linking_columns = np.unique(entries.col[is_foreign]).astype(np.int64)
+        self.linking_columns = problem.linking_columns
         # The size that bounds each linking variable.
         self.linking_limits = columns.limit[self.linking_columns]
         assert np.all((self.linking_limits != NONE) & (columns.limit_factor[self.linking_columns] <= 1))
@@ -67,10 +63,10 @@ class Split:
         count = columns.subperiod.max(initial=0) + 1
         self._weights, self.forerunners = _stacking(problem.stacked_years, count)
         members = (
-            _grouped(columns.subperiod, count),
-            _grouped(rows.subperiod, count),
-            _grouped(self.subperiod_of_priced, count),
-            _grouped(columns.subperiod[self._budget_entries.col], count),
+            grouped(columns.subperiod, count),
+            grouped(rows.subperiod, count),
+            grouped(self.subperiod_of_priced, count),
+            grouped(columns.subperiod[self._budget_entries.col], count),
         )
         self.subperiods = [self._subperiod(index, *own) for index, own in enumerate(zip(*members, strict=True))]
         # Each subperiod's decisions, filled up with zeros to one length.
@@ -220,12 +216,6 @@ def _stacking(years: Sequence[StackedYear], count: int) -> tuple[Floats, Ints]:
     forerunners = np.arange(count) - np.repeat(counts, counts)
     has_one = np.repeat(np.diff(counts, prepend=0) == 0, counts)
     return np.repeat(weights / weights.max(), counts), np.where(has_one, forerunners, NONE)
-
-
-def _grouped(subperiods: Ints, count: int) -> list[Ints]:
-    """Returns the rising indices of each subperiod's entries. Those of no subperiod are left out."""
-    order = np.argsort(subperiods, kind="stable")
-    return np.split(order, subperiods[order].searchsorted(np.arange(count)))[1:]
 
 
 def _matrix(

@@ -24,7 +24,9 @@ def with_duals(solution: Solution, split: Split, proof: Proposal, iterates: Sequ
     of_labels = np.tensordot(proof.weights, [one.label_duals for one in iterates])
     of_labels += problem.by_label(split.budget_rows.label, proof.budget_duals)
     of_labels += problem.by_label(split.size_rows.labels, proof.size_row_duals)
-    solution = replace(solution, shadow_prices=ShadowPrices(of_sizes, of_labels))
+    # They are the duals of the bound that the cuts prove, which lies this far below the cost.
+    error = max(solution.cost - proof.cost, 0)
+    solution = replace(solution, shadow_prices=ShadowPrices(of_sizes, of_labels), price_error=error)
     if not problem.priced_rows.size:
         return solution
     shares = proof.weights / proof.weights.sum(axis=0)

@@ -66,6 +66,11 @@ NEGLIGIBLE_CAPACITY = 0.01
 # Removing less than this, in a size's own unit, is not worth another dispatch.
 SIZE_TOLERANCE = 1e-10
 
+# A search that was asked for this gap, or a finer one, also goes on until each capacity costs so many gaps.
+FINE_GAP, SMALL_SIZE_GAPS = 1e-5, 100
+# It then aims this many times lower, but not below the gap at which cuts are noise.
+NARROWING, LEAST_GAP = 10, 1e-9
+
 # A probe's gap is this share of the room between its best cost and the level, so that a plan within it is below that.
 PROBE_GAP_SHARE = 0.5
 
@@ -125,16 +130,25 @@ class Search:
         """Iterates until the gap is reached, a real shortfall shows, `should_stop` says so or time runs out."""
         # Earlier cuts leave only a few rounds, and halving the gap would take more.
         self._begin(self._split, first_radius(start), may_go_inside=not self._cuts)
+        proven: Candidate | None = None
         try:
             for improving in self._rounds(start):
                 if (best := self._served.best) and self._is_within(best, 1):
-                    return self._with_duals(self._finish(self._without_negligible_capacity(best)))
-                if self._is_short() or (improving and should_stop(improving)):
+                    proven = self._without_negligible_capacity(best)
+                    if not self._narrow_for_small_sizes(proven):
+                        break
+                elif not proven and (self._is_short() or (improving and should_stop(improving))):
                     return self._give_up()
         except OutOfTimeError:
-            if self._served.best is None:
+            if proven is None and self._served.best is None:
                 raise
-            return self._finish(self._served.best, timed_out=True)
+            if proven is None and self._served.best:
+                return self._finish(self._served.best, timed_out=True)
+        except StalledError:
+            if proven is None:
+                raise
+        if proven:
+            return self._with_duals(self._finish(proven))
         if self._is_within(self._centre, 1):
             return self._give_up()
         raise StalledError
@@ -385,6 +399,20 @@ class Search:
             return alone.best
         return best
 
+    def _narrow_for_small_sizes(self, plan: Candidate) -> bool:
+        """Narrows the gap if it hides what the plan's cheapest capacity costs, and tells whether it did.
+
+        Beside a large system, such a capacity could otherwise be several times too large.
+        """
+        sizes = self._problem.sizes
+        costs = sizes.cost * (self._split.parts(plan.point)[0] - sizes.lower)
+        least = costs[costs > 0].min(initial=np.inf)
+        is_rough = self._effort.gap > FINE_GAP or self._effort.absolute_gap
+        if is_rough or least > SMALL_SIZE_GAPS * self._gap_cost(plan) or self._gap <= LEAST_GAP:
+            return False
+        self._gap = max(least / SMALL_SIZE_GAPS / NARROWING / max(abs(plan.cost), 1), LEAST_GAP)
+        return True
+
     def _with_duals(self, solution: Solution) -> Solution:
         """Adds the shadow prices and row duals of the monolithic model to the solution, if it has any."""
         if not (self._problem.priced_rows.size or self._problem.has_limits_to_price):
@@ -404,7 +432,8 @@ class Search:
         """Turns a candidate into a solution with a final dispatch, and leaves the bases in the cut pool."""
         cuts = self.found_cuts
         self._cut_pool.bases = cuts.bases
-        values, is_joined = self._subproblems.settle(plan.point, plan.budget_use, plan.values)
+        known = None if plan.penalties else plan.values
+        values, is_joined = self._subproblems.settle(plan.point, plan.budget_use, known)
         sizes, linking = self._split.parts(plan.point)
         cost = self._problem.cost(sizes, values)
         return Solution(sizes, values, cost, self._bound, timed_out, is_joined, linking, self._multipliers, cuts=cuts)

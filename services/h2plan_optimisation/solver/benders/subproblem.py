@@ -4,6 +4,7 @@ With the sizes fixed, `flow <= factor * size` is a plain bound, and the dense co
 slow are gone. Lazy rows are added by constraint generation.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 from typing import Any, NamedTuple
@@ -15,14 +16,20 @@ from scipy import sparse
 from h2plan_api.time.series import Floats, Ints
 from h2plan_optimisation.solver import highs
 from h2plan_optimisation.solver.benders.decomposition import Subperiod
-from h2plan_optimisation.solver.problem import FLOW_TOLERANCE, NONE, TIE_BREAK_COST, Effort, RowSet
+from h2plan_optimisation.solver.problem import (
+    FLOW_TOLERANCE,
+    NONE,
+    PREFERENCE_COST,
+    TIE_BREAK_COST,
+    Effort,
+    OutOfTimeError,
+    RowSet,
+)
 
 # A lazy row comes in once it is broken by more than this, which is what HiGHS allows the other rows.
 ROW_TOLERANCE = 1e-7
 # After this many solves that tax only the wasteful steps, all steps are taxed, so that the loop ends.
 NARROW_ATTEMPTS = 4
-# Less than the tie-break, so that a warm-start preference never pays for waste.
-PREFERENCE_COST = 0.3 * TIE_BREAK_COST
 
 
 class Solved(NamedTuple):
@@ -82,11 +89,11 @@ class Subproblem:
         values, solution = self._run(sizes)
         # A negative reduced cost is what one more unit of that column's upper bound would save, and a
         # positive one is what one more of its lower bound would cost.
-        reduced_costs = _array(solution.col_dual)[self._limited]
+        reduced_costs = highs.array(solution.col_dual)[self._limited]
         savings = reduced_costs * np.where(reduced_costs < 0, self._factor, self._floor)
         slope = np.bincount(self._limit, savings, len(sizes)).astype(np.float64)
         needs_duals = self._on_sizes.any() or self._priced.size or self._has_labels
-        duals = _array(solution.row_dual) if needs_duals else np.zeros(len(self._active))
+        duals = highs.array(solution.row_dual) if needs_duals else np.zeros(len(self._active))
         if self._on_sizes.any():
             of_all_rows = np.zeros(len(self._on_sizes))
             of_all_rows[self._active] = duals
@@ -117,34 +124,38 @@ class Subproblem:
         """
         self._solver.setBasis(basis)
 
-    def settle(self, point: Floats, allowances: Floats, values: Floats | None) -> Floats:
+    def settle(self, point: Floats, allowances: Floats, known: Floats | None, effort: Effort) -> Floats:
         """Returns the final dispatch: the cheapest within the budget allowances, with the least avoidable waste.
 
-        Waste is a column in use together with the one that it is `avoided_with`. `values` is such a dispatch but for
-        the waste, if one is known. This changes the costs and rows in the solver for good.
+        Waste is a column in use together with the one that it is `avoided_with`. `known` is such a dispatch but for
+        the waste, if there is one. When the effort's time runs out, the waste stays. This changes the costs and rows in
+        the solver for good.
         """
-        # A plan is in hand, so this short step may run past the limit.
-        self._effort = replace(self._effort, deadline=np.inf)
         sizes = point[self._decisions]
         if self._budgets.nnz:
             self._ration(allowances)
         rivals = self._problem.columns.avoided_with
         untaxed = np.flatnonzero(rivals != NONE).astype(np.int32)
         cost = self._cost - PREFERENCE_COST * self._problem.columns.preference
-        if self._problem.columns.preference.any():
+        has_preference = self._problem.columns.preference.any()
+        if has_preference:
             self._solver.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
-            values = None
-        if values is None:
-            values = self._run(sizes)[0]
-        for attempt in count():
-            is_wasteful = np.minimum(values[untaxed], values[rivals[untaxed]]) > FLOW_TOLERANCE
-            if not is_wasteful.any():
-                break
-            # Taxing only the wasteful steps moves far less of the dispatch, unless the waste keeps moving on.
-            is_wasteful |= attempt >= NARROW_ATTEMPTS
-            taxed, untaxed = untaxed[is_wasteful], untaxed[~is_wasteful]
-            self._solver.changeColsCost(len(taxed), taxed, cost[taxed] + TIE_BREAK_COST)
-            values = self._run(sizes)[0]
+        # With no dispatch in hand, one must be found whatever the time.
+        self._effort = replace(effort, deadline=np.inf)
+        values = self._run(sizes)[0] if known is None else known
+        self._effort = effort
+        with suppress(OutOfTimeError):
+            if has_preference and known is not None:
+                values = self._run(sizes)[0]
+            for attempt in count():
+                is_wasteful = np.minimum(values[untaxed], values[rivals[untaxed]]) > FLOW_TOLERANCE
+                if not is_wasteful.any():
+                    break
+                # Taxing only the wasteful steps moves far less of the dispatch, unless the waste keeps moving on.
+                is_wasteful |= attempt >= NARROW_ATTEMPTS
+                taxed, untaxed = untaxed[is_wasteful], untaxed[~is_wasteful]
+                self._solver.changeColsCost(len(taxed), taxed, cost[taxed] + TIE_BREAK_COST)
+                values = self._run(sizes)[0]
         return values.clip(min=self._problem.columns.lower)
 
     def _run(self, sizes: Floats) -> tuple[Floats, Any]:
@@ -153,7 +164,7 @@ class Subproblem:
         while True:
             highs.run(self._solver, self._effort)
             solution = self._solver.getSolution()
-            values = _array(solution.col_value)
+            values = highs.array(solution.col_value)
             if not self._add_broken_rows(values, shift):
                 return values, solution
 
@@ -217,11 +228,3 @@ class Subproblem:
         self._is_waiting[at] = False
         self._active = np.concatenate([self._active, at])
         return True
-
-
-def _array(values: list[float]) -> Floats:
-    """Converts a list from HiGHS to an array, more quickly than `np.array` does.
-
-    This is most of the time for which a thread holds the interpreter.
-    """
-    return np.fromiter(values, np.float64, len(values))

@@ -1,7 +1,6 @@
 """Solves the Benders subproblems of all subperiods in parallel, and joins their results into an iterate."""
 
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -13,12 +12,9 @@ from h2plan_api.time.series import Floats, floats
 from h2plan_optimisation.solver.benders.decomposition import BUDGET_TOLERANCE, Split
 from h2plan_optimisation.solver.benders.subproblem import Subproblem
 from h2plan_optimisation.solver.problem import FLOW_TOLERANCE, NONE, Effort, StalledError, UnboundedError
-from h2plan_runtime.cores import CORES
+from h2plan_optimisation.solver.threads import in_parallel
 
 T = TypeVar("T")
-
-# HiGHS lets go of the interpreter while it solves.
-THREADS = ThreadPoolExecutor(CORES)
 
 
 @dataclass(frozen=True)
@@ -47,7 +43,7 @@ class Subproblems:
     """Runs one subproblem for each subperiod, on a shared pool of threads."""
 
     def __init__(self, split: Split, penalty: float, effort: Effort) -> None:
-        self._split, self._penalty = split, penalty
+        self._split, self._penalty, self._effort = split, penalty, effort
         self._subproblems = [Subproblem(subperiod, penalty, effort) for subperiod in split.subperiods]
         self._is_cold = np.ones(len(self._subproblems), dtype=bool)
         self.penalty_shares = np.ones(1 + len(split.linking_columns))
@@ -108,7 +104,7 @@ class Subproblems:
         """Returns the cheapest dispatch with the least avoidable waste, and whether its subperiods fit together.
 
         Each subperiod may take its `budget_use` from each budget, and an equal part of what is left. `values` is such a
-        dispatch but for the waste, if one is known. This is the last use of the solvers.
+        dispatch but for the waste, with no jumps, if one is known. This is the last use of the solvers.
         """
         self.set_penalty_shares(np.ones_like(self.penalty_shares))
         budgets, draws = self._split.budget_rows, self._split.draws
@@ -116,11 +112,14 @@ class Subproblems:
         sharers = draws.sum(axis=0).clip(min=1)
         allowances = budget_use + draws * unspent / sharers
 
+        effort = self._effort.for_clean_up()
+
         def settled(index: int, subproblem: Subproblem) -> Floats:
             subperiod, known = self._split.subperiods[index], None
-            if values is not None and len(subperiod.columns) == len(subperiod.problem.columns.cost):
-                known = values[subperiod.columns]
-            return subproblem.settle(point, allowances[index], known)
+            if values is not None:
+                jumps = np.zeros(len(subperiod.problem.columns.cost) - len(subperiod.columns))
+                known = np.append(values[subperiod.columns], jumps)
+            return subproblem.settle(point, allowances[index], known, effort)
 
         values, is_joined = self._joined(self._each(settled))
         sizes = point[: len(self._split.problem.sizes.cost)]
@@ -143,13 +142,8 @@ class Subproblems:
 
     def _each(self, work: Callable[[int, Subproblem], T], indices: Sequence[int] | None = None) -> list[T]:
         """Calls `work` with each chosen index and its subproblem, in parallel, and returns the results in order."""
-        if len(self._subproblems) == 1:
-            return [work(0, self._subproblems[0])]
         chosen = range(len(self._subproblems)) if indices is None else indices
-        jobs = [THREADS.submit(work, index, self._subproblems[index]) for index in chosen]
-        # All must have ended before a failure is raised, as the solvers are used again.
-        wait(jobs)
-        return [job.result() for job in jobs]
+        return in_parallel(lambda index: work(index, self._subproblems[index]), chosen)
 
     def _slack_costs(self, parts: Iterable[Floats]) -> sparse.csr_array:
         """Returns what each group of slacks would cost in each subperiod, at its full penalty."""

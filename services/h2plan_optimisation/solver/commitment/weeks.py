@@ -9,19 +9,20 @@ price that follows its dual, so that a week can hand on more or less in store wh
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from h2plan_api.time.series import Flags, Floats, Ints
-from h2plan_optimisation.solver.benders.subproblems import THREADS
 from h2plan_optimisation.solver.commitment.dive import Counts, dive
 from h2plan_optimisation.solver.commitment.groups import UnitGroup
 from h2plan_optimisation.solver.commitment.mending import mended
 from h2plan_optimisation.solver.commitment.schedules import without_rows
 from h2plan_optimisation.solver.linear_programme import Programme
 from h2plan_optimisation.solver.problem import FLOW_TOLERANCE, NONE, Effort, SizingProblem
+from h2plan_optimisation.solver.threads import in_parallel
 
 # In steps: a week's usual length, and its least margin.
 WEEK_STEPS, MARGIN_STEPS = 168, 12
@@ -97,12 +98,8 @@ class Weeks:
         full = replace(full, cost=at_sizes.columns.penalised_cost(prices.penalty), lower=full.lower.copy())
         values = values.copy()
         for weeks in self._passes:
-            jobs = [THREADS.submit(self._solve, full, week, sizes, values, prices, effort) for week in weeks]
-            # All must have ended before the values change, or a failure is raised.
-            failures = [job.exception() for job in jobs]
-            if failure := next(filter(None, failures), None):
-                raise failure
-            for columns, own in (job.result() for job in jobs):
+            solve = partial(self._solve, full, sizes=sizes, values=values, prices=prices, effort=effort)
+            for columns, own in in_parallel(solve, weeks):
                 values[columns] = own
                 decided = columns[self._is_running[columns]]
                 full.lower[decided] = full.upper[decided] = values[decided]

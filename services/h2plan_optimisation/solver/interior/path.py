@@ -1,0 +1,104 @@
+"""Follows the central path to a solution, and gives up in time on a problem that has none."""
+
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from h2plan_api.time.series import Floats
+from h2plan_optimisation.solver.interior.newton import Newton
+from h2plan_optimisation.solver.interior.standard_form import UnsuitedError
+from h2plan_optimisation.solver.problem import Effort, OutOfTimeError, relative_gap
+
+STAGE = "sizing"
+# The method goes on to this share of the gap asked for. That takes a few iterations more, and it is what tells the
+# capacities that are not worth building from those that are small.
+GAP_SHARE, LEAST_GAP = 1e-4, 1e-11
+# An iterate is a plan once no row is broken by more than this share of its magnitude.
+FEASIBLE = 1e-8
+# The bound allows for dual residuals at an optimum whose values are this many times their estimated magnitudes.
+MAGNITUDE_MARGIN = 100
+# The method has stalled if so many iterations have not cut its largest error to this share.
+PATIENCE, LEAST_PROGRESS = 25, 0.7
+# Within the gap asked for, it is not worth waiting as long.
+LAST_PATIENCE = 3
+# Objectives this many times the first duality gap show that the problem is infeasible or unbounded.
+DIVERGED = 1e4
+# What lies at a bound is seen by comparing the last iterate with one whose duality gap was this many times as large.
+EARLIER_GAP_FACTOR = 100
+
+
+class Point(NamedTuple):
+    """Holds an iterate that keeps all rows, in the columns and rows of the standard form."""
+
+    values: Floats
+    duals: Floats
+    border_duals: Floats  # the reduced costs of the border's columns
+    cost: float
+    bound: float
+    products: float  # the sum over all bounds of slack times dual
+
+
+class End(NamedTuple):
+    """Holds where the path was left."""
+
+    last: Point
+    earlier: Point | None  # the same path with a far larger gap. None if time ran out.
+
+
+def follow(newton: Newton, effort: Effort) -> End:
+    """Iterates until the gap is far below the one asked for, or until time runs out.
+
+    Raises `OutOfTimeError` if there is no plan by then, and `UnsuitedError` if the method diverges or stalls.
+    """
+    trail: list[Point] = []
+    try:
+        for point in _plans(newton, effort):
+            if trail and point.cost - point.bound > trail[-1].cost - trail[-1].bound:
+                continue
+            trail.append(point)
+            while len(trail) > 2 and trail[1].products >= EARLIER_GAP_FACTOR * point.products:
+                del trail[0]
+            # Keeping each one would take as much memory as the factorisation.
+            if len(trail) > 2 and trail[-3].products < 3 * trail[-2].products:
+                del trail[-2]
+            if point.cost - point.bound <= max(GAP_SHARE * effort.allowed_gap(point.cost), LEAST_GAP * abs(point.cost)):
+                break
+    except OutOfTimeError:
+        if not trail:
+            raise
+        return End(trail[-1], None)
+    except UnsuitedError:
+        if not trail or trail[-1].cost - trail[-1].bound > effort.allowed_gap(trail[-1].cost):
+            raise
+    return End(trail[-1], trail[0])
+
+
+def _plans(newton: Newton, effort: Effort) -> Iterator[Point]:
+    """Takes steps for ever, reports each, and yields the iterates that are plans."""
+    first = newton.residuals
+    least_error, waited, step_s = np.inf, 0, 0.0
+    best_cost, best_bound = np.inf, -np.inf
+    while True:
+        if effort.seconds_left <= step_s / 2:
+            raise OutOfTimeError
+        started = time.monotonic()
+        with np.errstate(all="ignore"):
+            newton.step()
+        step_s, now = time.monotonic() - started, newton.residuals
+        effort.rounds += 1
+        dual_cost = now.cost - now.gap - now.owed
+        if not max(dual_cost, -now.cost) < DIVERGED * (first.gap + abs(first.cost)):
+            raise UnsuitedError
+        if MAGNITUDE_MARGIN * now.mispricing < max(now.gap, effort.allowed_gap(now.cost)):
+            best_bound = max(best_bound, dual_cost - MAGNITUDE_MARGIN * now.mispricing)
+        if now.excess <= FEASIBLE:
+            best_cost = min(best_cost, now.cost)
+            yield Point(newton.values(), newton.duals(), newton.border.reduced_costs, now.cost, best_bound, now.gap)
+        effort.report(STAGE, best_cost, relative_gap(best_cost, best_bound))
+        error = now.gap + abs(now.owed) + MAGNITUDE_MARGIN * now.mispricing
+        least_error, waited = (error, 0) if error < LEAST_PROGRESS * least_error else (least_error, waited + 1)
+        is_near = np.isfinite(best_cost) and best_cost - best_bound <= GAP_SHARE**0.5 * effort.allowed_gap(best_cost)
+        if waited >= (LAST_PATIENCE if is_near else PATIENCE):
+            raise UnsuitedError
