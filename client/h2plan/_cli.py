@@ -22,6 +22,7 @@ from h2plan._options import CaseFile, Out, Server, Settings, Xlsx
 from h2plan._serve import serve
 from h2plan._studies import studies_app
 from h2plan._sweeping.commands import sweep, sweep_part
+from h2plan._waiting import raise_terminated
 from h2plan_files.errors import InputError, StudyError
 from h2plan_files.reporting.text import printable
 
@@ -84,9 +85,9 @@ def run(
     server: Server = None,
     xlsx: Xlsx = None,
 ) -> None:
-    """Run a study and print its answer."""
+    """Run a study and print its answer. Ctrl-C offers the best plan so far."""
+    from h2plan._best_plan_offer import BestPlanOffer
     from h2plan._run import present, study
-    from h2plan._terminal import live_progress
     from h2plan_files.reading.case_loading import load_with_settings
     from h2plan_files.reporting.folder import check_writable
     from h2plan_files.reporting.workbook import check_workbook_path
@@ -96,8 +97,8 @@ def run(
         check_writable(out)
     if xlsx:
         check_workbook_path(xlsx)
-    with live_progress() as show:
-        message = study(loaded.message, loaded.warnings, server, show)
+    with BestPlanOffer() as offer:
+        message = study(loaded.message, loaded.warnings, server, offer.show, offer.is_accepted)
     present(message, out, xlsx)
 
 
@@ -199,7 +200,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, raise_terminated)
     code = _exit_code()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if stack := sys.modules.get("h2plan._stack"):

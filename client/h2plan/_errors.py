@@ -13,5 +13,5 @@ class NoPlanError(StudyError):
 class TimeLimitError(StudyError):
     """Signals that the time limit ran out before a plan was proven to be within the optimality gap.
 
-    Its `result` holds what `run` found, and is None after `decide`.
+    A study that was stopped early raises it too. Its `result` holds what `run` found, and is None after `decide`.
     """

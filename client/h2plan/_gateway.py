@@ -69,16 +69,26 @@ class Gateway:
             raise (GatewayAwayError if hint else StudyError)(fault) from None
 
     def run(
-        self, request: messages.SubmitStudyRequest, on_progress: Callable[[Progress], None], keep: bool = True
+        self,
+        request: messages.SubmitStudyRequest,
+        on_progress: Callable[[Progress], None],
+        keep: bool = True,
+        wants_best_plan: Callable[[KeyboardInterrupt], bool] = lambda _: False,
     ) -> messages.StudyResult:
         """Submits a study, waits for it and returns its result.
 
-        The study is cancelled if the wait is interrupted. Unless `keep` is set, it is deleted once its result is
-        fetched.
+        The study is cancelled if the wait is interrupted, unless `wants_best_plan` then asks to end it early with a
+        result. Unless `keep` is set, it is deleted once its result is fetched.
         """
         self._awaited.add(name := self.submit(request))
         try:
-            self.wait(name, on_progress)
+            try:
+                self.wait(name, on_progress)
+            except KeyboardInterrupt as interrupt:
+                if not wants_best_plan(interrupt):
+                    raise
+                self._stop(name)
+                self.wait(name, on_progress)
         except BaseException:
             self._abandon(name)
             raise
@@ -185,6 +195,10 @@ class Gateway:
             return merge(OperatedWindow(), (response.part for response in call))
         finally:
             call.cancel()
+
+    def _stop(self, name: str) -> None:
+        request = messages.StopStudyRequest(name=name)
+        self._patiently(lambda: self._studies.StopStudy(request, metadata=self._metadata), name=name)
 
     def _abandon(self, name: str) -> None:
         """Cancels a study whose result nobody is left to take, and ignores a failure to do so."""

@@ -45,7 +45,10 @@ class Result:
 
     @property
     def status(self) -> str:
-        """Returns how the study ended: "optimal", "time_limit", "infeasible", "unbounded" or "grid_invalid"."""
+        """Returns how the study ended.
+
+        It is "optimal", "time_limit", "stopped_early", "infeasible", "unbounded" or "grid_invalid".
+        """
         return str(self.summary["status"])
 
     @property

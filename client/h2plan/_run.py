@@ -19,6 +19,7 @@ ERRORS: dict[str, type[StudyError]] = {
     "grid_invalid": NoPlanError,
     "unbounded": InputError,
     "time_limit": TimeLimitError,
+    "stopped_early": TimeLimitError,
 }
 
 
@@ -47,7 +48,7 @@ def run(
     Raises:
         InputError: The case is invalid or unbounded, or `out` is not a folder that can be written to.
         NoPlanError: No plan serves all demand, or the grid carries none that was found.
-        TimeLimitError: The time limit ran out before a plan was proven.
+        TimeLimitError: The time limit ran out before a plan was proven, or the study was stopped early on its server.
         StudyError: The study failed or was cancelled, or the gateway cannot be reached.
         OSError: Writing to `out` failed.
     """
@@ -62,11 +63,16 @@ def run(
 
 
 def study(
-    case: case_pb2.Case, warnings: Sequence[str], server: str | None, on_progress: Callable[[Progress], None]
+    case: case_pb2.Case,
+    warnings: Sequence[str],
+    server: str | None,
+    on_progress: Callable[[Progress], None],
+    wants_best_plan: Callable[[KeyboardInterrupt], bool] = lambda _: False,
 ) -> study_pb2.StudyResult:
     """Runs a case on a gateway and returns its result message, whatever its status."""
+    request = study_pb2.SubmitStudyRequest(case=case, warnings=warnings)
     with gateway_for(case, server) as gateway:
-        return gateway.run(study_pb2.SubmitStudyRequest(case=case, warnings=warnings), on_progress)
+        return gateway.run(request, on_progress, wants_best_plan=wants_best_plan)
 
 
 def present(message: study_pb2.StudyResult, out: Path | None, xlsx: Path | None) -> None:

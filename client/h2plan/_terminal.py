@@ -51,7 +51,7 @@ def console(stderr: bool = False) -> Console:
 
 
 def describe(progress: Progress) -> str:
-    """Returns a study's progress as one line: its stage, round, cost and gap."""
+    """Returns a study's progress as one line: its stage and round, and the best cost so far with its gap."""
     parts = [f"grid round {progress.grid_round}"] if progress.grid_round else []
     parts.append(progress.stage)
     if progress.window:
@@ -59,7 +59,7 @@ def describe(progress: Progress) -> str:
     if progress.round:
         parts.append(f"round {progress.round}")
     if progress.HasField("annual_cost"):
-        parts.append(f"cost {progress.annual_cost:,.0f}")
+        parts.append(f"best cost {progress.annual_cost:,.0f}")
     if progress.HasField("gap"):
         parts.append(f"gap {progress.gap:.1e}")
     return ", ".join(parts)

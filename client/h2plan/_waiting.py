@@ -13,6 +13,15 @@ T = TypeVar("T")
 WAKE_EVERY_S = 0.1
 
 
+class Terminated(KeyboardInterrupt):
+    """Signals SIGTERM, which ends a command as Ctrl-C does, but asks no question."""
+
+
+def raise_terminated(*_: object) -> NoReturn:
+    """Handles SIGTERM."""
+    raise Terminated
+
+
 def until_interrupted() -> NoReturn:
     """Sleeps until a signal's handler raises."""
     while True:

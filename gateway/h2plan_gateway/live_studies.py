@@ -1,15 +1,15 @@
-"""Keeps what is known of running studies only in memory: their progress, and the call to cancel."""
+"""Keeps what is known of running studies only in memory: their progress, and the calls to cancel or stop."""
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from google.protobuf.message import Message
 from google.rpc import code_pb2
 
-from h2plan_api.v1.plan_pb2 import Progress
+from h2plan_api.v1.plan_pb2 import BestPlan, Progress
 from h2plan_runtime import events
 from h2plan_runtime.errors import StatusError
 
@@ -17,7 +17,10 @@ PREFIX = "studies/"
 
 
 class LiveStudy:
-    """Shares a running study's progress and cancellation between its workflow and the API's threads."""
+    """Shares a running study's progress, and requests to end it, between its workflow and the API's threads.
+
+    A study that is cancelled has no result. One that is stopped solves no more, and reports what it has.
+    """
 
     def __init__(self, name: str) -> None:
         self.name = name
@@ -26,18 +29,24 @@ class LiveStudy:
         self.grid_round = 0
         self.aside = ""  # which variant of the case is being solved
         self.window: tuple[int, int] | None = None  # its number, and how many there are
+        self.best_plan: BestPlan | None = None
+        # Whether a stop has cost the study any work. It follows from the stored answers, so a resumed study agrees.
+        self.is_cut_short = False
         self.is_over = False
         self.started_s = time.monotonic()
         self._changed = threading.Condition()
         self._cancelled = threading.Event()
-        self._call: Any = None
+        self._stopping = threading.Event()
+        self._calls: dict[Any, Callable[[], object] | None] = {}  # each with what a stop does to it
         self._early: tuple[Message, Any] | None = None
 
     def report(self, progress: Progress) -> None:
-        """Adds the grid round, window, variant and elapsed time to a progress message, and wakes the watchers."""
+        """Adds the grid round, window, variant, best plan and time to a progress message, and wakes the watchers."""
         progress.grid_round, progress.elapsed_seconds = self.grid_round, time.monotonic() - self.started_s
         progress.stage = f"{progress.stage} {self.aside}".strip()
         progress.window, progress.window_count = self.window or (0, 0)
+        if self.best_plan:
+            progress.best_plan.CopyFrom(self.best_plan)
         with self._changed:
             self.progress = progress
             self._changed.notify_all()
@@ -49,14 +58,25 @@ class LiveStudy:
 
     @property
     def is_cancelled(self) -> bool:
-        """Returns whether the study has been told to stop."""
+        """Returns whether the study has been cancelled."""
         return self._cancelled.is_set()
 
-    def attach(self, call: Any) -> None:
-        """Makes a gRPC call the one that `cancel` stops, and stops it at once if the study is already cancelled."""
-        self._call = call
-        if self._cancelled.is_set():
+    @property
+    def is_stopping(self) -> bool:
+        """Returns whether the study has been asked to end early with what it has."""
+        return self._stopping.is_set()
+
+    def attach(self, call: Any, on_stop: Callable[[], object] | None = None) -> None:
+        """Has a running gRPC call cancelled with the study, and `on_stop` called if the study is stopped.
+
+        Either happens at once if the study already is.
+        """
+        self._calls[call] = on_stop
+        call.add_done_callback(lambda _: self._calls.pop(call, None))
+        if self.is_cancelled or self.is_over:
             call.cancel()
+        elif self.is_stopping and on_stop:
+            on_stop()
 
     def keep_early_call(self, request: Message, call: Any) -> None:
         """Keeps a call that was begun before the step that will read it.
@@ -77,10 +97,18 @@ class LiveStudy:
         return None
 
     def cancel(self) -> None:
-        """Marks the study as cancelled, and stops its current call."""
+        """Marks the study as cancelled, and cancels its calls."""
         self._cancelled.set()
-        if self._call is not None:
-            self._call.cancel()
+        self._cancel_calls()
+
+    def stop(self) -> None:
+        """Marks the study as stopping, and ends the solves that it is waiting for."""
+        if self.is_stopping:
+            return
+        self._stopping.set()
+        for on_stop in filter(None, self._calls.copy().values()):
+            on_stop()
+        events.tell("study stopping", study=self.name)
 
     def pause(self, seconds: float) -> None:
         """Sleeps, and raises the CANCELLED error as soon as the study is cancelled."""
@@ -88,11 +116,15 @@ class LiveStudy:
             raise cancelled()
 
     def end(self) -> None:
-        """Marks the study as over, cancels any early call and wakes the watchers."""
-        self.take_early_call(None)
+        """Marks the study as over, wakes the watchers, and cancels the calls that no step has read."""
         with self._changed:
             self.is_over = True
             self._changed.notify_all()
+        self._cancel_calls()
+
+    def _cancel_calls(self) -> None:
+        for call in self._calls.copy():
+            call.cancel()
 
 
 running: dict[str, LiveStudy] = {}

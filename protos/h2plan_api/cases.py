@@ -143,6 +143,11 @@ def plan_objective(plan: Plan) -> float:
     return plan.after_tax_annual_cost if plan.HasField("after_tax_annual_cost") else plan.annual_cost
 
 
+def proof_words(plan: Plan) -> str:
+    """Returns how near the optimum a plan is proven to be, in words that follow "is"."""
+    return f"within {100 * plan.gap:.3g}% of the optimum" if plan.HasField("gap") else "not proven near the optimum"
+
+
 def unproven_cost(plan: Plan) -> float:
     """Returns the absolute optimality gap: the most by which the plan's objective may be above the optimum."""
     return plan.gap * max(abs(plan_objective(plan)), 1)

@@ -21,12 +21,15 @@ from h2plan_api.v1.optimisation_pb2 import (
 from h2plan_optimisation import comparison, sizing
 from h2plan_optimisation.export import mps_bytes
 from h2plan_optimisation.operation import long_term, record, window
+from h2plan_runtime.stop_request import stop_requested
 
 
 def size(request: bytes, respond: Callable[[bytes], None]) -> None:
     """Sizes a case, and sends its progress and then the plan in parts."""
     plan = sizing.size(
-        SizeRequest.FromString(request), lambda progress: respond(SizeResponse(progress=progress).SerializeToString())
+        SizeRequest.FromString(request),
+        lambda progress: respond(SizeResponse(progress=progress).SerializeToString()),
+        stop=stop_requested,
     )
     for part in split(plan):
         respond(SizeResponse(part=part).SerializeToString())

@@ -5,6 +5,7 @@ from functools import partial
 
 import grpc
 
+from h2plan_api.problems import InvalidInputError, Problem
 from h2plan_api.v1 import optimisation_pb2 as messages
 from h2plan_api.v1.optimisation_pb2_grpc import OptimisationServiceServicer, add_OptimisationServiceServicer_to_server
 from h2plan_runtime.serving import Service
@@ -20,6 +21,22 @@ class _Servicer(OptimisationServiceServicer):
     def Size(self, request: messages.SizeRequest, context: grpc.ServicerContext) -> Iterator[messages.SizeResponse]:
         for response in self._workers.stream("size", request.SerializeToString(), context):
             yield messages.SizeResponse.FromString(response)
+
+    def SizeUntilStopped(
+        self, request_iterator: Iterator[messages.SizeUntilStoppedRequest], context: grpc.ServicerContext
+    ) -> Iterator[messages.SizeUntilStoppedResponse]:
+        first = next(request_iterator, messages.SizeUntilStoppedRequest())
+        if not first.HasField("size"):
+            raise InvalidInputError([Problem("size", "is missing from the first message")])
+
+        def wait_for_stop() -> bool:
+            try:
+                return first.stop or any(later.stop for later in request_iterator)
+            except grpc.RpcError:  # the call was cancelled
+                return False
+
+        for response in self._workers.stream("size", first.size.SerializeToString(), context, wait_for_stop):
+            yield messages.SizeUntilStoppedResponse(event=messages.SizeResponse.FromString(response))
 
     def CompareDesigns(
         self, request: messages.CompareDesignsRequest, context: grpc.ServicerContext

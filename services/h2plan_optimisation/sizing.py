@@ -1,13 +1,15 @@
 """Solves one capacity expansion (sizing) request, from its case to its plan."""
 
+import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from importlib.metadata import version
 
 import numpy as np
 
-from h2plan_api.cases import plan_objective
+from h2plan_api.cases import plan_objective, proof_words
 from h2plan_api.problems import InvalidInputError, Problem
 from h2plan_api.v1 import plan_pb2
 from h2plan_api.v1.case_pb2 import METHOD_AUTOMATIC, METHOD_WHOLE_MODEL, Emissions
@@ -21,9 +23,12 @@ from h2plan_optimisation.model import results
 from h2plan_optimisation.model.constraints.emission_caps import has_two_forms
 from h2plan_optimisation.model.stack import Stack
 from h2plan_optimisation.ranges import add_ranges
+from h2plan_optimisation.rfnbo_search import STAGE as RFNBO_STAGE
 from h2plan_optimisation.rfnbo_search import NoPassingPlanError, RfnboSearch
 from h2plan_optimisation.solved_plan import BrokenCaps, add_solution
+from h2plan_optimisation.solver.commitment.search import STAGE as COMMITMENT_STAGE
 from h2plan_optimisation.solver.commitment.search import CommitmentSearch, NoWholePlanError
+from h2plan_optimisation.solver.complementarity import STAGE as EXCLUSIVE_STAGE
 from h2plan_optimisation.solver.complementarity import ExclusiveSearch
 from h2plan_optimisation.solver.monolithic import is_monolithic_quicker
 from h2plan_optimisation.solver.problem import (
@@ -50,11 +55,17 @@ Checked = tuple[Plan, BrokenCaps]
 BUILDING = "building the model"
 
 
-def size(request: SizeRequest, on_progress: Callable[[Progress], None], design: Plan | None = None) -> Plan:
+def size(
+    request: SizeRequest,
+    on_progress: Callable[[Progress], None],
+    design: Plan | None = None,
+    stop: threading.Event | None = None,
+) -> Plan:
     """Returns the cheapest plan for a case, or a plan whose status and message say why there is none.
 
     If its traced CO2 breaks a cap, the cap is tightened and the case is solved again. The request's case is changed in
-    place. With a `design`, the sizes are that plan's, and only the dispatch is solved.
+    place. With a `design`, the sizes are that plan's, and only the dispatch is solved. Setting `stop` ends the
+    search as the time limit would.
     """
     started = time.monotonic()
 
@@ -73,6 +84,7 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None], design: 
     deadline = started + settings.time_limit_seconds
     effort = Effort(settings.gap, deadline, settings.seed, settings.method == METHOD_WHOLE_MODEL, report)
     effort.absolute_gap = request.absolute_gap
+    effort.stop = stop or effort.stop
     plan, broken = _cheaper_plan(request, expansion, effort, caps)
     for _ in range(MOST_TIGHTENINGS):
         if not broken or plan.status != plan_pb2.STATUS_OPTIMAL:
@@ -88,6 +100,9 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None], design: 
             "The gap is that of the tighter case."
         )
         plan, broken = tighter, still_broken
+    if effort.stop.is_set() and plan.status in (plan_pb2.STATUS_OPTIMAL, plan_pb2.STATUS_TIME_LIMIT):
+        outcome = f". The best plan is {proof_words(plan)}." if plan.assets else ", before any plan was found."
+        plan.status, plan.message = plan_pb2.STATUS_STOPPED_EARLY, f"The search was stopped early{outcome}"
     refuse_broken_caps(plan, [check for _, check in broken])
     plan.rounds = effort.rounds
     plan.solve_seconds = time.monotonic() - started
@@ -127,7 +142,8 @@ def _plan(
     plan = Plan(versions=VERSIONS)
     out_of_time = f"The time limit of {settings.time_limit_seconds:g} s (sizing.time_limit_seconds) ran out"
     try:
-        solution = _solve(stack, effort, start_of(request, expansion, stack, effort))
+        with _reporting_true_plans(stack, effort):
+            solution = _solve(stack, effort, start_of(request, expansion, stack, effort))
     except NoPassingPlanError as error:
         plan.status, plan.message = plan_pb2.STATUS_INFEASIBLE, error.message
     except InfeasibleError as error:
@@ -147,10 +163,7 @@ def _plan(
         solution = replace(solution, values=stack.settled(solution.values))
         plan.MergeFrom(Plan(status=plan_pb2.STATUS_OPTIMAL, gap=_finite(solution.gap)))
         broken = add_solution(plan, expansion, stack, shared, solution, caps)
-        if plan.HasField("gap"):
-            proven = f"within {100 * plan.gap:.3g}% of the optimum"
-        else:
-            proven = "not proven near the optimum"
+        proven = proof_words(plan)
         if solution.timed_out:
             plan.status, plan.message = plan_pb2.STATUS_TIME_LIMIT, f"{out_of_time}. The best plan is {proven}."
         elif _misses_gap(solution, settings.gap, effort.absolute_gap):
@@ -170,6 +183,33 @@ def _misses_gap(solution: Solution, gap: float, absolute_gap: float) -> bool:
 
 def _seeks_rfnbo(stack: Stack) -> bool:
     return any(part.formulation.rfnbo for part in stack.parts)
+
+
+@contextmanager
+def _reporting_true_plans(stack: Stack, effort: Effort) -> Iterator[None]:
+    """Makes all progress within the block carry the cost and gap of the outermost search, if `_solve` runs any.
+
+    The solves inside a search are of relaxed or restricted problems, so their cost or their gap is not that of a plan.
+    """
+    searches = {
+        COMMITMENT_STAGE: bool(stack.unit_groups()),
+        RFNBO_STAGE: _seeks_rfnbo(stack),
+        EXCLUSIVE_STAGE: stack.forbidden_pairs() is not None,
+    }
+    outermost = next((stage for stage, is_run in searches.items() if is_run), None)
+    report, best = effort.on_progress, (np.inf, np.inf)
+
+    def report_best(stage: str, rounds: int, cost: float, gap: float) -> None:
+        nonlocal best
+        if outermost in (stage, None):
+            best = cost, gap
+        report(stage, rounds, *best)
+
+    effort.on_progress = report_best
+    try:
+        yield
+    finally:
+        effort.on_progress = report
 
 
 def _solve(stack: Stack, effort: Effort, start: Start | None) -> Solution:

@@ -4,6 +4,8 @@ import struct
 from typing import IO, NamedTuple
 
 RESPONSE, DONE, FAILED = "response", "done", "failed"
+# Asks the running job to end early. No function can have this name.
+STOP = "stop!"
 HEADER = struct.Struct("!BQ")
 
 

@@ -37,6 +37,8 @@ class Guard(grpc.ServerInterceptor):
             return handler._replace(unary_unary=call.once(handler.unary_unary))
         if handler.unary_stream:
             return handler._replace(unary_stream=call.stream(handler.unary_stream))
+        if handler.stream_stream:
+            return handler._replace(stream_stream=call.stream(handler.stream_stream))
         return handler
 
 

@@ -7,17 +7,23 @@ import sys
 import threading
 from queue import SimpleQueue
 
-from h2plan_runtime.frames import DONE, FAILED, RESPONSE, Frame, read_frame, write_frame
+from h2plan_runtime.frames import DONE, FAILED, RESPONSE, STOP, Frame, read_frame, write_frame
+from h2plan_runtime.stop_request import stop_requested
 
 # At Python's usual 700, a fifth of the time of importing goes to looking for garbage.
 OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def listen(jobs: SimpleQueue[Frame]) -> None:
-    """Queues the jobs that arrive on standard input, and ends the process when that pipe closes."""
+    """Takes jobs and requests to stop from standard input, and ends the process when that pipe closes."""
     try:
         while True:
-            jobs.put(read_frame(sys.stdin.buffer))
+            frame = read_frame(sys.stdin.buffer)
+            if frame.tag == STOP:
+                stop_requested.set()
+            else:
+                stop_requested.clear()
+                jobs.put(frame)
     finally:
         # The pipe closes when the server dies, however it dies. A solve must not outlive it.
         os._exit(0)

@@ -8,7 +8,7 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import grpc
@@ -16,7 +16,7 @@ from google.rpc import code_pb2, status_pb2
 
 from h2plan_runtime.cores import CORES
 from h2plan_runtime.errors import StatusError
-from h2plan_runtime.frames import DONE, FAILED, read_frame, write_frame
+from h2plan_runtime.frames import DONE, FAILED, STOP, Frame, read_frame, write_frame
 
 WAIT_POLL_S = 0.1
 
@@ -46,11 +46,20 @@ class WorkerPool:
         """Returns the number of workers that are running a job."""
         return len(self._busy)
 
-    def stream(self, function: str, request: bytes, context: grpc.ServicerContext | None = None) -> Iterator[bytes]:
+    def stream(
+        self,
+        function: str,
+        request: bytes,
+        context: grpc.ServicerContext | None = None,
+        wait_for_stop: Callable[[], bool] | None = None,
+    ) -> Iterator[bytes]:
         """Runs a function in a worker, once one is free, and yields the bytes of each response.
 
         The worker is killed if the gRPC call of `context` ends first, or if the iterator is closed early. Raises
         StatusError if the function fails or the worker dies.
+
+        `wait_for_stop` runs in a thread of its own, and must return by the end of the call. If it returns True, the
+        worker's `stop_requested` is set.
         """
         while not self._slots.acquire(timeout=WAIT_POLL_S):
             if context and not context.is_active():
@@ -59,7 +68,7 @@ class WorkerPool:
         try:
             worker = self._take(job)
             if context is None or context.add_callback(lambda: self._kill(job)):
-                yield from self._converse(job, worker, function, request)
+                yield from self._converse(job, worker, Frame(function, request), wait_for_stop)
         finally:
             self._kill(job)
             self._slots.release()
@@ -74,11 +83,15 @@ class WorkerPool:
         for worker in idle:
             _end(worker)
 
-    def _converse(self, job: object, worker: subprocess.Popen[bytes], function: str, request: bytes) -> Iterator[bytes]:
+    def _converse(
+        self, job: object, worker: subprocess.Popen[bytes], order: Frame, wait_for_stop: Callable[[], bool] | None
+    ) -> Iterator[bytes]:
         assert worker.stdin is not None
         assert worker.stdout is not None
         try:
-            write_frame(worker.stdin, function, request)
+            write_frame(worker.stdin, order.tag, order.payload)
+            if wait_for_stop:
+                threading.Thread(target=self._pass_stop_on, args=[job, wait_for_stop], daemon=True).start()
             while (frame := read_frame(worker.stdout)).tag not in (DONE, FAILED):
                 yield frame.payload
         except (EOFError, OSError, ValueError):
@@ -90,6 +103,14 @@ class WorkerPool:
                 self._idle.append(worker)
         if frame.tag == FAILED:
             raise StatusError(status_pb2.Status.FromString(frame.payload))
+
+    def _pass_stop_on(self, job: object, wait_for_stop: Callable[[], bool]) -> None:
+        if not wait_for_stop():
+            return
+        # Under the lock, so that the worker cannot have gone on to another job.
+        with self._lock, suppress(OSError):
+            if (worker := self._busy.get(job)) and worker.stdin:
+                write_frame(worker.stdin, STOP)
 
     def _take(self, job: object) -> subprocess.Popen[bytes]:
         with self._lock:

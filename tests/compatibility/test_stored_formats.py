@@ -52,3 +52,5 @@ def test_a_stored_database_gives_its_finished_study_and_resumes_the_other(folder
             assert summary["annual_cost"] == pytest.approx(stored_summary(folder)["annual_cost"], rel=1e-4)
             for key in stored_summary(folder)["economics"].keys() & {"npc", "lcoh_per_kg"}:
                 assert summary["economics"][key] == pytest.approx(stored_summary(folder)["economics"][key], rel=1e-4)
+            for policy, run in stored_summary(folder).get("operation", {}).get("runs", {}).items():
+                assert summary["operation"]["runs"][policy]["income"] == pytest.approx(run["income"], rel=1e-4)

@@ -1,12 +1,14 @@
 """Rolling operation, through real gRPC."""
 
 import json
+import threading
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import h2plan
+from h2plan_runtime.workers import WorkerPool
 from tests.builders import fjord
 from tests.processes import served
 
@@ -49,6 +51,19 @@ def test_stores_are_continuous_across_windows_and_balances_close(run, case, step
     )
     assert result.flows["ab.flow_mw"].tolist() == pytest.approx(table["market.power_mw"].tolist(), abs=1e-6)
     assert result.flows["ab.flow_mw"].abs().max() <= 15 + 1e-6
+
+
+def test_the_policies_of_a_window_are_asked_for_at_once(monkeypatch):
+    all_three, stream = threading.Barrier(3, timeout=60), WorkerPool.stream
+
+    def meeting(pool, function, *rest):
+        if function == "operate":
+            all_three.wait()
+        return stream(pool, function, *rest)
+
+    monkeypatch.setattr(WorkerPool, "stream", meeting)
+    runs = h2plan.run(fjord(days=2, forecast_method="autoregression")).summary["operation"]["runs"]
+    assert list(runs) == ["stochastic", "expected_value", "perfect_foresight"]
 
 
 def test_no_decision_sees_future_wind(run, usual):

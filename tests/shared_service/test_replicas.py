@@ -187,3 +187,29 @@ def test_a_database_of_a_later_release_is_left_alone(stack, store_url):
     query(store_url, "update h2plan.schema_version set version = 99")
     refused = cli("serve", "gateway", "--port=0", "--store", store_url)
     assert (refused.returncode, "has version 99" in refused.stderr) == (2, True)
+
+
+@pytest.mark.slow
+def test_a_stop_through_any_gateway_reaches_the_replica_that_solves(stack, new_store, example_dir):
+    (*optimisers, _), flags = services(stack, "optimisation", "optimisation", "economics")
+    pair = gateways(stack, 2, "--store", new_store("postgresql"), *flags)
+    case = h2plan.load_case(example_dir / "renewable-island.yaml", {"sizing.grid_check": "none", "sizing.gap": 1e-8})
+    name = submit(studies := stub(pair[0]), case)
+    wait_until(lambda: any(one.logged("study started") for one in pair))
+    owner, other = pair if pair[0].logged("study started") else reversed(pair)
+    assert not watch(stub(owner), name, until=lambda progress: progress.best_plan.HasField("gap")).done
+    solvers = [solver for one in optimisers for solver in workers(one.process)]
+    # Frozen, so that the search cannot end by itself before the owner's heartbeat has read the request.
+    for solver in solvers:
+        solver.suspend()
+    with web(other) as http:
+        assert http.post(f"/v1/{name}/stop").json()["state"] == "STUDY_STATE_RUNNING"
+        wait_until(lambda: owner.logged("study stopping", study=name))
+        for solver in solvers:
+            solver.resume()
+        assert watch(studies, name).HasField("response")
+        assert http.post(f"/v1/{name}/stop").json()["status"] == "STATUS_STOPPED_EARLY"
+        assert http.post(f"/v1/studies/{'0' * 32}/stop").status_code == 404
+    result = fetch(studies, name)
+    assert result.plan.gap > 1e-8
+    assert result.economics.items

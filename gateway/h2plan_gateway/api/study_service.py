@@ -54,6 +54,13 @@ class StudyService(StudyServiceServicer):
         """Streams a study's operation at each change, until it ends."""
         return (messages.WatchStudyResponse(operation=one) for one in watched(self._studies, request.name, context))
 
+    def StopStudy(
+        self, request: messages.StopStudyRequest, context: grpc.ServicerContext
+    ) -> messages.StopStudyResponse:
+        """Asks a study to end with its best plan so far, and returns its state."""
+        self._studies.stop(request.name)
+        return messages.StopStudyResponse(study=self._studies.get(request.name))
+
     def FetchResult(
         self, request: messages.FetchResultRequest, context: grpc.ServicerContext
     ) -> Iterator[messages.FetchResultResponse]:

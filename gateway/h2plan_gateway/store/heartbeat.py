@@ -12,6 +12,7 @@ from dbos import DBOS
 from h2plan_api.v1.plan_pb2 import Progress
 from h2plan_gateway import live_studies
 from h2plan_gateway.store.catalogue import Catalogue
+from h2plan_gateway.store.schema import STOP_ATTRIBUTE
 from h2plan_runtime import events
 
 BEAT_S = 1.0
@@ -46,7 +47,7 @@ class Heartbeat:
         while not self._stopped.wait(BEAT_S):
             try:
                 self._beat()
-                self._drop_what_is_no_longer_ours()
+                self._follow_the_store()
                 self._take_over_from_the_silent()
             except Exception as error:
                 # The others' heartbeats could not be read either, so their silence is timed afresh.
@@ -60,8 +61,8 @@ class Heartbeat:
         self._catalogue.beat(self._executor_id, uuid.uuid4().hex, news)
         self._told = now
 
-    def _drop_what_is_no_longer_ours(self) -> None:
-        """Stops the running studies that another gateway has cancelled, deleted or taken over."""
+    def _follow_the_store(self) -> None:
+        """Ends the running studies that another gateway has stopped, cancelled, deleted or taken over."""
         if running := live_studies.running.copy():
             stored = DBOS.list_workflows(
                 workflow_ids=list(running),
@@ -72,6 +73,9 @@ class Heartbeat:
             )
             for study_id in running.keys() - {one.workflow_id for one in stored}:
                 running[study_id].cancel()
+            for study in stored:
+                if STOP_ATTRIBUTE in (study.attributes or {}):
+                    running[study.workflow_id].stop()
 
     def _take_over_from_the_silent(self) -> None:
         """Resumes the studies of gateways that have left, or whose heartbeat has stood still for too long."""

@@ -17,6 +17,8 @@ SCHEMA = "h2plan"
 # Any number that nothing else locks.
 MIGRATION_LOCK = 0x68327061
 MAX_NAME_CHARACTERS = 200
+# Among the attributes that DBOS keeps for a workflow, this one marks a study that is to end early.
+STOP_ATTRIBUTE = "stop_requested"
 
 TABLES = sa.MetaData(schema=SCHEMA)
 VERSION = sa.Table("schema_version", TABLES, sa.Column("version", sa.Integer, nullable=False))

@@ -16,6 +16,7 @@ from h2plan_api.v1.study_pb2 import Study, StudyResult
 from h2plan_gateway import live_studies
 from h2plan_gateway.live_studies import PREFIX
 from h2plan_gateway.store.catalogue import Catalogue, Entry
+from h2plan_gateway.store.schema import STOP_ATTRIBUTE
 from h2plan_runtime import events
 from h2plan_runtime.errors import StatusError
 
@@ -34,7 +35,7 @@ FIRST_POLL_S, LONGEST_POLL_S = 0.005, 0.5
 
 
 class Studies:
-    """Reads, watches, cancels and deletes studies by name, and raises NOT_FOUND for an unknown one."""
+    """Reads, watches, stops, cancels and deletes studies by name, and raises NOT_FOUND for an unknown one."""
 
     def __init__(self, catalogue: Catalogue) -> None:
         self._catalogue = catalogue
@@ -109,8 +110,16 @@ class Studies:
             raise StatusError(_error_of(stored))
         return stored.output
 
+    def stop(self, name: str) -> None:
+        """Asks a queued or running study to end with its best plan so far, and leaves one that has ended as it is."""
+        if _state(stored := _stored(self._entry(name).id)) in UNFINISHED:
+            # Whichever gateway runs it, now or after a restart, finds this at its next heartbeat.
+            DBOS.update_workflow_attributes(stored.workflow_id, {STOP_ATTRIBUTE: True}, merge=True)
+            if running := live_studies.running.get(stored.workflow_id):
+                running.stop()
+
     def cancel(self, name: str) -> None:
-        """Stops a queued or running study, and leaves one that has ended as it is."""
+        """Cancels a queued or running study, and leaves one that has ended as it is."""
         if _state(stored := _stored(self._entry(name).id)) in UNFINISHED:
             DBOS.cancel_workflow(stored.workflow_id)
             if running := live_studies.running.get(stored.workflow_id):

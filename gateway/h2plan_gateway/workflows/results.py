@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from h2plan_api.branches import branches_of, main_names
-from h2plan_api.cases import assets, is_electrical
+from h2plan_api.cases import assets, is_electrical, proof_words
 from h2plan_api.hydrogen import delivers_hydrogen
 from h2plan_api.life.stages import stage_cases
 from h2plan_api.time.clock import DAY_S
 from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_NONE, Case
 from h2plan_api.v1.economics_pb2 import PriceHydrogenResponse
 from h2plan_api.v1.network_pb2 import FLOW_DC, GridMap
-from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL, Plan
+from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL, STATUS_STOPPED_EARLY, Plan, Status
 from h2plan_api.v1.powerflow_pb2 import Violation
 from h2plan_api.v1.study_pb2 import StudyResult
 
@@ -69,6 +69,21 @@ def settle_warnings(result: StudyResult, more: Sequence[str]) -> None:
             "Other seasons, and storage between them, are not seen."
         )
     result.warnings[:] = dict.fromkeys([*first, *result.warnings, *more, *last])
+
+
+def no_plan_words(status: Status.ValueType) -> str:
+    """Returns what became of a solve that gave no usable plan, as a verb."""
+    return "was not finished" if status == STATUS_STOPPED_EARLY else "failed"
+
+
+def mark_cut_short(result: StudyResult) -> None:
+    """Takes the status `optimal` from a study that was stopped after its plan was found, with other solves to come."""
+    if result.status != STATUS_OPTIMAL:
+        return
+    result.status = STATUS_STOPPED_EARLY
+    result.message = "The study was stopped early, and the warnings say what it lacks."
+    if not result.HasField("operation"):
+        result.message += f" Its plan is {proof_words(result.plan)}."
 
 
 def _grid_map(case: Case) -> GridMap | None:

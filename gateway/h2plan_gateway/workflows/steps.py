@@ -1,8 +1,10 @@
 """Makes each call to a service a durable step, whose answer is stored so that a resumed study does not ask again."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar
 
 import grpc
@@ -35,11 +37,12 @@ from h2plan_api.v1.economics_pb2 import (
 from h2plan_api.v1.forecasting_pb2 import BuildSeriesResponse
 from h2plan_api.v1.grid_constraints_pb2 import GridConstraints
 from h2plan_api.v1.optimisation_pb2 import CompareDesignsRequest, DesignComparison, SizeRequest
-from h2plan_api.v1.plan_pb2 import CapacityValue, Plan, PolicyCosts, Progress
+from h2plan_api.v1.plan_pb2 import STATUS_STOPPED_EARLY, CapacityValue, Plan, PolicyCosts, Progress
 from h2plan_api.v1.powerflow_pb2 import CheckGridRequest, GridCheck, LineariseRequest, LineariseResponse
 from h2plan_gateway.live_studies import LiveStudy
 from h2plan_gateway.workflows.backends import backends
 from h2plan_gateway.workflows.grid_schedule import schedule_of
+from h2plan_gateway.workflows.sizing_call import SizingCall, best_plan_of
 from h2plan_gateway.workflows.variants import series_request
 from h2plan_runtime.errors import StatusError, status_of
 
@@ -52,6 +55,7 @@ PATIENCE_S = 60
 RETRY_PAUSE_S = 1
 # A solver's process that dies this often will die again.
 MAX_CRASHES = 2
+STOPPED = "The study was stopped early."
 
 
 class Steps:
@@ -112,21 +116,25 @@ class Steps:
         def call() -> Plan:
             request = self._to_size(costs, constraints, previous)
             request.skips_near_optimal &= not finds_ranges
-            early = self.live.take_early_call(request)
-            method = self._to.optimisation.Size if early is None else lambda *_, **__: early
-            return merge(Plan(), (one.part for one in self._with_progress(method, request)))
+            begun: SizingCall | None = self.live.take_early_call(request)
+            return (begun or SizingCall(request, self.live, self._metadata)).plan()
 
-        return self._step("optimisation", "sizing", Plan, call)
+        plan = self._solve("sizing", Plan(status=STATUS_STOPPED_EARLY, message=STOPPED), call)
+        if plan.assets and not self.live.aside:
+            self.live.best_plan = best_plan_of(plan)
+        return plan
 
     def begin_sizing(self, previous: Plan | None) -> None:
         """Sets the optimiser to work on the first `size` of a design, while other steps still run.
 
         It is no step and stores nothing, so if it fails or is lost, `size` simply asks again.
         """
+        if self.live.is_stopping:
+            return
         with suppress(grpc.RpcError):
             costs = self._to.economics.AnnualiseCosts(AnnualiseCostsRequest(case=self.case), metadata=self._metadata)
             request = self._to_size(costs, [], previous)
-            self.live.keep_early_call(request, self._to.optimisation.Size(request, metadata=self._metadata))
+            self.live.keep_early_call(request, SizingCall(request, self.live, self._metadata))
 
     def _to_size(self, costs: Costs, constraints: Sequence[GridConstraints], previous: Plan | None) -> SizeRequest:
         request = SizeRequest(
@@ -152,10 +160,16 @@ class Steps:
                 request.life.CopyFrom(costs.schedule)
             else:
                 request.annual_unit_costs.extend(costs.annual_unit_costs)
-            responses = self._with_progress(self._to.optimisation.CompareDesigns, request)
-            return merge(DesignComparison(), (one.comparison for one in responses))
+            comparison = DesignComparison()
+            for response in self._stream(self._to.optimisation.CompareDesigns, request, is_solve=True):
+                if response.HasField("progress"):
+                    self.live.report(response.progress)
+                comparison.MergeFrom(response.comparison)
+            return comparison
 
-        return self._step("optimisation", "comparing designs", DesignComparison, call)
+        return self._solve(
+            "comparing designs", DesignComparison(warnings=[f"There is no VSS or EVPI. {STOPPED}"]), call
+        )
 
     def check_grid(self, plan: Plan, with_series: bool, system: Case | None = None) -> GridCheck:
         """Runs the AC power flow of a plan, and returns its violations and, if asked, its series.
@@ -274,27 +288,68 @@ class Steps:
         """
 
         def call() -> M:
-            responses = self._stream(getattr(getattr(self._to, service), method), request())
-            answer = merge(answer_type(), (one.part for one in responses if one.HasField("part")))
-            for field in unwanted:
-                answer.ClearField(field)
-            return answer
+            return _merged(self._stream(getattr(getattr(self._to, service), method), request()), answer_type, unwanted)
 
         return self._step(service, stage, answer_type, call)
 
-    def _with_progress(self, method: Any, request: Message) -> Iterator[Any]:
-        """Yields a call's responses, apart from those with progress, which go to the study's watchers."""
-        for response in self._stream(method, request):
-            if response.HasField("progress"):
-                self.live.report(response.progress)
-            else:
-                yield response
+    def solve_together(
+        self,
+        method: str,
+        stage: str,
+        if_stopped: M,
+        requests: Sequence[Callable[[], Message]],
+        unwanted: Sequence[str] = (),
+    ) -> Generator[M, None, None]:
+        """Has the optimiser work on independent requests at once, and yields the answers in order, as `ask` gives them.
 
-    def _stream(self, method: Any, request: Message) -> Any:
-        """Starts a streaming call that cancelling the study will stop."""
+        Each answer is a step of its own, as if they were asked for in turn. The first that is not stored starts all
+        that follow it. Closing the generator cancels those that are left.
+        """
+        begun: dict[int, tuple[Any, Future[M]]] = {}
+        # An answer that nobody reads would keep its worker from the request that is being waited for.
+        readers = ThreadPoolExecutor(max(len(requests), 1))
+
+        def call(wanted: int) -> M:
+            for index in range(wanted, len(requests)):
+                if index not in begun:
+                    responses = self._stream(getattr(self._to.optimisation, method), requests[index](), is_solve=True)
+                    begun[index] = responses, readers.submit(_merged, responses, type(if_stopped), unwanted)
+            _, answer = begun.pop(wanted)
+            return answer.result()
+
+        try:
+            for index in range(len(requests)):
+                yield self._solve(stage, if_stopped, partial(call, index))
+        finally:
+            for responses, _ in begun.values():
+                responses.cancel()
+            readers.shutdown(wait=False)
+
+    def _stream(self, method: Any, request: Message, is_solve: bool = False) -> Any:
+        """Starts a streaming call that is cancelled with the study, and a solve also when the study is stopped."""
         call = method(request, metadata=self._metadata)
-        self.live.attach(call)
+        self.live.attach(call, call.cancel if is_solve else None)
         return call
+
+    def _solve(self, stage: str, if_stopped: M, call: Callable[[], M]) -> M:
+        """Runs a solve as a durable step, whose answer is `if_stopped` if a stop prevents or cancels it.
+
+        Workflows learn of a stop only from such answers, so a resumed study takes the same steps.
+        """
+
+        def unless_stopped() -> M:
+            try:
+                return if_stopped if self.live.is_stopping else call()
+            except grpc.RpcError:
+                if self.live.is_stopping and not self.live.is_cancelled:
+                    return if_stopped
+                raise
+
+        answer = self._step("optimisation", stage, type(if_stopped), unless_stopped)
+        if answer == if_stopped or getattr(answer, "status", None) == STATUS_STOPPED_EARLY:
+            self.live.is_cut_short = True
+            self.live.stop()
+        return answer
 
     def _step(self, service: str, stage: str, answer_type: type[M], call: Callable[[], M]) -> M:
         """Runs a call as a durable step, and retries while its service is away or after its solver has crashed.
@@ -321,3 +376,11 @@ class Steps:
                 self.live.pause(RETRY_PAUSE_S)
 
         return answer_type.FromString(DBOS.run_step({"name": stage}, stored_answer))
+
+
+def _merged(responses: Iterable[Any], answer_type: type[M], unwanted: Sequence[str]) -> M:
+    """Returns the parts of a streamed answer as one message, without its `unwanted` fields."""
+    answer = merge(answer_type(), (one.part for one in responses if one.HasField("part")))
+    for field in unwanted:
+        answer.ClearField(field)
+    return answer

@@ -31,7 +31,7 @@ from h2plan_api.v1 import plan_pb2 as h2plan__api_dot_v1_dot_plan__pb2
 from h2plan_api.v1 import rules_pb2 as h2plan__api_dot_v1_dot_rules__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n h2plan_api/v1/optimisation.proto\x12\rh2plan_api.v1\x1a\x18h2plan_api/v1/case.proto\x1a\x1ch2plan_api/v1/forecast.proto\x1a$h2plan_api/v1/grid_constraints.proto\x1a\x18h2plan_api/v1/life.proto\x1a\x1dh2plan_api/v1/operating.proto\x1a\x18h2plan_api/v1/plan.proto\x1a\x19h2plan_api/v1/rules.proto\"\xa7\x03\n\x0bSizeRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\x12\x37\n\x11\x61nnual_unit_costs\x18\x02 \x03(\x0b\x32\x1c.h2plan_api.v1.CapacityValue\x12\x38\n\x10grid_constraints\x18\x03 \x01(\x0b\x32\x1e.h2plan_api.v1.GridConstraints\x12)\n\x0c\x65\x61rlier_plan\x18\x04 \x01(\x0b\x32\x13.h2plan_api.v1.Plan\x12\x31\n\x0bstart_sizes\x18\x05 \x03(\x0b\x32\x1c.h2plan_api.v1.CapacityValue\x12\x14\n\x0c\x61\x62solute_gap\x18\x06 \x01(\x01\x12)\n\x04life\x18\x07 \x01(\x0b\x32\x1b.h2plan_api.v1.LifeSchedule\x12?\n\x17yearly_grid_constraints\x18\x08 \x03(\x0b\x32\x1e.h2plan_api.v1.GridConstraints\x12\x1a\n\x12skips_near_optimal\x18\t \x01(\x08\"i\n\x0cSizeResponse\x12+\n\x08progress\x18\x01 \x01(\x0b\x32\x17.h2plan_api.v1.ProgressH\x00\x12#\n\x04part\x18\x02 \x01(\x0b\x32\x13.h2plan_api.v1.PlanH\x00\x42\x07\n\x05\x65vent\"\xa6\x01\n\x15\x43ompareDesignsRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\x12\x37\n\x11\x61nnual_unit_costs\x18\x02 \x03(\x0b\x32\x1c.h2plan_api.v1.CapacityValue\x12)\n\x04life\x18\x03 \x01(\x0b\x32\x1b.h2plan_api.v1.LifeSchedule\"\x85\x01\n\x16\x43ompareDesignsResponse\x12+\n\x08progress\x18\x01 \x01(\x0b\x32\x17.h2plan_api.v1.ProgressH\x00\x12\x35\n\ncomparison\x18\x02 \x01(\x0b\x32\x1f.h2plan_api.v1.DesignComparisonH\x00\x42\x07\n\x05\x65vent\"\x8f\x01\n\x10\x44\x65signComparison\x12\x32\n\x0e\x65xpected_value\x18\x01 \x01(\x0b\x32\x1a.h2plan_api.v1.PolicyCosts\x12\x35\n\x11perfect_foresight\x18\x02 \x01(\x0b\x32\x1a.h2plan_api.v1.PolicyCosts\x12\x10\n\x08warnings\x18\x03 \x03(\t\"x\n\x12\x45xportModelRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\x12\x37\n\x11\x61nnual_unit_costs\x18\x02 \x03(\x0b\x32\x1c.h2plan_api.v1.CapacityValue\"\"\n\x13\x45xportModelResponse\x12\x0b\n\x03mps\x18\x01 \x01(\x0c\"\xbe\x01\n\x13PlanLongTermRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\x12>\n\x05state\x18\x02 \x01(\x0b\x32\x1d.h2plan_api.v1.OperatingStateB\x10\x8a\xb5\x18\x0c\x42\nfirst_plan\x12<\n\nfirst_plan\x18\x03 \x01(\x0b\x32\x1b.h2plan_api.v1.LongTermPlanB\x0b\x8a\xb5\x18\x07\x42\x05state\"A\n\x14PlanLongTermResponse\x12)\n\x04part\x18\x01 \x01(\x0b\x32\x1b.h2plan_api.v1.LongTermPlan\"\xfa\x01\n\x0eOperateRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\x12\"\n\x0bknown_steps\x18\x02 \x01(\x05\x42\r\x8a\xb5\x18\t\x19\x00\x00\x00\x00\x00\x00\x00\x00\x12,\n\x05state\x18\x03 \x01(\x0b\x32\x1d.h2plan_api.v1.OperatingState\x12*\n\tscenarios\x18\x04 \x03(\x0b\x32\x17.h2plan_api.v1.Scenario\x12.\n\tlong_term\x18\x05 \x01(\x0b\x32\x1b.h2plan_api.v1.LongTermPlan\x12\x0f\n\x07\x63ompare\x18\x06 \x01(\x08\">\n\x0fOperateResponse\x12+\n\x04part\x18\x01 \x01(\x0b\x32\x1d.h2plan_api.v1.OperatedWindow\"\xe9\x01\n\x12JoinWindowsRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\x12\x37\n\x11\x61nnual_unit_costs\x18\x02 \x03(\x0b\x32\x1c.h2plan_api.v1.CapacityValue\x12\x36\n\x07windows\x18\x03 \x03(\x0b\x32\x1d.h2plan_api.v1.OperatedWindowB\x06\x8a\xb5\x18\x02\x08\x01\x12\x37\n\nfirst_plan\x18\x04 \x01(\x0b\x32\x1b.h2plan_api.v1.LongTermPlanB\x06\x8a\xb5\x18\x02\x08\x01\"8\n\x13JoinWindowsResponse\x12!\n\x04part\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.Plan2\x90\x04\n\x13OptimisationService\x12\x41\n\x04Size\x12\x1a.h2plan_api.v1.SizeRequest\x1a\x1b.h2plan_api.v1.SizeResponse0\x01\x12_\n\x0e\x43ompareDesigns\x12$.h2plan_api.v1.CompareDesignsRequest\x1a%.h2plan_api.v1.CompareDesignsResponse0\x01\x12V\n\x0b\x45xportModel\x12!.h2plan_api.v1.ExportModelRequest\x1a\".h2plan_api.v1.ExportModelResponse0\x01\x12Y\n\x0cPlanLongTerm\x12\".h2plan_api.v1.PlanLongTermRequest\x1a#.h2plan_api.v1.PlanLongTermResponse0\x01\x12J\n\x07Operate\x12\x1d.h2plan_api.v1.OperateRequest\x1a\x1e.h2plan_api.v1.OperateResponse0\x01\x12V\n\x0bJoinWindows\x12!.h2plan_api.v1.JoinWindowsRequest\x1a\".h2plan_api.v1.JoinWindowsResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n h2plan_api/v1/optimisation.proto\x12\rh2plan_api.v1\x1a\x18h2plan_api/v1/case.proto\x1a\x1ch2plan_api/v1/forecast.proto\x1a$h2plan_api/v1/grid_constraints.proto\x1a\x18h2plan_api/v1/life.proto\x1a\x1dh2plan_api/v1/operating.proto\x1a\x18h2plan_api/v1/plan.proto\x1a\x19h2plan_api/v1/rules.proto\"\xa7\x03\n\x0bSizeRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\x12\x37\n\x11\x61nnual_unit_costs\x18\x02 \x03(\x0b\x32\x1c.h2plan_api.v1.CapacityValue\x12\x38\n\x10grid_constraints\x18\x03 \x01(\x0b\x32\x1e.h2plan_api.v1.GridConstraints\x12)\n\x0c\x65\x61rlier_plan\x18\x04 \x01(\x0b\x32\x13.h2plan_api.v1.Plan\x12\x31\n\x0bstart_sizes\x18\x05 \x03(\x0b\x32\x1c.h2plan_api.v1.CapacityValue\x12\x14\n\x0c\x61\x62solute_gap\x18\x06 \x01(\x01\x12)\n\x04life\x18\x07 \x01(\x0b\x32\x1b.h2plan_api.v1.LifeSchedule\x12?\n\x17yearly_grid_constraints\x18\x08 \x03(\x0b\x32\x1e.h2plan_api.v1.GridConstraints\x12\x1a\n\x12skips_near_optimal\x18\t \x01(\x08\"i\n\x0cSizeResponse\x12+\n\x08progress\x18\x01 \x01(\x0b\x32\x17.h2plan_api.v1.ProgressH\x00\x12#\n\x04part\x18\x02 \x01(\x0b\x32\x13.h2plan_api.v1.PlanH\x00\x42\x07\n\x05\x65vent\"Q\n\x17SizeUntilStoppedRequest\x12(\n\x04size\x18\x01 \x01(\x0b\x32\x1a.h2plan_api.v1.SizeRequest\x12\x0c\n\x04stop\x18\x02 \x01(\x08\"F\n\x18SizeUntilStoppedResponse\x12*\n\x05\x65vent\x18\x01 \x01(\x0b\x32\x1b.h2plan_api.v1.SizeResponse\"\xa6\x01\n\x15\x43ompareDesignsRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\x12\x37\n\x11\x61nnual_unit_costs\x18\x02 \x03(\x0b\x32\x1c.h2plan_api.v1.CapacityValue\x12)\n\x04life\x18\x03 \x01(\x0b\x32\x1b.h2plan_api.v1.LifeSchedule\"\x85\x01\n\x16\x43ompareDesignsResponse\x12+\n\x08progress\x18\x01 \x01(\x0b\x32\x17.h2plan_api.v1.ProgressH\x00\x12\x35\n\ncomparison\x18\x02 \x01(\x0b\x32\x1f.h2plan_api.v1.DesignComparisonH\x00\x42\x07\n\x05\x65vent\"\x8f\x01\n\x10\x44\x65signComparison\x12\x32\n\x0e\x65xpected_value\x18\x01 \x01(\x0b\x32\x1a.h2plan_api.v1.PolicyCosts\x12\x35\n\x11perfect_foresight\x18\x02 \x01(\x0b\x32\x1a.h2plan_api.v1.PolicyCosts\x12\x10\n\x08warnings\x18\x03 \x03(\t\"x\n\x12\x45xportModelRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\x12\x37\n\x11\x61nnual_unit_costs\x18\x02 \x03(\x0b\x32\x1c.h2plan_api.v1.CapacityValue\"\"\n\x13\x45xportModelResponse\x12\x0b\n\x03mps\x18\x01 \x01(\x0c\"\xbe\x01\n\x13PlanLongTermRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\x12>\n\x05state\x18\x02 \x01(\x0b\x32\x1d.h2plan_api.v1.OperatingStateB\x10\x8a\xb5\x18\x0c\x42\nfirst_plan\x12<\n\nfirst_plan\x18\x03 \x01(\x0b\x32\x1b.h2plan_api.v1.LongTermPlanB\x0b\x8a\xb5\x18\x07\x42\x05state\"A\n\x14PlanLongTermResponse\x12)\n\x04part\x18\x01 \x01(\x0b\x32\x1b.h2plan_api.v1.LongTermPlan\"\xfa\x01\n\x0eOperateRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\x12\"\n\x0bknown_steps\x18\x02 \x01(\x05\x42\r\x8a\xb5\x18\t\x19\x00\x00\x00\x00\x00\x00\x00\x00\x12,\n\x05state\x18\x03 \x01(\x0b\x32\x1d.h2plan_api.v1.OperatingState\x12*\n\tscenarios\x18\x04 \x03(\x0b\x32\x17.h2plan_api.v1.Scenario\x12.\n\tlong_term\x18\x05 \x01(\x0b\x32\x1b.h2plan_api.v1.LongTermPlan\x12\x0f\n\x07\x63ompare\x18\x06 \x01(\x08\">\n\x0fOperateResponse\x12+\n\x04part\x18\x01 \x01(\x0b\x32\x1d.h2plan_api.v1.OperatedWindow\"\xe9\x01\n\x12JoinWindowsRequest\x12)\n\x04\x63\x61se\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.CaseB\x06\x8a\xb5\x18\x02\x08\x01\x12\x37\n\x11\x61nnual_unit_costs\x18\x02 \x03(\x0b\x32\x1c.h2plan_api.v1.CapacityValue\x12\x36\n\x07windows\x18\x03 \x03(\x0b\x32\x1d.h2plan_api.v1.OperatedWindowB\x06\x8a\xb5\x18\x02\x08\x01\x12\x37\n\nfirst_plan\x18\x04 \x01(\x0b\x32\x1b.h2plan_api.v1.LongTermPlanB\x06\x8a\xb5\x18\x02\x08\x01\"8\n\x13JoinWindowsResponse\x12!\n\x04part\x18\x01 \x01(\x0b\x32\x13.h2plan_api.v1.Plan2\xf9\x04\n\x13OptimisationService\x12\x41\n\x04Size\x12\x1a.h2plan_api.v1.SizeRequest\x1a\x1b.h2plan_api.v1.SizeResponse0\x01\x12g\n\x10SizeUntilStopped\x12&.h2plan_api.v1.SizeUntilStoppedRequest\x1a\'.h2plan_api.v1.SizeUntilStoppedResponse(\x01\x30\x01\x12_\n\x0e\x43ompareDesigns\x12$.h2plan_api.v1.CompareDesignsRequest\x1a%.h2plan_api.v1.CompareDesignsResponse0\x01\x12V\n\x0b\x45xportModel\x12!.h2plan_api.v1.ExportModelRequest\x1a\".h2plan_api.v1.ExportModelResponse0\x01\x12Y\n\x0cPlanLongTerm\x12\".h2plan_api.v1.PlanLongTermRequest\x1a#.h2plan_api.v1.PlanLongTermResponse0\x01\x12J\n\x07Operate\x12\x1d.h2plan_api.v1.OperateRequest\x1a\x1e.h2plan_api.v1.OperateResponse0\x01\x12V\n\x0bJoinWindows\x12!.h2plan_api.v1.JoinWindowsRequest\x1a\".h2plan_api.v1.JoinWindowsResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -64,28 +64,32 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_SIZEREQUEST']._serialized_end=679
   _globals['_SIZERESPONSE']._serialized_start=681
   _globals['_SIZERESPONSE']._serialized_end=786
-  _globals['_COMPAREDESIGNSREQUEST']._serialized_start=789
-  _globals['_COMPAREDESIGNSREQUEST']._serialized_end=955
-  _globals['_COMPAREDESIGNSRESPONSE']._serialized_start=958
-  _globals['_COMPAREDESIGNSRESPONSE']._serialized_end=1091
-  _globals['_DESIGNCOMPARISON']._serialized_start=1094
-  _globals['_DESIGNCOMPARISON']._serialized_end=1237
-  _globals['_EXPORTMODELREQUEST']._serialized_start=1239
-  _globals['_EXPORTMODELREQUEST']._serialized_end=1359
-  _globals['_EXPORTMODELRESPONSE']._serialized_start=1361
-  _globals['_EXPORTMODELRESPONSE']._serialized_end=1395
-  _globals['_PLANLONGTERMREQUEST']._serialized_start=1398
-  _globals['_PLANLONGTERMREQUEST']._serialized_end=1588
-  _globals['_PLANLONGTERMRESPONSE']._serialized_start=1590
-  _globals['_PLANLONGTERMRESPONSE']._serialized_end=1655
-  _globals['_OPERATEREQUEST']._serialized_start=1658
-  _globals['_OPERATEREQUEST']._serialized_end=1908
-  _globals['_OPERATERESPONSE']._serialized_start=1910
-  _globals['_OPERATERESPONSE']._serialized_end=1972
-  _globals['_JOINWINDOWSREQUEST']._serialized_start=1975
-  _globals['_JOINWINDOWSREQUEST']._serialized_end=2208
-  _globals['_JOINWINDOWSRESPONSE']._serialized_start=2210
-  _globals['_JOINWINDOWSRESPONSE']._serialized_end=2266
-  _globals['_OPTIMISATIONSERVICE']._serialized_start=2269
-  _globals['_OPTIMISATIONSERVICE']._serialized_end=2797
+  _globals['_SIZEUNTILSTOPPEDREQUEST']._serialized_start=788
+  _globals['_SIZEUNTILSTOPPEDREQUEST']._serialized_end=869
+  _globals['_SIZEUNTILSTOPPEDRESPONSE']._serialized_start=871
+  _globals['_SIZEUNTILSTOPPEDRESPONSE']._serialized_end=941
+  _globals['_COMPAREDESIGNSREQUEST']._serialized_start=944
+  _globals['_COMPAREDESIGNSREQUEST']._serialized_end=1110
+  _globals['_COMPAREDESIGNSRESPONSE']._serialized_start=1113
+  _globals['_COMPAREDESIGNSRESPONSE']._serialized_end=1246
+  _globals['_DESIGNCOMPARISON']._serialized_start=1249
+  _globals['_DESIGNCOMPARISON']._serialized_end=1392
+  _globals['_EXPORTMODELREQUEST']._serialized_start=1394
+  _globals['_EXPORTMODELREQUEST']._serialized_end=1514
+  _globals['_EXPORTMODELRESPONSE']._serialized_start=1516
+  _globals['_EXPORTMODELRESPONSE']._serialized_end=1550
+  _globals['_PLANLONGTERMREQUEST']._serialized_start=1553
+  _globals['_PLANLONGTERMREQUEST']._serialized_end=1743
+  _globals['_PLANLONGTERMRESPONSE']._serialized_start=1745
+  _globals['_PLANLONGTERMRESPONSE']._serialized_end=1810
+  _globals['_OPERATEREQUEST']._serialized_start=1813
+  _globals['_OPERATEREQUEST']._serialized_end=2063
+  _globals['_OPERATERESPONSE']._serialized_start=2065
+  _globals['_OPERATERESPONSE']._serialized_end=2127
+  _globals['_JOINWINDOWSREQUEST']._serialized_start=2130
+  _globals['_JOINWINDOWSREQUEST']._serialized_end=2363
+  _globals['_JOINWINDOWSRESPONSE']._serialized_start=2365
+  _globals['_JOINWINDOWSRESPONSE']._serialized_end=2421
+  _globals['_OPTIMISATIONSERVICE']._serialized_start=2424
+  _globals['_OPTIMISATIONSERVICE']._serialized_end=3057
 # @@protoc_insertion_point(module_scope)

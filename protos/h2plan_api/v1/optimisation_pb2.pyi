@@ -129,6 +129,58 @@ class SizeResponse(_message.Message):
 Global___SizeResponse: _TypeAlias = SizeResponse  # noqa: Y015
 
 @_typing.final
+class SizeUntilStoppedRequest(_message.Message):
+    """A sizing problem, and then perhaps the request to stop."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SIZE_FIELD_NUMBER: _builtins.int
+    STOP_FIELD_NUMBER: _builtins.int
+    stop: _builtins.bool
+    """In any message. The plan then has the status `STOPPED_EARLY`. Closing the stream stops nothing."""
+    @_builtins.property
+    def size(self) -> Global___SizeRequest:
+        """In the first message."""
+
+    def __init__(
+        self,
+        *,
+        size: Global___SizeRequest | None = ...,
+        stop: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["size", b"size"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["size", b"size", "stop", b"stop"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SizeUntilStoppedRequest: _TypeAlias = SizeUntilStoppedRequest  # noqa: Y015
+
+@_typing.final
+class SizeUntilStoppedResponse(_message.Message):
+    """Progress, then the plan."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EVENT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def event(self) -> Global___SizeResponse:
+        """As `Size` sends it."""
+
+    def __init__(
+        self,
+        *,
+        event: Global___SizeResponse | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___SizeUntilStoppedResponse: _TypeAlias = SizeUntilStoppedResponse  # noqa: Y015
+
+@_typing.final
 class CompareDesignsRequest(_message.Message):
     """Weather years to compare designs on."""
 

@@ -40,6 +40,11 @@ class OptimisationServiceStub:
                 request_serializer=h2plan__api_dot_v1_dot_optimisation__pb2.SizeRequest.SerializeToString,
                 response_deserializer=h2plan__api_dot_v1_dot_optimisation__pb2.SizeResponse.FromString,
                 _registered_method=True)
+        self.SizeUntilStopped = channel.stream_stream(
+                '/h2plan_api.v1.OptimisationService/SizeUntilStopped',
+                request_serializer=h2plan__api_dot_v1_dot_optimisation__pb2.SizeUntilStoppedRequest.SerializeToString,
+                response_deserializer=h2plan__api_dot_v1_dot_optimisation__pb2.SizeUntilStoppedResponse.FromString,
+                _registered_method=True)
         self.CompareDesigns = channel.unary_stream(
                 '/h2plan_api.v1.OptimisationService/CompareDesigns',
                 request_serializer=h2plan__api_dot_v1_dot_optimisation__pb2.CompareDesignsRequest.SerializeToString,
@@ -73,6 +78,14 @@ class OptimisationServiceServicer:
 
     def Size(self, request, context):
         """Finds the cheapest capacities and their dispatch.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def SizeUntilStopped(self, request_iterator, context):
+        """The same, but a later message can end the search with its best plan. As part of the same call, that message reaches
+        the replica that is solving.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -120,6 +133,11 @@ def add_OptimisationServiceServicer_to_server(servicer, server):
                     servicer.Size,
                     request_deserializer=h2plan__api_dot_v1_dot_optimisation__pb2.SizeRequest.FromString,
                     response_serializer=h2plan__api_dot_v1_dot_optimisation__pb2.SizeResponse.SerializeToString,
+            ),
+            'SizeUntilStopped': grpc.stream_stream_rpc_method_handler(
+                    servicer.SizeUntilStopped,
+                    request_deserializer=h2plan__api_dot_v1_dot_optimisation__pb2.SizeUntilStoppedRequest.FromString,
+                    response_serializer=h2plan__api_dot_v1_dot_optimisation__pb2.SizeUntilStoppedResponse.SerializeToString,
             ),
             'CompareDesigns': grpc.unary_stream_rpc_method_handler(
                     servicer.CompareDesigns,
@@ -175,6 +193,33 @@ class OptimisationService:
             '/h2plan_api.v1.OptimisationService/Size',
             h2plan__api_dot_v1_dot_optimisation__pb2.SizeRequest.SerializeToString,
             h2plan__api_dot_v1_dot_optimisation__pb2.SizeResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SizeUntilStopped(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(
+            request_iterator,
+            target,
+            '/h2plan_api.v1.OptimisationService/SizeUntilStopped',
+            h2plan__api_dot_v1_dot_optimisation__pb2.SizeUntilStoppedRequest.SerializeToString,
+            h2plan__api_dot_v1_dot_optimisation__pb2.SizeUntilStoppedResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -35,6 +35,10 @@ class OptimisationServiceStub:
     def __new__(cls, channel: _aio.Channel) -> OptimisationServiceAsyncStub: ...
     Size: _grpc.UnaryStreamMultiCallable[_optimisation_pb2.SizeRequest, _optimisation_pb2.SizeResponse]
     """Finds the cheapest capacities and their dispatch."""
+    SizeUntilStopped: _grpc.StreamStreamMultiCallable[_optimisation_pb2.SizeUntilStoppedRequest, _optimisation_pb2.SizeUntilStoppedResponse]
+    """The same, but a later message can end the search with its best plan. As part of the same call, that message reaches
+    the replica that is solving.
+    """
     CompareDesigns: _grpc.UnaryStreamMultiCallable[_optimisation_pb2.CompareDesignsRequest, _optimisation_pb2.CompareDesignsResponse]
     """For a case with weather years: what sizing for the mean year costs in each, and what sizing for each alone does."""
     ExportModel: _grpc.UnaryStreamMultiCallable[_optimisation_pb2.ExportModelRequest, _optimisation_pb2.ExportModelResponse]
@@ -53,6 +57,10 @@ class OptimisationServiceAsyncStub(OptimisationServiceStub):
     def __init__(self, channel: _aio.Channel) -> None: ...
     Size: _aio.UnaryStreamMultiCallable[_optimisation_pb2.SizeRequest, _optimisation_pb2.SizeResponse]  # type: ignore[assignment]
     """Finds the cheapest capacities and their dispatch."""
+    SizeUntilStopped: _aio.StreamStreamMultiCallable[_optimisation_pb2.SizeUntilStoppedRequest, _optimisation_pb2.SizeUntilStoppedResponse]  # type: ignore[assignment]
+    """The same, but a later message can end the search with its best plan. As part of the same call, that message reaches
+    the replica that is solving.
+    """
     CompareDesigns: _aio.UnaryStreamMultiCallable[_optimisation_pb2.CompareDesignsRequest, _optimisation_pb2.CompareDesignsResponse]  # type: ignore[assignment]
     """For a case with weather years: what sizing for the mean year costs in each, and what sizing for each alone does."""
     ExportModel: _aio.UnaryStreamMultiCallable[_optimisation_pb2.ExportModelRequest, _optimisation_pb2.ExportModelResponse]  # type: ignore[assignment]
@@ -74,6 +82,16 @@ class OptimisationServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_optimisation_pb2.SizeResponse], _abc.AsyncIterator[_optimisation_pb2.SizeResponse]]:
         """Finds the cheapest capacities and their dispatch."""
+
+    @_abc_1.abstractmethod
+    def SizeUntilStopped(
+        self,
+        request_iterator: _MaybeAsyncIterator[_optimisation_pb2.SizeUntilStoppedRequest],
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_optimisation_pb2.SizeUntilStoppedResponse], _abc.AsyncIterator[_optimisation_pb2.SizeUntilStoppedResponse]]:
+        """The same, but a later message can end the search with its best plan. As part of the same call, that message reaches
+        the replica that is solving.
+        """
 
     @_abc_1.abstractmethod
     def CompareDesigns(

@@ -109,6 +109,8 @@ class _StatusEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Status.ValueTy
     """The cost falls without limit."""
     STATUS_GRID_INVALID: _Status.ValueType  # 5
     """The grid loop found no plan that the grid carries. Only a study ends so."""
+    STATUS_STOPPED_EARLY: _Status.ValueType  # 6
+    """It was asked to stop before its end. Any plan is proven only within its own gap."""
 
 class Status(_Status, metaclass=_StatusEnumTypeWrapper):
     """How a solve or a study ended."""
@@ -125,6 +127,8 @@ STATUS_UNBOUNDED: Status.ValueType  # 4
 """The cost falls without limit."""
 STATUS_GRID_INVALID: Status.ValueType  # 5
 """The grid loop found no plan that the grid carries. Only a study ends so."""
+STATUS_STOPPED_EARLY: Status.ValueType  # 6
+"""It was asked to stop before its end. Any plan is proven only within its own gap."""
 Global___Status: _TypeAlias = Status  # noqa: Y015
 
 class _Role:
@@ -229,7 +233,7 @@ class Plan(_message.Message):
     SUBSIDISED_KG_FIELD_NUMBER: _builtins.int
     NEAR_OPTIMAL_FIELD_NUMBER: _builtins.int
     status: Global___Status.ValueType
-    """How the solve ended. Only with `OPTIMAL` or `TIME_LIMIT` can there be assets."""
+    """How the solve ended. Only with `OPTIMAL`, `TIME_LIMIT` or `STOPPED_EARLY` can there be assets."""
     message: _builtins.str
     """Why, in words, when the status is not `OPTIMAL`."""
     annual_cost: _builtins.float
@@ -1147,6 +1151,7 @@ class Progress(_message.Message):
     ELAPSED_SECONDS_FIELD_NUMBER: _builtins.int
     WINDOW_FIELD_NUMBER: _builtins.int
     WINDOW_COUNT_FIELD_NUMBER: _builtins.int
+    BEST_PLAN_FIELD_NUMBER: _builtins.int
     stage: _builtins.str
     """What is being done, in words."""
     grid_round: _builtins.int
@@ -1163,6 +1168,12 @@ class Progress(_message.Message):
     """The window that is being operated, from 1. Zero while the first schedule is made."""
     window_count: _builtins.int
     """How many there are. Zero outside operation."""
+    @_builtins.property
+    def best_plan(self) -> Global___BestPlan:
+        """Only from a gateway: the study's own best plan, which `StopStudy` keeps. It stays while other cases are solved, such
+        as the one without hydrogen, whose figures `annual_cost` and `gap` then are.
+        """
+
     def __init__(
         self,
         *,
@@ -1174,10 +1185,11 @@ class Progress(_message.Message):
         elapsed_seconds: _builtins.float = ...,
         window: _builtins.int = ...,
         window_count: _builtins.int = ...,
+        best_plan: Global___BestPlan | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "annual_cost", b"annual_cost", "gap", b"gap"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "annual_cost", b"annual_cost", "best_plan", b"best_plan", "gap", b"gap"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "annual_cost", b"annual_cost", "elapsed_seconds", b"elapsed_seconds", "gap", b"gap", "grid_round", b"grid_round", "round", b"round", "stage", b"stage", "window", b"window", "window_count", b"window_count"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost", "_gap", b"_gap", "annual_cost", b"annual_cost", "best_plan", b"best_plan", "elapsed_seconds", b"elapsed_seconds", "gap", b"gap", "grid_round", b"grid_round", "round", b"round", "stage", b"stage", "window", b"window", "window_count", b"window_count"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__annual_cost: _TypeAlias = _typing.Literal["annual_cost"]  # noqa: Y015
     _WhichOneofArgType__annual_cost: _TypeAlias = _typing.Literal["_annual_cost", b"_annual_cost"]  # noqa: Y015
@@ -1189,6 +1201,34 @@ class Progress(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__gap) -> _WhichOneofReturnType__gap | None: ...
 
 Global___Progress: _TypeAlias = Progress  # noqa: Y015
+
+@_typing.final
+class BestPlan(_message.Message):
+    """The best plan that a running study has found."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ANNUAL_COST_FIELD_NUMBER: _builtins.int
+    GAP_FIELD_NUMBER: _builtins.int
+    annual_cost: _builtins.float
+    """Its cost."""
+    gap: _builtins.float
+    """Its proven gap. Absent when there is no bound yet."""
+    def __init__(
+        self,
+        *,
+        annual_cost: _builtins.float = ...,
+        gap: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "gap", b"gap"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_gap", b"_gap", "annual_cost", b"annual_cost", "gap", b"gap"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
+    _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__gap) -> _WhichOneofReturnType__gap | None: ...
+
+Global___BestPlan: _TypeAlias = BestPlan  # noqa: Y015
 
 @_typing.final
 class PolicyCosts(_message.Message):

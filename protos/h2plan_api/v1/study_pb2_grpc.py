@@ -61,6 +61,11 @@ class StudyServiceStub:
                 request_serializer=h2plan__api_dot_v1_dot_study__pb2.WatchStudyRequest.SerializeToString,
                 response_deserializer=h2plan__api_dot_v1_dot_study__pb2.WatchStudyResponse.FromString,
                 _registered_method=True)
+        self.StopStudy = channel.unary_unary(
+                '/h2plan_api.v1.StudyService/StopStudy',
+                request_serializer=h2plan__api_dot_v1_dot_study__pb2.StopStudyRequest.SerializeToString,
+                response_deserializer=h2plan__api_dot_v1_dot_study__pb2.StopStudyResponse.FromString,
+                _registered_method=True)
         self.FetchResult = channel.unary_stream(
                 '/h2plan_api.v1.StudyService/FetchResult',
                 request_serializer=h2plan__api_dot_v1_dot_study__pb2.FetchResultRequest.SerializeToString,
@@ -122,6 +127,14 @@ class StudyServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def StopStudy(self, request, context):
+        """Ends a study early, with its best plan so far checked and priced. It returns at once, and the study then finishes as
+        `STOPPED_EARLY`. One that has ended, or has no solve left, stays as it is.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def FetchResult(self, request, context):
         """Fetches a finished study's result.
         """
@@ -177,6 +190,11 @@ def add_StudyServiceServicer_to_server(servicer, server):
                     servicer.WatchStudy,
                     request_deserializer=h2plan__api_dot_v1_dot_study__pb2.WatchStudyRequest.FromString,
                     response_serializer=h2plan__api_dot_v1_dot_study__pb2.WatchStudyResponse.SerializeToString,
+            ),
+            'StopStudy': grpc.unary_unary_rpc_method_handler(
+                    servicer.StopStudy,
+                    request_deserializer=h2plan__api_dot_v1_dot_study__pb2.StopStudyRequest.FromString,
+                    response_serializer=h2plan__api_dot_v1_dot_study__pb2.StopStudyResponse.SerializeToString,
             ),
             'FetchResult': grpc.unary_stream_rpc_method_handler(
                     servicer.FetchResult,
@@ -335,6 +353,33 @@ class StudyService:
             '/h2plan_api.v1.StudyService/WatchStudy',
             h2plan__api_dot_v1_dot_study__pb2.WatchStudyRequest.SerializeToString,
             h2plan__api_dot_v1_dot_study__pb2.WatchStudyResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def StopStudy(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/h2plan_api.v1.StudyService/StopStudy',
+            h2plan__api_dot_v1_dot_study__pb2.StopStudyRequest.SerializeToString,
+            h2plan__api_dot_v1_dot_study__pb2.StopStudyResponse.FromString,
             options,
             channel_credentials,
             insecure,

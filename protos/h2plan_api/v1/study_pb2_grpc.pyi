@@ -44,6 +44,10 @@ class StudyServiceStub:
     """Lists studies, newest first."""
     WatchStudy: _grpc.UnaryStreamMultiCallable[_study_pb2.WatchStudyRequest, _study_pb2.WatchStudyResponse]
     """Follows a study until it is done. Ending this call does not stop the study."""
+    StopStudy: _grpc.UnaryUnaryMultiCallable[_study_pb2.StopStudyRequest, _study_pb2.StopStudyResponse]
+    """Ends a study early, with its best plan so far checked and priced. It returns at once, and the study then finishes as
+    `STOPPED_EARLY`. One that has ended, or has no solve left, stays as it is.
+    """
     FetchResult: _grpc.UnaryStreamMultiCallable[_study_pb2.FetchResultRequest, _study_pb2.FetchResultResponse]
     """Fetches a finished study's result."""
     FetchFile: _grpc.UnaryStreamMultiCallable[_study_pb2.FetchFileRequest, _study_pb2.FetchFileResponse]
@@ -68,6 +72,10 @@ class StudyServiceAsyncStub(StudyServiceStub):
     """Lists studies, newest first."""
     WatchStudy: _aio.UnaryStreamMultiCallable[_study_pb2.WatchStudyRequest, _study_pb2.WatchStudyResponse]  # type: ignore[assignment]
     """Follows a study until it is done. Ending this call does not stop the study."""
+    StopStudy: _aio.UnaryUnaryMultiCallable[_study_pb2.StopStudyRequest, _study_pb2.StopStudyResponse]  # type: ignore[assignment]
+    """Ends a study early, with its best plan so far checked and priced. It returns at once, and the study then finishes as
+    `STOPPED_EARLY`. One that has ended, or has no solve left, stays as it is.
+    """
     FetchResult: _aio.UnaryStreamMultiCallable[_study_pb2.FetchResultRequest, _study_pb2.FetchResultResponse]  # type: ignore[assignment]
     """Fetches a finished study's result."""
     FetchFile: _aio.UnaryStreamMultiCallable[_study_pb2.FetchFileRequest, _study_pb2.FetchFileResponse]  # type: ignore[assignment]
@@ -119,6 +127,16 @@ class StudyServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_study_pb2.WatchStudyResponse], _abc.AsyncIterator[_study_pb2.WatchStudyResponse]]:
         """Follows a study until it is done. Ending this call does not stop the study."""
+
+    @_abc_1.abstractmethod
+    def StopStudy(
+        self,
+        request: _study_pb2.StopStudyRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_study_pb2.StopStudyResponse, _abc.Awaitable[_study_pb2.StopStudyResponse]]:
+        """Ends a study early, with its best plan so far checked and priced. It returns at once, and the study then finishes as
+        `STOPPED_EARLY`. One that has ended, or has no solve left, stays as it is.
+        """
 
     @_abc_1.abstractmethod
     def FetchResult(

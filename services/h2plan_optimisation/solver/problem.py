@@ -11,6 +11,7 @@ No row joins two scenarios. The columns of the last line are slacks, called shor
 penalty, so that any sizes have a dispatch and a failure shows where it lies.
 """
 
+import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -314,11 +315,17 @@ class Effort:
     absolute_gap: float = 0.0
     # Whether to use and keep a cut pool. Where the optimum is flat, the plan then depends on what was solved before.
     uses_cut_pool: bool = False
+    # Once set, from any thread, it ends the search as the deadline would. Copies made by `replace` share it.
+    stop: threading.Event = field(default_factory=threading.Event)
 
     @property
     def seconds_left(self) -> float:
-        """Returns the time until the deadline, in seconds. It is negative once that has passed."""
-        return self.deadline - time.monotonic()
+        """Returns the time until the deadline, in seconds. It is at most 0 once that has passed or `stop` is set.
+
+        Work with no deadline must finish, and is not stopped.
+        """
+        left_s = self.deadline - time.monotonic()
+        return min(left_s, 0.0) if self.stop.is_set() and self.deadline < np.inf else left_s
 
     def report(self, stage: str, cost: float = np.inf, gap: float = np.inf) -> None:
         """Passes the stage, the round, and the best cost with its gap to `on_progress`."""

@@ -65,9 +65,10 @@ $("#new").addEventListener("submit", async (event) => {
 
 // The list
 
-function progressText({ stage, grid_round, window, window_count, round, gap, elapsed_seconds }) {
+function progressText({ stage, grid_round, window, window_count, round, annual_cost, gap, elapsed_seconds }) {
   const parts = [stage, grid_round && `grid round ${grid_round}`, window && `window ${window} of ${window_count}`];
-  parts.push(round && `round ${round}`, typeof gap === "number" && `gap ${gap.toExponential(1)}`);
+  parts.push(round && `round ${round}`, typeof annual_cost === "number" && `best cost ${amount(annual_cost)}`);
+  parts.push(typeof gap === "number" && `gap ${gap.toExponential(1)}`);
   return [...parts, `${Math.round(elapsed_seconds)} s`].filter(Boolean).join(", ");
 }
 

@@ -65,9 +65,15 @@ def add_routes(app: FastAPI, intake: Intake, studies: Studies, documents: Docume
         """Streams server-sent events, each a Study, until the study has ended. If they stop sooner, ask again."""
         return StreamingResponse(_changes(studies, studies.get(PREFIX + study_id).name), media_type="text/event-stream")
 
+    @app.post("/v1/studies/{study_id}/stop", **openapi.route("Study", 404))
+    def stop_study(study_id: str) -> Response:
+        """Asks a study to end early, with its best plan so far checked and priced. It may still be running."""
+        studies.stop(PREFIX + study_id)
+        return _json(studies.get(PREFIX + study_id))
+
     @app.post("/v1/studies/{study_id}/cancel", **openapi.route("Study", 404))
     def cancel_study(study_id: str) -> Response:
-        """Stops a study and its solver. One that has ended stays as it is."""
+        """Ends a study and its solver, with no result. One that has ended stays as it is."""
         studies.cancel(PREFIX + study_id)
         return _json(studies.get(PREFIX + study_id))
 

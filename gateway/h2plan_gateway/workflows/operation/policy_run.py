@@ -11,6 +11,7 @@ from h2plan_api.v1.operation_settings_pb2 import POLICY_EXPECTED_VALUE, POLICY_P
 from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL, Plan
 from h2plan_gateway.workflows.operation.periods import Periods, Window
 from h2plan_gateway.workflows.operation.wind_sites import mean_of
+from h2plan_gateway.workflows.results import no_plan_words
 from h2plan_gateway.workflows.steps import Steps
 
 
@@ -29,41 +30,43 @@ class Run:
         self.trouble = Plan(status=STATUS_OPTIMAL)
         self.has_stopped = False
 
-    def replan(self, expected_wind: Mapping[str, Floats]) -> None:
-        """Makes a new long-term plan from the present state, and stops the run unless that plan is optimal."""
+    def long_term_request(self, expected_wind: Mapping[str, Floats]) -> messages.PlanLongTermRequest:
+        """Returns the request for a new long-term plan from the present state."""
+        case = self._periods.case(self.end, self._periods.timeline.count, expected_wind)
+        return messages.PlanLongTermRequest(case=case, state=self._state, first_plan=self._first_plan)
 
-        def request() -> messages.PlanLongTermRequest:
-            case = self._periods.case(self.end, self._periods.timeline.count, expected_wind)
-            return messages.PlanLongTermRequest(case=case, state=self._state, first_plan=self._first_plan)
-
-        self._long_term = plan = self._steps.ask("optimisation", "PlanLongTerm", "operating", LongTermPlan, request)
+    def follow(self, plan: LongTermPlan) -> None:
+        """Takes a new long-term plan, and stops the run unless that plan is optimal."""
+        self._long_term = plan
         self.warnings |= dict.fromkeys(plan.warnings)
         if plan.status != STATUS_OPTIMAL:
             when = self._periods.timeline.stamp(self.end)
-            self.trouble = Plan(status=plan.status, message=f"The long-term plan from {when} failed. {plan.message}")
+            message = f"The long-term plan from {when} {no_plan_words(plan.status)}. {plan.message}"
+            self.trouble = Plan(status=plan.status, message=message)
             self.has_stopped = True
 
-    def operate(self, window: Window, scenarios: list[Scenario], prices: Mapping[str, Floats], compare: bool) -> None:
-        """Solves one window with the scenarios that this policy sees, and moves on to its end.
+    def window_request(
+        self, window: Window, scenarios: list[Scenario], prices: Mapping[str, Floats], compare: bool
+    ) -> messages.OperateRequest:
+        """Returns the request to solve one window, with the scenarios that this policy sees.
 
-        A window with no plan stops the run. With `compare`, the optimiser also costs the other policies in this window.
+        With `compare`, the optimiser also costs the other policies in this window.
         """
+        seen = {POLICY_EXPECTED_VALUE: mean_of(scenarios), POLICY_PERFECT_FORESIGHT: []}
+        return messages.OperateRequest(
+            case=self._periods.case(window.first, window.horizon, prices),
+            known_steps=window.end - window.first,
+            state=self._state,
+            scenarios=seen.get(self.policy, scenarios),
+            long_term=self._long_term,
+            compare=compare,
+        )
 
-        def request() -> messages.OperateRequest:
-            seen = {POLICY_EXPECTED_VALUE: mean_of(scenarios), POLICY_PERFECT_FORESIGHT: []}
-            return messages.OperateRequest(
-                case=self._periods.case(window.first, window.horizon, prices),
-                known_steps=window.end - window.first,
-                state=self._state,
-                scenarios=seen.get(self.policy, scenarios),
-                long_term=self._long_term,
-                compare=compare,
-            )
-
-        done = self._steps.ask("optimisation", "Operate", "operating", OperatedWindow, request, ["set_points", "bids"])
+    def advance(self, window: Window, done: OperatedWindow) -> None:
+        """Records a solved window and moves on to its end. A window with no plan stops the run."""
         self.has_stopped = not done.HasField("state")
         if self.has_stopped or self.trouble.status == STATUS_OPTIMAL != done.status:
-            how = "failed" if self.has_stopped else "is the first that is not proven"
+            how = no_plan_words(done.status) if self.has_stopped else "is the first that is not proven"
             message = f"The window from {self._periods.timeline.stamp(window.first)} {how}. {done.message}"
             self.trouble = Plan(status=done.status, message=message, shortfalls=done.shortfalls)
             for shortfall in self.trouble.shortfalls:

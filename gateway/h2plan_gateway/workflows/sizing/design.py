@@ -36,10 +36,17 @@ def design(
         pairs = zip(costs.annual_unit_costs, own.annual_unit_costs, strict=True)
         is_cautious = all(assumed.value >= true.value for assumed, true in pairs)
         if (own in tried and is_cautious) or len(tried) == MAX_WEAR_ROUNDS:
-            made.result.warnings.append(
-                f"The running hours of {', '.join(wearing)} and the years of replacement did not settle. The costs "
-                f"assume replacement {'sooner' if is_cautious else 'later'} than this plan's own hours would need."
-            )
+            made.result.warnings.append(_unsettled(wearing, is_cautious))
             break
-        costs, made = own, within_grid(steps, own, made.gridless_plan)
+        if (again := within_grid(steps, own, made.gridless_plan)).is_stopped_without_plan:
+            made.result.warnings.append(_unsettled(wearing, is_cautious))
+            break
+        costs, made = own, again
     return made
+
+
+def _unsettled(wearing: list[str], is_cautious: bool) -> str:
+    return (
+        f"The running hours of {', '.join(wearing)} and the years of replacement did not settle. The costs "
+        f"assume replacement {'sooner' if is_cautious else 'later'} than this plan's own hours would need."
+    )

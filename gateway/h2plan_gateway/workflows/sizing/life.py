@@ -5,11 +5,12 @@ the plan. A fixed-point iteration settles them, or takes the best plan that it m
 """
 
 from h2plan_api.case_variants import copied
+from h2plan_api.cases import proof_words
 from h2plan_api.life.plans import SCHEDULE_TOLERANCE
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1.economics_pb2 import ScheduleLifeResponse
-from h2plan_api.v1.plan_pb2 import STATUS_INFEASIBLE, STATUS_OPTIMAL, Plan
-from h2plan_gateway.workflows.sizing.within_grid import Design, within_grid
+from h2plan_api.v1.plan_pb2 import STATUS_INFEASIBLE, STATUS_OPTIMAL, STATUS_STOPPED_EARLY, Plan
+from h2plan_gateway.workflows.sizing.within_grid import Design, grid_loop_from, within_grid
 from h2plan_gateway.workflows.steps import Steps
 
 MOST_ROUNDS = 6
@@ -29,9 +30,14 @@ def design_life(steps: Steps, start: Plan | None, finds_ranges: bool) -> Design:
     is_long = Timeline.of(steps.case.time).count >= LEAST_LONG_STEPS
     unused = steps.schedule_life(assumes_no_use=True)
     wears_by_use = unused.schedule.ageing != costs.schedule.ageing
-    if is_long and wears_by_use and (rough := _rough_plan(steps, costs, start)).status == STATUS_OPTIMAL:
+    rough, rough_costs = _rough_plan(steps, costs, start) if is_long and wears_by_use else Plan(), costs
+    if rough.status == STATUS_OPTIMAL:
         start, costs = rough, steps.schedule_life(rough, costs)
     made = within_grid(steps, costs, start)
+    if made.is_stopped_without_plan and rough.assets:
+        rough.status = STATUS_STOPPED_EARLY
+        rough.message = f"The search was stopped early. The best plan is {proof_words(rough)}."
+        costs, made = rough_costs, grid_loop_from(steps, rough_costs, rough)
     if made.result.status == STATUS_INFEASIBLE and wears_by_use:
         # It may only be the guess that wears its assets too much.
         costs, made = unused, within_grid(steps, unused, start)
@@ -47,7 +53,7 @@ def design_life(steps: Steps, start: Plan | None, finds_ranges: bool) -> Design:
             return _best(tried)
         costs, made = review, within_grid(steps, review, made.gridless_plan)
     is_safe = any(_is_safe(review) for _, review in tried)
-    return _best(tried) if is_safe else made
+    return _best(tried) if is_safe or (tried and made.is_stopped_without_plan) else made
 
 
 def _rough_plan(steps: Steps, costs: ScheduleLifeResponse, start: Plan | None) -> Plan:

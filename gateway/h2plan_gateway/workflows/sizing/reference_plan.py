@@ -16,6 +16,7 @@ from h2plan_api.v1.plan_pb2 import (
     ROLE_SOURCE,
     STATUS_INFEASIBLE,
     STATUS_OPTIMAL,
+    STATUS_STOPPED_EARLY,
     STATUS_TIME_LIMIT,
     AssetPlan,
     CapacityValue,
@@ -52,7 +53,9 @@ def priced_hydrogen(steps: Steps, made: Design) -> PriceHydrogenResponse:
     is_committed = any(has_units(asset) for system in stage_cases(steps.case) for _, asset in assets(system))
     may_narrow = allowed_cost and not is_committed
     if is_uncertain(priced.hydrogen) and may_narrow and priced.hydrogen.reference.unproven_cost > unproven_cost(plan):
-        priced = steps.price_hydrogen(plan, made.costs, *_reference_plan(steps, made.result, 0))
+        reference, details = _reference_plan(steps, made.result, 0)
+        if reference.status != STATUS_STOPPED_EARLY:
+            priced = steps.price_hydrogen(plan, made.costs, reference, details)
     hydrogen = priced.hydrogen
     if is_uncertain(hydrogen) and is_committed and plan.status == STATUS_OPTIMAL:
         hydrogen.warnings.append(
@@ -120,7 +123,8 @@ def _is_in_chain(asset: AssetPlan) -> bool:
 def _reference_plan(steps: Steps, result: StudyResult, absolute_gap: float) -> tuple[ReferencePlan, Plan | None]:
     """Sizes the case without hydrogen, unless that is needless. Returns the outcome, and the plan if one was solved."""
     plan = result.plan
-    is_usable = result.status == STATUS_OPTIMAL or (result.status == STATUS_TIME_LIMIT and plan.HasField("gap"))
+    is_bounded = result.status in (STATUS_TIME_LIMIT, STATUS_STOPPED_EARLY) and plan.HasField("gap")
+    is_usable = result.status == STATUS_OPTIMAL or is_bounded
     if is_usable and only_hydrogen_uses_power(steps.case):
         return ReferencePlan(status=STATUS_OPTIMAL), None
     if result.status != STATUS_OPTIMAL:

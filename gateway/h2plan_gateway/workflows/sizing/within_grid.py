@@ -7,7 +7,7 @@ from h2plan_api.life.plans import solved_plans, year_label
 from h2plan_api.life.stages import stage_cases
 from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_ENFORCE, GRID_CHECK_MODE_NONE, GRID_CHECK_MODE_REPORT, Case
 from h2plan_api.v1.grid_constraints_pb2 import GridConstraints
-from h2plan_api.v1.plan_pb2 import Plan
+from h2plan_api.v1.plan_pb2 import STATUS_STOPPED_EARLY, Plan
 from h2plan_api.v1.powerflow_pb2 import GridCheck
 from h2plan_api.v1.study_pb2 import StudyResult
 from h2plan_gateway.workflows.results import result_of
@@ -29,6 +29,11 @@ class Design:
     gridless_plan: Plan
     constraints: Sequence[GridConstraints] = ()
 
+    @property
+    def is_stopped_without_plan(self) -> bool:
+        """Returns whether the study was stopped before this design had any plan."""
+        return self.result.status == STATUS_STOPPED_EARLY and not self.result.plan.assets
+
 
 def has_grid_loop(case: Case) -> bool:
     """Returns whether the AC flow may lead to another plan than the first."""
@@ -42,13 +47,17 @@ def within_grid(
 
     With `finds_ranges`, a plan that no loop can change also gets its near-optimal ranges.
     """
-    case, rounds = steps.case, GridRounds(steps.case.sizing)
-    constraints: list[GridConstraints] = []
-    steps.live.grid_round = 0
-    plan = first = steps.size(costs, constraints, previous, finds_ranges and not has_grid_loop(case))
+    case, steps.live.grid_round = steps.case, 0
+    plan = steps.size(costs, [], previous, finds_ranges and not has_grid_loop(case))
     if on_last_plan and case.sizing.grid_check == GRID_CHECK_MODE_REPORT and not case.sizing.charge_losses:
         on_last_plan(plan)
+    return grid_loop_from(steps, costs, plan)
 
+
+def grid_loop_from(steps: Steps, costs: Costs, first: Plan) -> Design:
+    """Runs the grid loop from a plan that knows no grid constraint. One that is not optimal is only checked."""
+    case, rounds, plan = steps.case, GridRounds(steps.case.sizing), first
+    constraints: list[GridConstraints] = []
     while plan.assets and case.sizing.grid_check != GRID_CHECK_MODE_NONE:
         rounds.add(plan, _checked(steps, plan, with_series=not rounds.log), constraints)
         if rounds.is_finished:

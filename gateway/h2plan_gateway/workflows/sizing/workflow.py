@@ -12,10 +12,16 @@ from h2plan_api.life.stages import own_systems
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.economics_pb2 import CostWithout
 from h2plan_api.v1.forecasting_pb2 import BuildSeriesResponse
-from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL
+from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL, STATUS_STOPPED_EARLY
 from h2plan_api.v1.study_pb2 import StudyResult, SubmitStudyRequest
 from h2plan_gateway.live_studies import LiveStudy, tracked
-from h2plan_gateway.workflows.results import add_levelised_costs, has_products, inputs_sha256, settle_warnings
+from h2plan_gateway.workflows.results import (
+    add_levelised_costs,
+    has_products,
+    inputs_sha256,
+    mark_cut_short,
+    settle_warnings,
+)
 from h2plan_gateway.workflows.sizing.design import design
 from h2plan_gateway.workflows.sizing.reference_plan import begin_reference_plan, priced_hydrogen
 from h2plan_gateway.workflows.sizing.within_grid import Design, has_grid_loop
@@ -53,6 +59,8 @@ def sizing_study(case_bytes: bytes, request_bytes: bytes = b"") -> bytes:
         settle_warnings(
             result, [*built.warnings, *calendar_warnings(given), *result.economics.warnings, *request.warnings]
         )
+        if live.is_cut_short:
+            mark_cut_short(result)
         live.outcome = word_for(result, "status")
         return result.SerializeToString()
 
@@ -91,6 +99,8 @@ def _costs_without(steps: Steps, result: StudyResult) -> list[CostWithout]:
         other = design(Steps(without_demand(steps.case, name), steps.live)).result
         if other.status == STATUS_OPTIMAL:
             costs.append(CostWithout(demand=name, annual_cost=other.plan.annual_cost))
+        elif other.status == STATUS_STOPPED_EARLY:
+            result.warnings.append(f"{name} has no incremental cost. {other.message}")
         else:
             result.warnings.append(f"{name} has no incremental cost, as the case fails without it. {other.message}")
     steps.live.aside = ""
