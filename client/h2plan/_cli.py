@@ -86,10 +86,17 @@ def run(
     xlsx: Xlsx = None,
 ) -> None:
     """Run a study and print its answer. Ctrl-C offers the best plan so far."""
+    if not server:
+        from h2plan._stack import start_solver
+
+        start_solver()
+
     from h2plan._best_plan_offer import BestPlanOffer
     from h2plan._run import present, study
+    from h2plan_api.v1.plan_pb2 import Progress
     from h2plan_files.reading.case_loading import load_with_settings
     from h2plan_files.reporting.folder import check_writable
+    from h2plan_files.reporting.report import prepare_report
     from h2plan_files.reporting.workbook import check_workbook_path
 
     loaded = load_with_settings(case, settings or [])
@@ -97,8 +104,15 @@ def run(
         check_writable(out)
     if xlsx:
         check_workbook_path(xlsx)
+
+    def on_progress(progress: Progress) -> None:
+        offer.show(progress)
+        # This process has nothing else to do while the solver works.
+        if out and progress.round:
+            prepare_report()
+
     with BestPlanOffer() as offer:
-        message = study(loaded.message, loaded.warnings, server, offer.show, offer.is_accepted)
+        message = study(loaded.message, loaded.warnings, server, on_progress, offer.is_accepted)
     present(message, out, xlsx)
 
 

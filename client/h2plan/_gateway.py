@@ -243,10 +243,9 @@ def gateway_for(case: Case | None, server: str | None, work: str = "study", at_o
     else:
         from h2plan._stack import embedded
 
-        stack = embedded(solve_count=0 if case is None else at_once)
+        checks_grid = case is not None and case.sizing.grid_check != GRID_CHECK_MODE_NONE
+        stack = embedded(0 if case is None else at_once, checks_grid)
         address, token, authority_pem = stack.running["gateway"].address, stack.access.token, b""
-        if case is not None and case.sizing.grid_check != GRID_CHECK_MODE_NONE:
-            stack.expect_grid_check()
     with open_channel(address, authority_pem) as channel:
         gateway = Gateway(channel, address, token)
         with gateway.own_errors(work):

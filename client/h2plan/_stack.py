@@ -8,8 +8,9 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -30,8 +31,6 @@ if TYPE_CHECKING:
 __all__ = ["CORES", "SERVICES", "Access", "Settings", "Sharing", "Stack", "Tls", "embedded", "stop_embedded"]
 
 SERVICES = ("optimisation", "powerflow", "economics", "forecasting")
-# Long enough for the first request to reach the solver before imports compete with it for the interpreter.
-WARM_UP_DELAY_S = 0.15
 
 
 @dataclass
@@ -113,19 +112,18 @@ class Embedded(Stack):
         super().__init__(Access(token=secrets.token_urlsafe()))
         self._folder = Path(tempfile.mkdtemp(prefix="h2plan-"))
 
-    def start(self, solve_count: int) -> None:
-        """Starts the services and the gateway, with the optimiser warmed up for `solve_count` solves at once."""
-        # The solver's process loads its libraries on one core while this one loads the rest.
-        self.start_service("optimisation", 0).warm_up(solve_count)
-        for name in SERVICES[1:]:
-            self.start_service(name, 0)
-        self.start_gateway(0, Settings({}, str(self._folder / "studies.sqlite"), "embedded"))
+    def warm_up(self, name: str, worker_count: int) -> None:
+        """Starts a service unless it is running, and has that many of its workers load their libraries."""
+        service = self.running[name].service if name in self.running else self.start_service(name, 0)
+        service.warm_up(worker_count)
 
-    def expect_grid_check(self) -> None:
-        """Warms up the power-flow service in the background, after a short delay."""
-        timer = threading.Timer(WARM_UP_DELAY_S, self.running["powerflow"].service.warm_up)
-        timer.daemon = True
-        timer.start()
+    def complete(self) -> None:
+        """Starts the services that are not yet running, and the gateway."""
+        for name in SERVICES:
+            if name not in self.running:
+                self.start_service(name, 0)
+        if "gateway" not in self.running:
+            self.start_gateway(0, Settings({}, str(self._folder / "studies.sqlite"), "embedded"))
 
     def stop(self) -> None:
         """Stops the servers and deletes the temporary store."""
@@ -137,21 +135,38 @@ _embedded: list[Embedded] = []
 _lock = threading.Lock()
 
 
-def embedded(solve_count: int) -> Embedded:
+def embedded(solve_count: int, checks_grid: bool = False) -> Embedded:
     """Returns this process's embedded stack, and starts it on first use.
 
     `solve_count` is how many solves are expected at once.
     """
+    with _starting() as stack:
+        # The workers load their libraries on other cores while this process loads the gateway's.
+        stack.warm_up("optimisation", solve_count)
+        stack.warm_up("powerflow", int(checks_grid))
+        stack.complete()
+        return stack
+
+
+def start_solver() -> None:
+    """Starts only the embedded stack's solver, so that it loads while a case is read."""
+    with _starting() as stack:
+        stack.warm_up("optimisation", 1)
+
+
+@contextmanager
+def _starting() -> Iterator[Embedded]:
+    """Yields the embedded stack to one thread at a time, and stops it if the block fails before its gateway is up."""
     with _lock:
         if not _embedded:
             _embedded.append(Embedded())
             atexit.register(_close_at_exit)
-            try:
-                _embedded[0].start(solve_count)
-            except BaseException:
+        try:
+            yield _embedded[0]
+        except BaseException:
+            if "gateway" not in _embedded[0].running:
                 stop_embedded()
-                raise
-        return _embedded[0]
+            raise
 
 
 def stop_embedded() -> None:

@@ -1,7 +1,6 @@
 """Solves the worst steps a second time in pandapower, as an independent check of the AC power flow."""
 
 import math
-import threading
 from collections.abc import Iterator
 from copy import deepcopy
 from functools import cache
@@ -20,23 +19,18 @@ FREQUENCY_HZ = 50
 MAX_ITERATIONS = 50
 # Mismatches to accept in turn, against the grid's rounding noise. That grows with the voltages, so it may be higher.
 NOISE_FACTORS = (1, 100)
-_import_lock = threading.Lock()
 
 
-def load_pandapower() -> Any:
-    """Imports pandapower and returns the module.
-
-    That takes seconds, so it is done on first use or ahead in a thread. Its circular imports allow one thread only.
-    """
-    with _import_lock:
-        import pandapower
+def _pandapower() -> Any:
+    """Imports pandapower on first use, so that a worker can first choose how much of it to load."""
+    import pandapower
 
     return pandapower
 
 
 def second_opinion(grid: Grid, power_mva: Complexes) -> Floats:
     """Returns pandapower's voltage magnitudes in p.u., by step and bus, with NaN where it did not converge."""
-    pandapower = load_pandapower()
+    pandapower = _pandapower()
     net = _network(pandapower, grid)
     starts_pu, noise_mva = starting_voltages_pu(grid, power_mva), mismatch_noise_mva(grid)
     voltage_pu = np.full(power_mva.shape, np.nan)
@@ -67,13 +61,13 @@ def _attempts(start_pu: Complexes, noise_mva: float) -> Iterator[dict[str, Any]]
 
 
 @cache
-def _empty_network() -> Any:
+def empty_network() -> Any:
     """Returns a cached empty network, which is far quicker to copy than to create."""
-    return load_pandapower().create_empty_network(f_hz=FREQUENCY_HZ, add_stdtypes=False)
+    return _pandapower().create_empty_network(f_hz=FREQUENCY_HZ, add_stdtypes=False)
 
 
 def _network(pandapower: Any, grid: Grid) -> Any:
-    buses, net = grid.buses, deepcopy(_empty_network())
+    buses, net = grid.buses, deepcopy(empty_network())
     nodes = pandapower.create_buses(net, len(buses), [bus.voltage_kv for bus in buses])
     pandapower.create_ext_grid(net, grid.slack_bus, grid.slack_voltage_pu)
     pandapower.create_sgens(net, nodes, 0.0)

@@ -1,38 +1,37 @@
-"""Serves the power-flow service over gRPC."""
+"""Serves the power-flow service over gRPC. Its solvers are loaded only in its worker processes."""
 
 from collections.abc import Iterator
 from functools import partial
 
 import grpc
 
-from h2plan_api.parts import split
 from h2plan_api.v1 import powerflow_pb2 as messages
 from h2plan_api.v1.powerflow_pb2_grpc import PowerFlowServiceServicer, add_PowerFlowServiceServicer_to_server
-from h2plan_powerflow.check import check_grid
-from h2plan_powerflow.confirmation import load_pandapower
-from h2plan_powerflow.linearise import linearise
-from h2plan_powerflow.schedule import LoadedGrid
 from h2plan_runtime.serving import Service
+from h2plan_runtime.workers import WorkerPool
 
 
 class _Servicer(PowerFlowServiceServicer):
+    """Hands each call to a worker process, and streams the worker's responses back."""
+
+    def __init__(self, workers: WorkerPool) -> None:
+        self._workers = workers
+
     def CheckGrid(
         self, request: messages.CheckGridRequest, context: grpc.ServicerContext
     ) -> Iterator[messages.CheckGridResponse]:
-        """Streams the AC check of a schedule, in parts."""
-        check = check_grid(LoadedGrid.of(request.schedule), with_series=not request.omit_series)
-        return (messages.CheckGridResponse(part=part) for part in split(check))
+        for response in self._workers.stream("check_grid", request.SerializeToString(), context):
+            yield messages.CheckGridResponse.FromString(response)
 
     def Linearise(
         self, request: messages.LineariseRequest, context: grpc.ServicerContext
     ) -> Iterator[messages.LineariseResponse]:
-        """Streams the revised grid constraints, or the previous ones with `is_settled` if they need no change."""
-        constraints = linearise(request)
-        parts = split(request.previous if constraints is None else constraints)
-        return (messages.LineariseResponse(part=part, is_settled=constraints is None) for part in parts)
+        for response in self._workers.stream("linearise", request.SerializeToString(), context):
+            yield messages.LineariseResponse.FromString(response)
 
 
 def create() -> Service:
-    """Returns the power-flow service, ready to be added to a gRPC server."""
-    add_to = partial(add_PowerFlowServiceServicer_to_server, _Servicer())
-    return Service(("h2plan_api.v1.PowerFlowService",), add_to, load_pandapower)
+    """Returns the power-flow service, with its own pool of worker processes."""
+    workers = WorkerPool("h2plan_powerflow.jobs")
+    add_to = partial(add_PowerFlowServiceServicer_to_server, _Servicer(workers))
+    return Service(("h2plan_api.v1.PowerFlowService",), add_to, workers.warm_up, workers.close)

@@ -8,9 +8,10 @@ import threading
 from queue import SimpleQueue
 
 from h2plan_runtime.frames import DONE, FAILED, RESPONSE, STOP, Frame, read_frame, write_frame
+from h2plan_runtime.quick_numpy import defer_unused_parts
 from h2plan_runtime.stop_request import stop_requested
 
-# At Python's usual 700, a fifth of the time of importing goes to looking for garbage.
+# At Python's usual 700, much of the time of building a model goes to looking for garbage.
 OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
@@ -31,12 +32,17 @@ def listen(jobs: SimpleQueue[Frame]) -> None:
 
 def main() -> None:
     """Runs each job in turn, as a call of a function in the module that the command line names."""
-    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    gc.disable()
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a solver prints must not land among the frames
     jobs: SimpleQueue[Frame] = SimpleQueue()
     threading.Thread(target=listen, args=[jobs], daemon=True).start()
+    defer_unused_parts()
     module = importlib.import_module(sys.argv[1])
+    # What the imports made lasts as long as the process, so no collection need look at it.
+    gc.freeze()
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    gc.enable()
     while True:
         job = jobs.get()
         try:

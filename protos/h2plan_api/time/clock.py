@@ -47,6 +47,9 @@ def _offsets_s(utc_s: Seconds, zone: tzinfo) -> Seconds:
 
     Asks the zone once for each day, and for each time only on the days on which the clock changes.
     """
+    # Only a zone that never changes has an offset without a date.
+    if (fixed := zone.utcoffset(None)) is not None:
+        return np.full(utc_s.shape, fixed.total_seconds(), dtype=np.int64)
 
     def ask(times_s: Seconds) -> Seconds:
         offsets = [datetime.fromtimestamp(time_s, zone).utcoffset() for time_s in times_s.tolist()]

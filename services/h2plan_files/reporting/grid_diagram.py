@@ -1,13 +1,13 @@
 """Draws the grid. A case has no coordinates, so buses are placed by the branches between them."""
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
 
 import numpy as np
 
 from h2plan_api.time.series import Floats
 from h2plan_api.v1.network_pb2 import GridMap, MappedBranch, MappedBus
 from h2plan_api.v1.study_pb2 import StudyResult
+from h2plan_files.reporting.graph_layout import hops_from, stress_layout
 from h2plan_files.reporting.plotting import INK, Chart, Json, plain
 from h2plan_files.reporting.weak_spots import SPOTS_LISTED, WORDS, Spot, State, branch_spots, bus_spots
 
@@ -64,22 +64,19 @@ def _label(branch: MappedBranch, spot: Spot, places: dict[str, Floats]) -> Json:
 
 
 def _places(grid: GridMap, weak_buses: Sequence[str]) -> dict[str, Floats]:
-    """Returns the position of each bus that is drawn, by the Kamada-Kawai layout on the hops between buses.
+    """Returns the position of each bus that is drawn, so that distances on the page follow the hops between buses.
 
     The long way lies across the page, with the slack bus to the left.
     """
-    import networkx as nx  # with SciPy it takes half a second, which a report without a grid is spared
-
-    graph = nx.Graph()
-    graph.add_nodes_from(bus.name for bus in grid.buses)
-    graph.add_edges_from((branch.from_bus, branch.to_bus) for branch in grid.branches)
-    layers = nx.bfs_layers(graph, list(dict.fromkeys(weak_buses))[:MOST_NAMED] or [grid.buses[0].name])
-    nearest = (bus for layer in layers for bus in sorted(layer))
-    names = list(graph) if len(graph) <= MOST_BUSES else list(islice(nearest, MOST_BUSES))
-    hops = dict(nx.all_pairs_shortest_path_length(graph.subgraph(names)))
-    apart = max(max(own.values()) for own in hops.values()) + 1
-    distances = {one: {other: hops[one].get(other, apart) for other in names} for one in names}
-    points = np.array(list(nx.kamada_kawai_layout(nx.empty_graph(names), distances).values()))
+    neighbours: dict[str, set[str]] = {bus.name: set() for bus in grid.buses}
+    for branch in grid.branches:
+        neighbours[branch.from_bus].add(branch.to_bus)
+        neighbours[branch.to_bus].add(branch.from_bus)
+    names = list(neighbours)
+    if len(names) > MOST_BUSES:
+        names = list(hops_from(list(dict.fromkeys(weak_buses))[:MOST_NAMED] or names[:1], neighbours))[:MOST_BUSES]
+    drawn = set(names)
+    points = stress_layout({name: neighbours[name] & drawn for name in names})
     points = points @ np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[2].T
     points[:, 0] *= -1 if points[0, 0] > points[:, 0].mean() else 1
     return dict(zip(names, points.round(3), strict=True))

@@ -1,10 +1,9 @@
 """Renders report.html, one file that needs no network."""
 
 from collections.abc import Sequence
+from functools import cache
 from importlib.resources import files
-from typing import Any
-
-import jinja2
+from typing import TYPE_CHECKING, Any
 
 from h2plan_api.v1.study_pb2 import StudyResult
 from h2plan_files.reporting import (
@@ -25,6 +24,16 @@ from h2plan_files.reporting.life_years import series_year
 from h2plan_files.reporting.plotting import Chart
 from h2plan_files.reporting.weak_spots import weak_spot_table
 from h2plan_files.reporting.wording import figure_and_note, has_financing, real_note
+
+if TYPE_CHECKING:
+    import jinja2
+
+
+def prepare_report() -> None:
+    """Loads and compiles all that a study's report needs, so that this can be done while the study runs."""
+    for name in ("page", "parts", "report"):
+        _environment().get_template(f"{name}.html.jinja")
+    _plotly_js()
 
 
 def report_html(result: StudyResult) -> str:
@@ -60,12 +69,25 @@ def forecast_html(outlook: Outlook) -> str:
 
 def page_html(name: str, charts: Sequence[Chart], **content: Any) -> str:
     """Renders the template `name` with its charts and content. Plotly's script is embedded if there are charts."""
+    template = _environment().get_template(f"{name}.html.jinja")
+    return template.render(
+        charts=charts,
+        figures=[{"data": chart.data, "layout": chart.layout} for chart in charts],
+        plotly_js=_plotly_js() if charts else "",
+        **content,
+    )
+
+
+@cache
+def _environment() -> "jinja2.Environment":
+    import jinja2
+
     loader = jinja2.PackageLoader(__package__, "")
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters["figure_and_note"] = figure_and_note
-    return environment.get_template(f"{name}.html.jinja").render(
-        charts=charts,
-        figures=[{"data": chart.data, "layout": chart.layout} for chart in charts],
-        plotly_js=files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8") if charts else "",
-        **content,
-    )
+    return environment
+
+
+@cache
+def _plotly_js() -> str:
+    return files("plotly").joinpath("package_data/plotly.min.js").read_text("utf-8")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,8 @@ CLOCK = re.compile(
 )
 UNTIL = re.compile(r"\s+(?:-|to)\s+|\s*[\u2013\u2014]\s*")
 HOUR_S = 3600
+# All series of a file have the same times, and so have many files.
+REMEMBERED_COLUMNS = 4
 
 
 class _Clock(NamedTuple):
@@ -62,6 +64,11 @@ def parse_stamps(cells: Sequence[str], date_order: str = "", is_unbroken: bool =
 
     `is_unbroken` says that the file's publisher skips no day.
     """
+    return _parsed_stamps(tuple(cells), date_order, is_unbroken)
+
+
+@lru_cache(REMEMBERED_COLUMNS)
+def _parsed_stamps(cells: tuple[str, ...], date_order: str, is_unbroken: bool) -> Stamps:
     dates, clocks, ends, clock_of = [], [], [], cache(_clock)
     for row, cell in enumerate(cells):
         start, *end = UNTIL.split(cell[:200], 1)
