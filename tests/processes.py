@@ -50,10 +50,10 @@ class Server:
         self.process, self._addresses = self._start(), {}
 
     def kill(self):
-        solvers = workers(self.process)
+        children = workers(self.process)
         self.process.kill()
         self.process.wait()
-        wait_until(lambda: not any(map(is_running, solvers)))
+        wait_until(lambda: not any(map(is_running, children)))
 
     @property
     def addresses(self):
@@ -89,6 +89,10 @@ def free_ports(count):
 
 def workers(process):
     return [child for child in psutil.Process(process.pid).children() if is_running(child)]
+
+
+def solvers(process):
+    return [child for child in workers(process) if "h2plan_optimisation.jobs" in child.cmdline()]
 
 
 def signal_a_side_thread(process, number):

@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager, suppress
 import pytest
 
 from tests.clients import web
-from tests.processes import COMMAND, Server, is_running, wait_until, workers
+from tests.processes import COMMAND, Server, is_running, solvers, wait_until
 
 # Makes the terminal on standard error the command's own, as a shell does.
 ON_TERMINAL = "import fcntl, os, sys, termios; fcntl.ioctl(2, termios.TIOCSCTTY); os.execv(sys.argv[1], sys.argv[1:])"
@@ -65,8 +65,7 @@ def frozen_at_a_plan(example_dir, out, server=None, stdin=None):
         try:
             terminal = Terminal(screen, process)
             terminal.read_until(r"best cost [\d,]+, gap")
-            children = workers(server.process if server else process)
-            (solver,) = (one for one in children if "h2plan_optimisation.jobs" in one.cmdline())
+            (solver,) = solvers(server.process if server else process)
             solver.suspend()
             yield terminal, solver
         finally:

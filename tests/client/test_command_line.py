@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import h2plan
-from tests.processes import COMMAND, cli, is_running, signal_a_side_thread, started, wait_until, workers
+from tests.processes import COMMAND, cli, is_running, signal_a_side_thread, solvers, started, wait_until, workers
 
 WEEKS = ["--set", "time.end=2019-01-15"]
 
@@ -110,11 +110,11 @@ def test_ctrl_c_ends_the_command_and_its_solver(example_dir, tmp_path):
     slow = ["--set", "sizing.method=whole_model", "--out", tmp_path / "results"]
     with started("run", example_dir / "renewable-island.yaml", *slow) as process:
         next(line for line in process.stderr if "solving the whole model" in line)
-        (solver,) = workers(process)
+        (solver,), children = solvers(process), workers(process)
         signal_a_side_thread(process, signal.SIGINT)
         assert process.stderr.read().endswith("Stopped.\n")
         assert process.wait() == 1
-    wait_until(lambda: not is_running(solver))
+    wait_until(lambda: not any(map(is_running, [solver, *children])))
     assert not (tmp_path / "results").exists()
 
 

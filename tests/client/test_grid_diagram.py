@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 
 import h2plan
 from h2plan_api.v1.study_pb2 import StudyResult
+from h2plan_files.reporting.graph_layout import stress_layout
 from h2plan_files.reporting.grid_diagram import MOST_BUSES, grid_diagram
 from h2plan_files.reporting.weak_spots import weak_spot_table
 from tests.builders import period
@@ -65,3 +67,11 @@ def test_a_large_grid_is_drawn_round_its_weak_spots():
     shown = [int(hint.split()[0]) for hint in chart.data[-1]["hovertext"]]
     assert (len(shown), np.mean(shown)) == (MOST_BUSES, pytest.approx(500, abs=1))
     assert "Of 1,000 buses" in chart.title
+
+
+def test_a_ring_is_laid_out_as_a_circle_and_no_two_leaves_share_a_place():
+    ring = stress_layout({str(place): {str((place + way) % 12) for way in (-1, 1)} for place in range(12)})
+    radii = np.hypot(*ring.T)
+    assert radii == pytest.approx(radii.mean(), rel=1e-2)
+    star = stress_layout({"hub": set("abcdef"), "alone": set()} | {leaf: {"hub"} for leaf in "abcdef"})
+    assert pdist(star).min() > 0.2

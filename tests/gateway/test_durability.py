@@ -10,7 +10,7 @@ from google.rpc import code_pb2
 import h2plan
 from h2plan_api.v1.study_pb2_grpc import StudyServiceStub
 from tests.clients import fetch, stored_steps, submit, watch
-from tests.processes import is_running, served, started, wait_until, workers
+from tests.processes import is_running, served, solvers, started, wait_until, workers
 
 
 @pytest.fixture(scope="module")
@@ -30,9 +30,9 @@ def test_a_killed_gateway_resumes_without_repeating_finished_steps(case, undistu
         studies = StudyServiceStub(grpc.insecure_channel(addresses["gateway"]))
         name = submit(studies, case)
         assert not watch(studies, name, until=lambda progress: progress.grid_round == 2).done
-        solvers = workers(process)
+        children = workers(process)
         process.kill()
-        wait_until(lambda: not any(map(is_running, solvers)))
+        wait_until(lambda: not any(map(is_running, children)))
     before = stored_steps(store_url)
 
     with served("--store", store_url) as (_, addresses):
@@ -70,7 +70,7 @@ def test_cancelling_ends_the_solver_and_the_server_goes_on(example_dir, case, tm
         watch(studies, name, until=lambda progress: progress.stage == "solving the whole model")
         with pytest.raises(grpc.RpcError, match="has not finished"):
             fetch(studies, name)
-        (solver,) = workers(process)
+        (solver,) = solvers(process)
         operations.CancelOperation(operations_pb2.CancelOperationRequest(name=name))
         wait_until(lambda: not is_running(solver))
         assert watch(studies, name).error.code == code_pb2.CANCELLED
