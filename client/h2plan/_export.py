@@ -13,7 +13,7 @@ def export_mps(case: Path, file: Path, settings: list[str], server: str | None) 
     if file.suffix.lower() != ".mps" or not file.parent.is_dir():
         raise InputError(f"{file}: must be a .mps file in a folder that exists")
     message = load_with_settings(case, settings).message
-    with gateway_for(message, server) as gateway:
+    with gateway_for(message, server, "export") as gateway:
         file.write_bytes(gateway.export_model(message))
     print(f"Wrote {file}.")
 

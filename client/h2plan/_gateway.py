@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import grpc
 from google.longrunning import operations_pb2, operations_pb2_grpc
@@ -20,12 +20,16 @@ from h2plan_api.v1 import study_pb2 as messages
 from h2plan_api.v1.case_pb2 import GRID_CHECK_MODE_NONE, Case
 from h2plan_api.v1.forecasting_pb2_grpc import ForecastingServiceStub
 from h2plan_api.v1.operating_pb2 import OperatedWindow
+from h2plan_api.v1.operation_settings_pb2 import POLICY_PERFECT_FORESIGHT, POLICY_STOCHASTIC
 from h2plan_api.v1.optimisation_pb2 import ExportModelRequest, OperateRequest
 from h2plan_api.v1.optimisation_pb2_grpc import OptimisationServiceStub
 from h2plan_api.v1.plan_pb2 import Progress
 from h2plan_api.v1.study_pb2_grpc import StudyServiceStub
 from h2plan_files.errors import InputError, StudyError
 from h2plan_files.reading.text import read_bytes
+
+if TYPE_CHECKING:
+    from h2plan._stack import Embedded
 
 M = TypeVar("M", bound=Message)
 T = TypeVar("T")
@@ -241,15 +245,26 @@ def gateway_for(case: Case | None, server: str | None, work: str = "study", at_o
         if server.startswith(("http://", "https://")):
             raise InputError(f"--server {server}: give the gateway's gRPC address, as HOST:PORT or grpcs://HOST:PORT")
     else:
-        from h2plan._stack import embedded
-
-        checks_grid = case is not None and case.sizing.grid_check != GRID_CHECK_MODE_NONE
-        stack = embedded(0 if case is None else at_once, checks_grid)
+        stack = _embedded_for(case, at_once, is_study=work == "study")
         address, token, authority_pem = stack.running["gateway"].address, stack.access.token, b""
     with open_channel(address, authority_pem) as channel:
         gateway = Gateway(channel, address, token)
         with gateway.own_errors(work):
             yield gateway
+
+
+def _embedded_for(case: Case | None, at_once: int, is_study: bool) -> "Embedded":
+    """Returns the embedded stack, with the workers started that `at_once` studies or lone solves of a case need."""
+    from h2plan._stack import embedded
+
+    if case is None or not is_study:
+        return embedded(solve_count=0 if case is None else at_once)
+    terms = case.operation
+    fits_wind = bool(terms.wind) and terms.policy != POLICY_PERFECT_FORESIGHT
+    compares = fits_wind and terms.policy == POLICY_STOCHASTIC and not terms.skip_value_of_information
+    # The stochastic policy takes longer than the other two together, so those share a worker.
+    solve_count = 2 * at_once if compares else at_once
+    return embedded(solve_count, case.sizing.grid_check != GRID_CHECK_MODE_NONE, fits_wind)
 
 
 def trusted_authority() -> bytes:

@@ -135,15 +135,16 @@ _embedded: list[Embedded] = []
 _lock = threading.Lock()
 
 
-def embedded(solve_count: int, checks_grid: bool = False) -> Embedded:
+def embedded(solve_count: int, checks_grid: bool = False, fits_forecasts: bool = False) -> Embedded:
     """Returns this process's embedded stack, and starts it on first use.
 
-    `solve_count` is how many solves are expected at once.
+    `solve_count` is how many solves are expected at once. It and the flags say which workers to start ahead.
     """
     with _starting() as stack:
         # The workers load their libraries on other cores while this process loads the gateway's.
         stack.warm_up("optimisation", solve_count)
         stack.warm_up("powerflow", int(checks_grid))
+        stack.warm_up("forecasting", int(fits_forecasts))
         stack.complete()
         return stack
 

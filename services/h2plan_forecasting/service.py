@@ -68,4 +68,9 @@ def create() -> Service:
     """Returns the forecasting service with its pool of workers, ready to be added to a gRPC server."""
     workers = WorkerPool("h2plan_forecasting.jobs")
     add_to = partial(add_ForecastingServiceServicer_to_server, _Servicer(workers))
-    return Service(("h2plan_api.v1.ForecastingService",), add_to, close=workers.close)
+
+    def warm_up(count: int = 0) -> None:
+        """Starts workers only where they are asked for, as most studies fit nothing."""
+        workers.warm_up(count)
+
+    return Service(("h2plan_api.v1.ForecastingService",), add_to, warm_up, workers.close)
