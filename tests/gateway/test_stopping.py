@@ -41,7 +41,7 @@ def stopped(monkeypatch):
             patch.setattr(WorkerPool, "stream", watched)
             result = study(case, **overrides)
         assert len(seen) == count
-        assert set(late_jobs) <= {"join_windows"}
+        assert set(late_jobs) <= {"check_grid", "linearise", "join_windows"}
         assert resumed(seen[0].name.removeprefix(PREFIX)) == result
         return result
 

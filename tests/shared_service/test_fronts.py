@@ -102,6 +102,7 @@ def test_a_study_is_submitted_watched_downloaded_and_deleted(server, client, cha
     )
     assert client.get(f"{path}/files/grid.csv").json()["message"] == "this study computed nothing for grid.csv"
     assert client.post(f"{path}/cancel").json()["state"] == "STUDY_STATE_FINISHED"
+    assert client.post(f"{path}/stop").json()["status"] == "STATUS_OPTIMAL"
 
     assert client.delete(path).status_code == 204
     assert {client.get(path).status_code, client.delete(path).status_code} == {404}
@@ -113,7 +114,7 @@ def test_a_study_is_submitted_watched_downloaded_and_deleted(server, client, cha
         assert query(server.store_url, f"select 1 from {table} where {key} = '{path[-32:]}'") == []
     assert [call["method"] for call in server.logged("call", study=study["name"])] == [
         "EconomicsService/AnnualiseCosts",
-        "OptimisationService/Size",
+        "OptimisationService/SizeUntilStopped",
         "EconomicsService/Appraise",
     ]
     assert re.search(r'h2plan_studies_ended_total\{outcome="optimal"\} [1-9]', client.get("/metrics").text)
@@ -306,5 +307,5 @@ def test_schemathesis_finds_no_server_error(server, client, tmp_path):
     command += ["--max-examples", "15", "--suppress-health-check", "all", "--no-shrink"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout[-5000:]
-    assert re.search(r"Tested: 11\b", done.stdout), done.stdout
+    assert re.search(r"Tested: 12\b", done.stdout), done.stdout
     assert not [line for line in server.logged("request") if line["code"] >= 500]

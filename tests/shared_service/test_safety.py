@@ -56,7 +56,10 @@ def test_servers_apart_speak_only_tls_with_each_other_and_with_clients(stack, tl
         health(services[0].addresses["optimisation"])
 
     trusting = ssl.create_default_context(cafile=tls["H2PLAN_TLS_CA"])
-    for server, counted in [(gateway, "StudyService/SubmitStudy"), (services[0], "OptimisationService/Size")]:
+    for server, counted in [
+        (gateway, "StudyService/SubmitStudy"),
+        (services[0], "OptimisationService/SizeUntilStopped"),
+    ]:
         with web(server, verify=trusting) as client:
             assert (
                 f'code="OK",method="{counted}"}} 1.0' in client.get(named(server.addresses["http"]) + "/metrics").text
