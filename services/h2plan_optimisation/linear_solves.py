@@ -1,7 +1,7 @@
 """Chooses the method for each linear solve of a sizing, and falls back on another where the first finds no plan."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache
 
@@ -74,7 +74,8 @@ class LinearSolves:
                 if rounded.unproven_cost <= self._effort.allowed_gap(rounded.cost):
                     return rounded
         try:
-            found = self._search(problem, start)
+            with _reporting_no_worse_than(rounded, self._effort):
+                found = self._search(problem, start)
         except OutOfTimeError:
             if rounded is None:
                 raise
@@ -83,7 +84,8 @@ class LinearSolves:
         if rounded and (np.array_equal(rounded.sizes[is_whole], found.sizes[is_whole]) or rounded.cost < found.cost):
             exact = rounded
         elif not (found.timed_out or self._effort.absolute_gap):
-            exact = self._at_units(problem, found.sizes)
+            with _reporting_no_worse_than(found, self._effort):
+                exact = self._at_units(problem, found.sizes)
         best = exact or found
         if exact and exact.shadow_prices and found.shadow_prices:
             # A size that is held has no price of its own.
@@ -109,3 +111,15 @@ class LinearSolves:
         except (UnsuitedError, OutOfTimeError, InfeasibleError):
             return None
         return None if solution.timed_out else solution
+
+
+@contextmanager
+def _reporting_no_worse_than(plan: Solution | None, effort: Effort) -> Iterator[None]:
+    """Makes the progress within the block carry this plan's cost and gap, for as long as it has no better."""
+    report = effort.on_progress
+    known = (plan.cost / effort.money_scale, plan.gap) if plan else (np.inf, np.inf)
+    effort.on_progress = lambda stage, rounds, cost, gap: report(stage, rounds, *min((cost, gap), known))
+    try:
+        yield
+    finally:
+        effort.on_progress = report

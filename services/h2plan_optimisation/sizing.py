@@ -1,14 +1,14 @@
 """Solves one capacity expansion (sizing) request, from its case to its plan."""
 
+import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from importlib.metadata import version
 
 import numpy as np
 
-from h2plan_api.cases import plan_objective
+from h2plan_api.cases import plan_objective, proof_words
 from h2plan_api.problems import InvalidInputError, Problem
 from h2plan_api.v1 import plan_pb2
 from h2plan_api.v1.case_pb2 import Emissions
@@ -18,27 +18,22 @@ from h2plan_optimisation.accounting.accounts import refuse_broken_caps
 from h2plan_optimisation.expansion import Expansion
 from h2plan_optimisation.infeasibility import add_cause, add_unit_cause
 from h2plan_optimisation.life.shared_sizes import SharedSizes
-from h2plan_optimisation.linear_solves import LinearSolves
 from h2plan_optimisation.model import results
 from h2plan_optimisation.model.constraints.emission_caps import has_two_forms
 from h2plan_optimisation.model.stack import Stack
 from h2plan_optimisation.ranges import add_ranges
-from h2plan_optimisation.rfnbo_search import NoPassingPlanError, RfnboSearch
+from h2plan_optimisation.rfnbo_search import NoPassingPlanError
+from h2plan_optimisation.searches import seeks_rfnbo, solve_stack
 from h2plan_optimisation.solved_plan import BrokenCaps, add_solution
-from h2plan_optimisation.solver.commitment.search import CommitmentSearch, NoWholePlanError
-from h2plan_optimisation.solver.complementarity import ExclusiveSearch
-from h2plan_optimisation.solver.huge_costs import solve_with_moderate_costs
+from h2plan_optimisation.solver.commitment.search import NoWholePlanError
 from h2plan_optimisation.solver.money import money_scale, scaled_problem, scaled_solution
 from h2plan_optimisation.solver.problem import (
     Effort,
     InfeasibleError,
     OutOfTimeError,
-    SizingProblem,
     Solution,
-    Start,
     UnboundedError,
 )
-from h2plan_optimisation.starts import guessed_start, start_of
 from h2plan_optimisation.validation import checked_request
 
 VERSIONS = {name: version(name) for name in ("highspy", "pyomo")}
@@ -55,11 +50,17 @@ Checked = tuple[Plan, BrokenCaps]
 BUILDING = "building the model"
 
 
-def size(request: SizeRequest, on_progress: Callable[[Progress], None], design: Plan | None = None) -> Plan:
+def size(
+    request: SizeRequest,
+    on_progress: Callable[[Progress], None],
+    design: Plan | None = None,
+    stop: threading.Event | None = None,
+) -> Plan:
     """Returns the cheapest plan for a case, or a plan whose status and message say why there is none.
 
     If its traced CO2 breaks a cap, the cap is tightened and the case is solved again. The request's case is changed in
-    place. With a `design`, the sizes are that plan's, and only the dispatch is solved.
+    place. With a `design`, the sizes are that plan's, and only the dispatch is solved. Setting `stop` ends the
+    search as the time limit would.
     """
     started = time.monotonic()
 
@@ -77,6 +78,7 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None], design: 
     caps = [Emissions.FromString(case.emissions.SerializeToString()) for case in expansion.cases]
     deadline = started + settings.time_limit_seconds
     effort = Effort(settings.gap, deadline, settings.seed, on_progress=report)
+    effort.stop = stop or effort.stop
     plan, broken = _cheaper_plan(request, expansion, effort, caps)
     for _ in range(MOST_TIGHTENINGS):
         if not broken or plan.status != plan_pb2.STATUS_OPTIMAL:
@@ -92,6 +94,9 @@ def size(request: SizeRequest, on_progress: Callable[[Progress], None], design: 
             "The gap is that of the tighter case."
         )
         plan, broken = tighter, still_broken
+    if effort.stop.is_set() and plan.status in (plan_pb2.STATUS_OPTIMAL, plan_pb2.STATUS_TIME_LIMIT):
+        outcome = f". The best plan is {proof_words(plan)}." if plan.assets else ", before any plan was found."
+        plan.status, plan.message = plan_pb2.STATUS_STOPPED_EARLY, f"The search was stopped early{outcome}"
     refuse_broken_caps(plan, [check for _, check in broken])
     plan.rounds = effort.rounds
     plan.solve_seconds = time.monotonic() - started
@@ -131,7 +136,7 @@ def _plan(
     plan = Plan(versions=VERSIONS)
     out_of_time = f"The time limit of {settings.time_limit_seconds:g} s (sizing.time_limit_seconds) ran out"
     try:
-        found = _solve(request, expansion, scaled, effort)
+        found = solve_stack(request, expansion, scaled, effort)
     except NoPassingPlanError as error:
         plan.status, plan.message = plan_pb2.STATUS_INFEASIBLE, error.message
     except InfeasibleError as error:
@@ -153,14 +158,11 @@ def _plan(
         solution = scaled_solution(found, 1 / scale)
         plan.MergeFrom(Plan(status=plan_pb2.STATUS_OPTIMAL, gap=_finite(solution.gap)))
         broken = add_solution(plan, expansion, stack, shared, solution, caps)
-        if plan.HasField("gap"):
-            proven = f"within {100 * plan.gap:.3g}% of the optimum"
-        else:
-            proven = "not proven near the optimum"
+        proven = proof_words(plan)
         if solution.timed_out:
             plan.status, plan.message = plan_pb2.STATUS_TIME_LIMIT, f"{out_of_time}. The best plan is {proven}."
         elif _misses_gap(solution, settings.gap, request.absolute_gap):
-            cause = ", as each RFNBO period passes or fails whole" if _seeks_rfnbo(stack) else ""
+            cause = ", as each RFNBO period passes or fails whole" if seeks_rfnbo(stack) else ""
             cause = ", as units are on or off whole" if stack.unit_groups() else cause
             plan.warnings.append(f"The search stopped short of the gap asked for{cause}. This plan is {proven}.")
         _warn_of_price_error(plan, solution, request.case.currency)
@@ -184,34 +186,6 @@ def _warn_of_price_error(plan: Plan, solution: Solution, currency: str) -> None:
             f"a demand or a limit may look up to {solution.price_error:,.3g} {currency} a year dearer than it is, "
             "which matters most for a single step's price."
         )
-
-
-def _seeks_rfnbo(stack: Stack) -> bool:
-    return any(part.formulation.rfnbo for part in stack.parts)
-
-
-def _solve(request: SizeRequest, expansion: Expansion, stack: Stack, effort: Effort) -> Solution:
-    """Solves the problem, inside any searches for exclusive flows, RFNBO periods and whole units."""
-    guess = partial(guessed_start, expansion, stack, effort)
-    solve_linear = LinearSolves(stack, request.case.sizing.method, effort, guess).solve
-    first_start = start_of(request, expansion, stack, effort)
-
-    def solve_exclusive(variant: SizingProblem, start: Start | None) -> Solution:
-        if (pairs := stack.forbidden_pairs()) is None:
-            return solve_linear(variant, start)
-        return ExclusiveSearch(variant, *pairs, solve_linear, effort).run(start)
-
-    def solve_periods(variant: SizingProblem, start: Start | None) -> Solution:
-        if not _seeks_rfnbo(stack):
-            return solve_exclusive(variant, start)
-        return RfnboSearch(stack, variant, solve_exclusive, effort).run(start)
-
-    def solve_units(variant: SizingProblem) -> Solution:
-        if groups := stack.unit_groups():
-            return CommitmentSearch(variant, groups, stack.layout(), solve_periods, effort).run(first_start)
-        return solve_periods(variant, first_start)
-
-    return solve_with_moderate_costs(stack.problem, solve_units)
 
 
 def _finite(value: float) -> float | None:

@@ -41,6 +41,11 @@ def solve_with_moderate_costs(problem: SizingProblem, solve: Callable[[SizingPro
     return solve(problem)
 
 
+def has_huge_costs(problem: SizingProblem) -> bool:
+    """Tells whether any of the problem's costs is capped."""
+    return bool(_are_dear(problem).any())
+
+
 def without_unused_huge_costs(problem: SizingProblem, optimum: Solution) -> SizingProblem:
     """Returns the problem with its hugely dear columns as shortfalls, if the optimum does without them."""
     is_dear, columns = _are_dear(problem), problem.columns

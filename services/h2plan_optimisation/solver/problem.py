@@ -11,6 +11,7 @@ No row joins two scenarios. The columns of the last line are slacks, called shor
 penalty, so that any sizes have a dispatch and a failure shows where it lies.
 """
 
+import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -340,11 +341,17 @@ class Effort:
     uses_cut_pool: bool = False
     # What the case's costs were multiplied by. The progress is told in the case's own money.
     money_scale: float = 1.0
+    # Once set, from any thread, it ends the search as the deadline would. Copies made by `replace` share it.
+    stop: threading.Event = field(default_factory=threading.Event)
 
     @property
     def seconds_left(self) -> float:
-        """Returns the time until the deadline, in seconds. It is negative once that has passed."""
-        return self.deadline - time.monotonic()
+        """Returns the time until the deadline, in seconds. It is at most 0 once that has passed or `stop` is set.
+
+        Work with no deadline must finish, and is not stopped.
+        """
+        left_s = self.deadline - time.monotonic()
+        return min(left_s, 0.0) if self.stop.is_set() and self.deadline < np.inf else left_s
 
     def allowed_gap(self, cost: float) -> float:
         """Returns how far above the lower bound a plan of this cost may be, in money."""
@@ -352,7 +359,8 @@ class Effort:
 
     def for_clean_up(self) -> "Effort":
         """Returns the effort for the last work on a plan in hand, which may run a little past the time limit."""
-        return replace(self, deadline=time.monotonic() + max(self.seconds_left, 0) + CLEAN_UP_SECONDS)
+        deadline = time.monotonic() + max(self.seconds_left, 0) + CLEAN_UP_SECONDS
+        return replace(self, deadline=deadline, stop=threading.Event() if self.stop.is_set() else self.stop)
 
     def report(self, stage: str, cost: float = np.inf, gap: float = np.inf) -> None:
         """Passes the stage, the round, and the best cost with its gap to `on_progress`."""
