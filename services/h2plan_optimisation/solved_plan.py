@@ -33,7 +33,7 @@ def add_solution(
     for own_plan, part, own_caps, constraints in zip(plans, stack.parts, caps, expansion.constraints, strict=True):
         formulation, own = part.formulation, part.own(solution)
         results.add_assets(own_plan, formulation, own)
-        prices = None if own.duals is None else prices_of(formulation, own.duals)
+        prices = None if own.duals is None else prices_of(formulation, own.duals, own.money_unit)
         if formulation.grid:
             add_market(own_plan, formulation, own, prices)
         checks = add_accounts(own_plan, formulation, own, prices, own_caps, constraints.limits)

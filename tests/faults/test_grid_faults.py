@@ -281,7 +281,7 @@ def test_a_confirmation_that_does_not_converge_says_so(monkeypatch):
 # The cause of infeasibility
 
 BATTERY = {"name": "battery", "bus": "a", "power_mw": 2, "energy_mwh": 1, "forbid_simultaneous": True}
-METHODS = ["cutting_planes", "whole_model"]
+METHODS = ["cutting_planes", "whole_model", "interior_point"]
 
 
 def overloaded(background_mw=6, steps=1, network=None, **more):

@@ -92,7 +92,7 @@ def test_a_plant_ramps_by_the_hour_whatever_the_step(kind, minutes):
     assert np.abs(columns(plan)["plant.power_mw"]) == pytest.approx(expected_mw, abs=1e-6)
 
 
-@pytest.mark.parametrize("method", ["cutting_planes", "whole_model"])
+@pytest.mark.parametrize("method", ["cutting_planes", "whole_model", "interior_point"])
 @pytest.mark.parametrize(("minutes", "built_mw"), [(15, 8), (60, 2), (180, 1)])
 def test_a_sized_plant_is_built_large_enough_to_ramp(method, minutes, built_mw):
     # 1 MW in one step, at half the size in an hour. The fall from the last step to the first is no ramp.

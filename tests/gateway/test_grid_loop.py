@@ -16,7 +16,7 @@ def wind_mw(result):
     return result.capacities.loc["wind", "power_mw"]
 
 
-@pytest.mark.parametrize("method", ["cutting_planes", "whole_model"])
+@pytest.mark.parametrize("method", ["cutting_planes", "whole_model", "interior_point"])
 @pytest.mark.parametrize(
     ("limits", "carried_mw", "kind"),
     [({"voltage_deviation": 0.1}, 1.1, "overvoltage"), ({"voltage_deviation": 0.5, "rating_mva": 2}, 2.4, "overload")],

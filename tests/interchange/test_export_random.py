@@ -19,10 +19,10 @@ FEWER = settings(max_examples=max(settings().max_examples // 8, 1))
 @FEWER
 @given(SEEDS)
 @example(0)  # It has an exact ratio and a budget that binds.
-def test_both_methods_and_pypsa_agree(seed):
+def test_all_methods_and_pypsa_agree(seed):
     plant = random_plant(seed)
     expected = pypsa_cost(plant)
-    for method in ("cutting_planes", "whole_model"):
+    for method in ("cutting_planes", "whole_model", "interior_point"):
         assert solve(plant, method=method).annual_cost == pytest.approx(expected, rel=SAME_COST), method
 
 

@@ -59,11 +59,13 @@ def solved_once(case, **settings):
 
 
 @given(seeds)
-def test_both_methods_minimise_the_value_that_is_reported_and_money_is_conserved(seed):
+def test_all_methods_minimise_the_value_that_is_reported_and_money_is_conserved(seed):
     case = random_project(seed)
     plan, economics = solved_once(case, method="cutting_planes")
     whole, _ = solved_once(case, method="whole_model")
     assert plan.after_tax_annual_cost == pytest.approx(whole.after_tax_annual_cost, rel=2e-5, abs=1)
+    inside, _ = solved_once(case, method="interior_point")
+    assert inside.after_tax_annual_cost == pytest.approx(whole.after_tax_annual_cost, rel=1e-7, abs=1)
     years, nominal_rate = economics.financing.years, 1.06 * 1.03 - 1
     npv = present([year.project_cash_flow for year in years], nominal_rate, years[0].year)
     sales = present([year.sales for year in economics.cash_flows], RATE, years[0].year)

@@ -13,7 +13,7 @@ from tests.builders import columns, period, sizes, solve
 HEAT = Carrier("heat", "heat_mw", "heat_mwh", "heat_node")
 
 
-@pytest.mark.parametrize("method", ["cutting_planes", "whole_model"])
+@pytest.mark.parametrize("method", ["cutting_planes", "whole_model", "interior_point"])
 def test_a_further_carrier_is_balanced_at_each_of_its_nodes_and_reported(monkeypatch, method):
     add_generator, add_load = generators.add, loads.add
 

@@ -8,7 +8,7 @@ from h2plan_api.v1 import plan_pb2
 from tests.builders import columns, grid_of, halves, period, plant, sizes, solve, summary, years
 
 FORESIGHT = {"policy": "perfect_foresight", "long_term": {"steering": "fixed_values"}}
-METHODS = pytest.mark.parametrize("method", ["cutting_planes", "whole_model"])
+METHODS = pytest.mark.parametrize("method", ["cutting_planes", "whole_model", "interior_point"])
 
 
 def ammonia(**loop):

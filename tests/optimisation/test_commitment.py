@@ -102,7 +102,7 @@ def day_and_night(**units):
         ({"count": 1, "min_up_hours": 13}, 12 * 100 + 12 * 20),
     ],
 )
-@pytest.mark.parametrize("method", ["cutting_planes", "whole_model"])
+@pytest.mark.parametrize("method", ["cutting_planes", "whole_model", "interior_point"])
 def test_a_generator_that_cannot_follow_the_night(units, daily_cost, method):
     assert solve(day_and_night(**units), method=method).annual_cost == pytest.approx(365 * daily_cost, rel=1e-6)
 

@@ -8,7 +8,7 @@ import h2plan
 from h2plan_api.v1 import plan_pb2
 from tests.builders import by_year, halves, period, random_system, sizes, solve, summary, wind_shares, years
 
-METHODS = pytest.mark.parametrize("method", ["cutting_planes", "whole_model"])
+METHODS = pytest.mark.parametrize("method", ["cutting_planes", "whole_model", "interior_point"])
 
 
 def town(*limits, **more):

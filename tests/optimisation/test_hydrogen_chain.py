@@ -104,7 +104,7 @@ def test_gas_that_stays_in_takes_room():
     assert volume_m3(**full, min_pressure_bar=20) / volume_m3(**full) == pytest.approx(4 / 3)
 
 
-@pytest.mark.parametrize("method", ["cutting_planes", "whole_model"])
+@pytest.mark.parametrize("method", ["cutting_planes", "whole_model", "interior_point"])
 def test_forbidding_curtailment_takes_a_larger_store(method):
     case = chain([10, 10], part_load=[], kwh_per_kg=50, power_mw=5) | {"grid_connections": []}
     case["hydrogen_stores"] = [{"name": "tank", "capacity_kg": {"annual_cost": 1000}}]

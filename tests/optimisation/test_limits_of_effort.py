@@ -14,15 +14,16 @@ from h2plan_optimisation.solver.problem import Effort
 from tests.builders import plant, random_system, size_request, solve
 
 
-@pytest.mark.parametrize("method", ["cutting_planes", "whole_model"])
+@pytest.mark.parametrize("method", ["cutting_planes", "whole_model", "interior_point"])
 def test_a_time_limit_with_no_plan_is_no_success(method):
     plan = solve(random_system(1), method=method, time_limit_seconds=1e-6)
     assert (plan.status, len(plan.assets)) == (STATUS_TIME_LIMIT, 0)
     assert "before any plan was found" in plan.message
 
 
-def test_a_time_limit_returns_the_best_plan_with_a_true_gap(monkeypatch):
-    case = h2plan.load_case(random_system(1)).to_proto()
+@pytest.mark.parametrize("method", ["cutting_planes", "interior_point"])
+def test_a_time_limit_returns_the_best_plan_with_a_true_gap(monkeypatch, method):
+    case = h2plan.load_case(random_system(1), {"sizing.method": method}).to_proto()
     now = time.monotonic
 
     def run_out_at_the_first_bound(progress):
@@ -38,14 +39,15 @@ def test_a_time_limit_returns_the_best_plan_with_a_true_gap(monkeypatch):
     assert plan.annual_cost - plan.gap * abs(plan.annual_cost) <= optimum < plan.annual_cost
 
 
-def test_a_stop_returns_the_best_plan_with_a_true_gap():
+@pytest.mark.parametrize("method", ["cutting_planes", "interior_point"])
+def test_a_stop_returns_the_best_plan_with_a_true_gap(method):
     stop = threading.Event()
 
     def stop_at_the_first_bound(progress):
         if progress.HasField("gap"):
             stop.set()
 
-    plan = sizing.size(size_request(random_system(1)), stop_at_the_first_bound, stop=stop)
+    plan = sizing.size(size_request(random_system(1), {"sizing.method": method}), stop_at_the_first_bound, stop=stop)
     assert plan.status == STATUS_STOPPED_EARLY
     assert plan.message.startswith("The search was stopped early. The best plan is within")
     assert plan.annual_cost - plan.gap * abs(plan.annual_cost) <= solve(random_system(1)).annual_cost < plan.annual_cost
@@ -72,6 +74,6 @@ def test_progress_gives_no_cost_that_only_a_relaxation_reaches():
 def test_a_stalled_search_falls_back_on_the_whole_model(monkeypatch):
     optimum = solve(random_system(1)).annual_cost
     monkeypatch.setattr(search, "MAX_ROUNDS", 2)
-    plan = solve(random_system(1))
+    plan = solve(random_system(1), method="cutting_planes")
     assert (plan.status, plan.gap) == (STATUS_OPTIMAL, pytest.approx(0, abs=1e-9))
     assert plan.annual_cost == pytest.approx(optimum, rel=1e-5)

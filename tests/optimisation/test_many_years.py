@@ -7,7 +7,7 @@ import h2plan
 from h2plan_api.risk import risk_weights
 from tests.builders import by_year, columns, sizes, solve, years
 
-METHODS = pytest.mark.parametrize("method", ["cutting_planes", "whole_model"])
+METHODS = pytest.mark.parametrize("method", ["cutting_planes", "whole_model", "interior_point"])
 
 
 def town(prices, **more):

@@ -62,7 +62,7 @@ def check_limits(case, plan, firsts=(0,)):
 
 def check_subperiods(case, count, firsts=(0,)):
     with cut_in(count), patch.object(methods, "solve_monolithic", side_effect=AssertionError("stalled")):
-        plan = solve(case)
+        plan = solve(case, method="cutting_planes")
     whole = solve(case, method="whole_model", gap=1e-7)
     assert plan.status == whole.status == STATUS_OPTIMAL
     assert plan.gap < 1e-4

@@ -1,4 +1,4 @@
-"""Invariants, and agreement between the two methods and with PyPSA, on seeded random systems."""
+"""Invariants, and agreement between the methods and with PyPSA, on seeded random systems."""
 
 import numpy as np
 import pytest
@@ -22,7 +22,7 @@ def test_cutting_planes_reach_the_whole_models_cost_and_their_gap_is_true(seed, 
     with pytest.MonkeyPatch.context() as patch:
         # Falling back on the whole model would make this compare that with itself.
         patch.setattr(methods, "solve_monolithic", None)
-        cut = solve(case)
+        cut = solve(case, method="cutting_planes")
     assert cut.status == whole.status == STATUS_OPTIMAL
     assert cut.gap <= 1.01e-5
     assert -1e-7 <= (cut.annual_cost - whole.annual_cost) / max(abs(cut.annual_cost), 1) <= cut.gap + 1e-7
@@ -32,7 +32,9 @@ def test_cutting_planes_reach_the_whole_models_cost_and_their_gap_is_true(seed, 
 @pytest.mark.parametrize("seed", range(8))
 def test_the_cost_is_pypsas(seed):
     case = random_system(seed, whole_units=seed >= 6)
-    assert solve(case).annual_cost == pytest.approx(Peer(case).solve(mip_rel_gap=1e-7, threads=1), rel=2e-5)
+    expected = Peer(case).solve(mip_rel_gap=1e-7, threads=1)
+    for method in ("automatic", "cutting_planes", "interior_point"):
+        assert solve(case, method=method).annual_cost == pytest.approx(expected, rel=2e-5), method
 
 
 @pytest.mark.slow
@@ -61,7 +63,7 @@ def test_the_cost_under_matching_and_a_least_rfnbo_share_is_pypsas(seed, rule):
     assert plan.annual_cost > solve(case | {"rfnbo": None, "matching": None}).annual_cost
 
 
-@given(seeds, st.sampled_from(["cutting_planes", "whole_model"]))
+@given(seeds, st.sampled_from(["cutting_planes", "whole_model", "interior_point"]))
 def test_balances_close_and_everything_stays_within_its_size(seed, method):
     case = random_system(seed)
     plan = solve(case, method=method)

@@ -32,7 +32,7 @@ def triangle(**more):
     } | more
 
 
-@pytest.mark.parametrize("method", ["cutting_planes", "whole_model"])
+@pytest.mark.parametrize("method", ["cutting_planes", "whole_model", "interior_point"])
 def test_a_congested_triangle_has_the_textbooks_flows_prices_and_rent(method):
     # 2/3 cheap + 1/3 dear = 50 and cheap + dear = 90. One more MW at c takes 2 more of dear and 1 less of cheap.
     plan = solve(triangle(), method=method)
@@ -140,7 +140,7 @@ def test_the_flows_are_those_of_pandapowers_dc_flow(seed):
     assert [flow.values[3] for flow in plan.market.flows_mw] == pytest.approx(net.res_line.p_from_mw.tolist(), abs=1e-6)
 
 
-@given(seeds, st.sampled_from(["cutting_planes", "whole_model"]))
+@given(seeds, st.sampled_from(["cutting_planes", "whole_model", "interior_point"]))
 def test_flows_keep_their_limits_payments_balance_and_what_is_freely_built_breaks_even(seed, method):
     plan = solve(random_region(seed), method=method, gap=1e-7)
     for branch, flow in zip(plan.market.branches, plan.market.flows_mw, strict=True):
@@ -177,7 +177,7 @@ def test_reservoirs_over_several_months_cost_what_they_do_in_one_model(monkeypat
     }
     whole = solve(case, method="whole_model")
     monkeypatch.setattr(methods, "solve_monolithic", None)
-    plan = solve(case)
+    plan = solve(case, method="cutting_planes")
     assert plan.status == STATUS_OPTIMAL
     assert plan.annual_cost == pytest.approx(whole.annual_cost, rel=1.1e-5)
     level, series = columns(plan)["lake.level_mwh"], columns(plan)

@@ -134,7 +134,7 @@ def test_a_battery_hands_on_only_what_was_renewable():
     assert shares == approx([1, 0.5])
 
 
-@pytest.mark.parametrize("method", ["cutting_planes", "whole_model"])
+@pytest.mark.parametrize("method", ["cutting_planes", "whole_model", "interior_point"])
 @pytest.mark.parametrize(
     ("min_share", "wind_mw"), [(0.4, 1 - 3.384 / 17.874), (0.5, 1), (0.6, 4 * (1 - 3.384 / 17.874)), (1, 4)]
 )

@@ -6,7 +6,7 @@ import h2plan
 from h2plan_api.v1.plan_pb2 import STATUS_INFEASIBLE
 from tests.builders import by_year, columns, period, price, sizes, solve, years
 
-pytestmark = pytest.mark.parametrize("method", ["cutting_planes", "whole_model"])
+pytestmark = pytest.mark.parametrize("method", ["cutting_planes", "whole_model", "interior_point"])
 
 
 def plant(method, grid=None, **more):

@@ -7,7 +7,7 @@ from pytest import approx  # noqa: PT013
 
 from tests.builders import feeder, grid_of, period, plant, solve, summary, wind_shares, years
 
-methods = pytest.mark.parametrize("method", ["cutting_planes", "whole_model"])
+methods = pytest.mark.parametrize("method", ["cutting_planes", "whole_model", "interior_point"])
 
 
 def prices(plan):

@@ -77,7 +77,7 @@ def check_against_the_whole_model(case, count):
         cut_in(count),
         patch("h2plan_optimisation.solver.methods.solve_monolithic", side_effect=AssertionError("stalled")),
     ):
-        plan, economics = price(case)
+        plan, economics = price(case | {"sizing": {"method": "cutting_planes"}})
     whole = solve(case, method="whole_model", gap=1e-7)
     assert plan.status == whole.status == STATUS_OPTIMAL
     cost, optimum = plan_objective(plan), plan_objective(whole)
@@ -120,8 +120,8 @@ def test_a_tighter_cap_never_lowers_the_cost(seed, factor):
     case = with_rules(seed)
     tighter = case | {"emissions": {"max_kg_per_mwh": factor * case["emissions"]["max_kg_per_mwh"]}}
     with cut_in(3):
-        cost = solve(case).annual_cost
-        assert solve(tighter).annual_cost >= cost - 2e-5 * abs(cost)
+        cost = solve(case, method="cutting_planes").annual_cost
+        assert solve(tighter, method="cutting_planes").annual_cost >= cost - 2e-5 * abs(cost)
 
 
 @given(SEEDS)
@@ -129,14 +129,15 @@ def test_a_cap_that_cannot_be_kept_is_named_however_the_period_is_cut(seed):
     case = with_rules(seed) | {"renewables": [], "matching": None, "emissions": {"max_kg_per_mwh": 100}}
     case["loads"] = [{"name": "load0", "demand_mw": 1}]
     with cut_in(3):
-        assert "within the rules. emissions.max_kg_per_mwh is exceeded by" in solve(case).message
+        plan = solve(case, method="interior_point")
+    assert "within the rules. emissions.max_kg_per_mwh is exceeded by" in plan.message
 
 
 def test_where_proof_of_infeasibility_takes_too_long_a_bound_on_the_cost_is_given():
     grid = {"name": "grid", "import_mw": 5, "price_per_mwh": 50, "co2_kg_per_mwh": 300}
     case = {"time": period(6), "loads": [{"name": "town", "demand_mw": 1}], "grid_connections": [grid]}
     with cut_in(3), patch.object(methods, "PROOF_SECONDS", 0):
-        plan = solve(case | {"emissions": {"max_kg_per_mwh": 200}})
+        plan = solve(case | {"emissions": {"max_kg_per_mwh": 200}}, method="cutting_planes")
     assert "dearer ones were not searched. emissions.max_kg_per_mwh is exceeded by 876 t" in plan.message
 
 

@@ -6,7 +6,7 @@ import pytest
 from h2plan_api.v1 import plan_pb2
 from tests.builders import columns, period, sizes, solve
 
-METHODS = ["cutting_planes", "whole_model"]
+METHODS = ["cutting_planes", "whole_model", "interior_point"]
 both_methods = pytest.mark.parametrize("method", METHODS)
 
 

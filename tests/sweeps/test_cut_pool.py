@@ -7,6 +7,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from h2plan_api.v1.case_pb2 import METHOD_CUTTING_PLANES
 from h2plan_api.v1.plan_pb2 import STATUS_OPTIMAL, CapacityValue
 from h2plan_optimisation import sizing
 from h2plan_optimisation.solver.benders import search
@@ -16,6 +17,7 @@ from tests.optimisation.test_subperiods import cut_in, few_examples, with_rules
 
 
 def starting_from(request, plan, factor=1.0):
+    request.case.sizing.method = METHOD_CUTTING_PLANES
     request.start_sizes.extend(
         CapacityValue(asset=asset.name, quantity=one.quantity, value=factor * one.size)
         for asset in plan.assets
@@ -69,7 +71,7 @@ def test_where_the_search_starts_does_not_change_the_cost(seed, factor, whole_un
 def test_a_neighbours_answer_saves_rounds_and_its_cuts_save_more(example_dir):
     def request(capex):
         changes = {"time.end": "2019-03-01", "fuel_cells.fuel_cell.power_mw.capex": capex}
-        return size_request(example_dir / "renewable-island.yaml", changes)
+        return size_request(example_dir / "renewable-island.yaml", changes | {"sizing.method": "cutting_planes"})
 
     cold = sizing.size(request(2.1e6), lambda _: None)
     first = starting_from(request(2e6), cold, 1.2)

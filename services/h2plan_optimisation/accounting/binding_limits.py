@@ -43,7 +43,7 @@ def binding_limits(
         found += _ac_limits(ac_limits, -of_labels[named_count:])
     if prices and formulation.grid:
         found += _dc_branches(formulation, solution, prices)
-    return [limit for limit in found if limit.shadow_price > LEAST_PRICE]
+    return [limit for limit in found if limit.shadow_price > LEAST_PRICE * solution.money_unit]
 
 
 def _sizes(formulation: Formulation, chosen: Floats, slopes: Floats) -> Iterator[BindingLimit]:
@@ -119,7 +119,7 @@ def _dc_branches(formulation: Formulation, solution: Solution, prices: Prices) -
             steps = np.flatnonzero(pattern_of_step == index)
             spreads[:, steps] -= reactances @ np.linalg.lstsq(reactances[~full], spreads[~full][:, steps])[0]
     savings = np.sign(flows_mw) * spreads
-    savings = np.where(is_full & (savings > LEAST_PRICE_PER_MWH), savings, 0.0)
+    savings = np.where(is_full & (savings > LEAST_PRICE_PER_MWH * solution.money_unit), savings, 0.0)
     for branch, limit_mw, own in zip(grid.branches, limits_mw, savings, strict=True):
         saving = float(years.weights @ years.sums(own))
         yield BindingLimit(

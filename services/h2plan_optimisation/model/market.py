@@ -1,5 +1,6 @@
 """Reports nodal prices (the balances' shadow prices), what each asset earns at them, and the use of branches."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,10 +28,10 @@ class Prices(NamedTuple):
     others_per_unit: dict[str, Floats]
 
 
-def prices_of(formulation: Formulation, duals: Floats) -> Prices:
+def prices_of(formulation: Formulation, duals: Floats, money_unit: float = 1.0) -> Prices:
     """Returns the nodal prices, per MWh, kg or other unit, from the duals of the balance rows."""
     by_place = duals.reshape(-1, formulation.timeline.count) / cost_hours(formulation.years)
-    in_order = iter(by_place.round(PRICE_DECIMALS) + 0.0)
+    in_order = iter(by_place.round(PRICE_DECIMALS - round(math.log10(money_unit))) + 0.0)
     prices = {
         carrier: {node: next(in_order) for node in balance.rows} for carrier, balance in formulation.balances.items()
     }

@@ -47,6 +47,7 @@ def scaled_solution(solution: Solution, scale: float) -> Solution:
         cost=scale * solution.cost,
         lower_bound=scale * solution.lower_bound,
         strict_bound=scale * solution.strict_bound,
+        money_unit=scale * solution.money_unit,
         price_error=scale * solution.price_error,
         multipliers=None if solution.multipliers is None else scale * solution.multipliers,
         duals=None if solution.duals is None else scale * solution.duals,

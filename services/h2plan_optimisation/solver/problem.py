@@ -294,6 +294,8 @@ class Solution:
     shadow_prices: ShadowPrices | None = None
     # The most by which those two may misjudge what any change in the case costs, in money. Zero where they are exact.
     price_error: float = 0.0
+    # What one unit of the solver's money is worth here. The noise in prices is in proportion to it.
+    money_unit: float = 1.0
     # What the Benders search that found it leaves for a search of near-optimal designs.
     cuts: object = field(default=None, repr=False)
 

@@ -6,7 +6,6 @@ slow are gone. Lazy rows are added by constraint generation.
 
 from contextlib import suppress
 from dataclasses import replace
-from itertools import count
 from typing import Any, NamedTuple
 
 import highspy
@@ -17,19 +16,16 @@ from h2plan_api.time.series import Floats, Ints
 from h2plan_optimisation.solver import highs
 from h2plan_optimisation.solver.benders.decomposition import Subperiod
 from h2plan_optimisation.solver.problem import (
-    FLOW_TOLERANCE,
     NONE,
     PREFERENCE_COST,
-    TIE_BREAK_COST,
     Effort,
     OutOfTimeError,
     RowSet,
 )
+from h2plan_optimisation.solver.waste import without_waste
 
 # A lazy row comes in once it is broken by more than this, which is what HiGHS allows the other rows.
 ROW_TOLERANCE = 1e-7
-# After this many solves that tax only the wasteful steps, all steps are taxed, so that the loop ends.
-NARROW_ATTEMPTS = 4
 
 
 class Solved(NamedTuple):
@@ -127,15 +123,12 @@ class Subproblem:
     def settle(self, point: Floats, allowances: Floats, known: Floats | None, effort: Effort) -> Floats:
         """Returns the final dispatch: the cheapest within the budget allowances, with the least avoidable waste.
 
-        Waste is a column in use together with the one that it is `avoided_with`. `known` is such a dispatch but for
-        the waste, if there is one. When the effort's time runs out, the waste stays. This changes the costs and rows in
-        the solver for good.
+        `known` is such a dispatch but for the waste, if there is one. When the effort's time runs out, the waste stays.
+        This changes the costs and rows in the solver for good.
         """
         sizes = point[self._decisions]
         if self._budgets.nnz:
             self._ration(allowances)
-        rivals = self._problem.columns.avoided_with
-        untaxed = np.flatnonzero(rivals != NONE).astype(np.int32)
         cost = self._cost - PREFERENCE_COST * self._problem.columns.preference
         has_preference = self._problem.columns.preference.any()
         if has_preference:
@@ -144,18 +137,11 @@ class Subproblem:
         self._effort = replace(effort, deadline=np.inf)
         values = self._run(sizes)[0] if known is None else known
         self._effort = effort
-        with suppress(OutOfTimeError):
-            if has_preference and known is not None:
+        if has_preference and known is not None:
+            with suppress(OutOfTimeError):
                 values = self._run(sizes)[0]
-            for attempt in count():
-                is_wasteful = np.minimum(values[untaxed], values[rivals[untaxed]]) > FLOW_TOLERANCE
-                if not is_wasteful.any():
-                    break
-                # Taxing only the wasteful steps moves far less of the dispatch, unless the waste keeps moving on.
-                is_wasteful |= attempt >= NARROW_ATTEMPTS
-                taxed, untaxed = untaxed[is_wasteful], untaxed[~is_wasteful]
-                self._solver.changeColsCost(len(taxed), taxed, cost[taxed] + TIE_BREAK_COST)
-                values = self._run(sizes)[0]
+        rivals = self._problem.columns.avoided_with
+        values = without_waste(self._solver, cost, rivals, values, lambda: self._run(sizes)[0])
         return values.clip(min=self._problem.columns.lower)
 
     def _run(self, sizes: Floats) -> tuple[Floats, Any]:

@@ -35,7 +35,7 @@ class Border:
         self._matrix = sparse.csr_array(shared.matrix[:, columns])
         self._magnitudes, self._row_magnitudes = start.magnitudes[columns], start.row_magnitudes[rows]
         bounds, count = form.bounds[columns], len(columns)
-        self._stiffness = start.stiffness[columns]
+        self._stiffness, self._least_spreads = start.stiffness[columns], start.least_spreads[rows]
         sized = np.flatnonzero(bounds.size != NONE)
         sizes = sparse.csr_array(
             (np.ones(len(sized)), (sized, columns.searchsorted(bounds.size[sized]))), (count, count)
@@ -45,21 +45,14 @@ class Border:
             for slope in (bounds.lower_slope, bounds.upper_slope)
         )
         floors = np.append(bounds.lower, -bounds.upper)
-        self._is_bound = np.isfinite(floors)
+        is_bound = np.isfinite(floors)
         # Every bound as `slopes x >= floor`.
-        self._slopes: sparse.csr_array = sparse.csr_array(sparse.vstack([below, -above]))[self._is_bound]
+        self._slopes: sparse.csr_array = sparse.csr_array(sparse.vstack([below, -above]))[is_bound]
         self._slopes_transposed = sparse.csr_array(self._slopes.T)
         self._bound_terms = _outer_products(self._slopes)
         self.point = np.append(start.values[columns], np.zeros(len(rows)))
-        slacks = self._slopes @ self.point[:count] - floors[self._is_bound]
+        slacks = self._slopes @ self.point[:count] - floors[is_bound]
         self.pairs = Pairs(slacks, start.product / slacks)
-
-    @property
-    def reduced_costs(self) -> Floats:
-        """For each column, the dual of its own lower bound less that of its upper one."""
-        duals = np.zeros(len(self._is_bound))
-        duals[self._is_bound] = self.pairs.duals
-        return duals[: len(self.columns)] - duals[len(self.columns) :]
 
     def measure(self, taken: Floats) -> Residuals:
         """Finds the residuals, given what the segments take from its columns' costs and from its rows."""
@@ -71,7 +64,7 @@ class Border:
             float(self._cost @ values),
             float(self.pairs.products.sum()),
             float(np.abs(self._unmet / self._row_magnitudes).max(initial=0)),
-            float(np.abs(self._mispriced) @ self._magnitudes),
+            float(np.abs(self._mispriced) @ np.maximum(self._magnitudes, np.abs(values))),
             float(self._mispriced @ values - self._unmet @ duals),
         )
 
@@ -82,7 +75,7 @@ class Border:
         entries, (bounds, first, second, factors) = self._matrix.tocoo(), self._bound_terms
         own = [
             (-weights[bounds] * factors, first, second),
-            (-product * self._stiffness, diagonal[:count], diagonal[:count]),
+            (np.append(-product * self._stiffness, self._least_spreads), diagonal, diagonal),
             (entries.data, count + entries.row, entries.col),
             (entries.data, entries.col, count + entries.row),
         ]

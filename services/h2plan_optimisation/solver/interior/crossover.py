@@ -19,7 +19,6 @@ from h2plan_optimisation.solver.problem import (
     FLOW_TOLERANCE,
     NONE,
     PREFERENCE_COST,
-    TIE_BREAK_COST,
     Effort,
     InfeasibleError,
     OutOfTimeError,
@@ -28,6 +27,7 @@ from h2plan_optimisation.solver.problem import (
     grouped,
 )
 from h2plan_optimisation.solver.threads import in_parallel
+from h2plan_optimisation.solver.waste import without_waste
 
 Status = highspy.HighsBasisStatus
 # By a side: 0 for between the bounds, 1 for at the upper one, and -1 for at the lower one.
@@ -51,10 +51,11 @@ class Crossover:
         self._values = values = values.clip(whole.lower, upper)
         is_held = whole.lower >= upper
         is_held[problem.linking_columns] = True
-        tie_breaks = TIE_BREAK_COST * (columns.avoided_with != NONE) - PREFERENCE_COST * columns.preference
+        self._rivals = np.where(is_held[columns.avoided_with], NONE, columns.avoided_with)
+        cost = whole.cost - PREFERENCE_COST * columns.preference
         held = whole.matrix @ (values * is_held)
         row_bounds = whole.row_lower - held, whole.row_upper - held
-        self._whole = Programme(whole.cost + tie_breaks, whole.lower, upper, whole.matrix, *row_bounds)
+        self._whole = Programme(cost, whole.lower, upper, whole.matrix, *row_bounds)
         count = columns.subperiod.max(initial=0) + 1
         self._columns = grouped(np.where(is_held, NONE, columns.subperiod), count)
         self._rows = grouped(rows.subperiod, count)
@@ -78,12 +79,15 @@ class Crossover:
             own = self._columns[index]
             programme, budget_rows = self._programme(index)
             rows = np.append(self._rows[index], budget_rows)
+            own_sides = sides and Sides(sides.of_columns[own], sides.of_rows[rows])
+            rivals = np.where(self._rivals[own] == NONE, NONE, own.searchsorted(self._rivals[own]))
             try:
-                values[own] = _vertex(programme, sides and Sides(sides.of_columns[own], sides.of_rows[rows]), effort)
-            except (OutOfTimeError, InfeasibleError, UnboundedError, ArithmeticError) as error:
+                values[own] = _vertex(programme, own_sides, rivals, effort)
+            except OutOfTimeError:
+                return True
+            except (InfeasibleError, UnboundedError, ArithmeticError):
                 if _broken_rows(programme, values[own]).any():
                     raise UnsuitedError from None
-                return isinstance(error, OutOfTimeError)
             return False
 
         is_late = in_parallel(settle, range(len(self._columns)))
@@ -102,7 +106,7 @@ class Crossover:
         return programme, self._budget_rows[drawn]
 
 
-def _vertex(programme: Programme, sides: Sides | None, effort: Effort) -> Floats:
+def _vertex(programme: Programme, sides: Sides | None, rivals: Ints, effort: Effort) -> Floats:
     """Solves a subperiod's programme, from the basis that the sides suggest if there are any."""
     if effort.seconds_left <= 0:
         raise OutOfTimeError
@@ -115,8 +119,12 @@ def _vertex(programme: Programme, sides: Sides | None, effort: Effort) -> Floats
         # HiGHS then completes it, or drops what is too much.
         basis.alien = True
         solver.setBasis(basis)
-    highs.run(solver, effort)
-    return highs.array(solver.getSolution().col_value).clip(programme.lower, programme.upper)
+
+    def solve() -> Floats:
+        highs.run(solver, effort)
+        return highs.array(solver.getSolution().col_value).clip(programme.lower, programme.upper)
+
+    return without_waste(solver, programme.cost, rivals, solve(), solve)
 
 
 def _broken_rows(programme: Programme, values: Floats) -> Flags:

@@ -20,7 +20,8 @@ class Layout:
         on_border: The entries of the border's columns in its own rows.
     """
 
-    def __init__(self, form: Form, rows: Ints, columns: Ints, signs: Floats, shared: Shared) -> None:
+    def __init__(self, form: Form, rows: Ints, columns: Ints, signs: Floats, shared: Shared, ridge: Floats) -> None:
+        """Takes its rows, its columns with their signs, and what is added to each row's diagonal."""
         own_rows, row_count = form.matrix[rows], len(rows)
         entries = sparse.csc_array(sparse.vstack([own_rows, shared.matrix], format="csr")[:, columns])
         direct = own_rows[:, shared.columns].tocoo()
@@ -43,11 +44,11 @@ class Layout:
         sized = slice(entries.indptr[first_sized], None)
         following = owners[sized] - first_sized
         places = np.append(band.places, band.count + np.arange(len(shared.columns), shared_count))[entries.indices]
-        first = np.concatenate([places[one], places[sized], band.places[direct.row]])
-        second = np.concatenate([places[other], band.count + sizes[following], band.count + direct.col])
-        terms = np.concatenate([factors[one] * factors[other], factors[sized], direct.data])
+        first = np.concatenate([places[one], places[sized], band.places[direct.row], band.places])
+        second = np.concatenate([places[other], band.count + sizes[following], band.count + direct.col, band.places])
+        terms = np.concatenate([factors[one] * factors[other], factors[sized], direct.data, ridge])
         last = len(columns) + len(sizes)
-        coefficients = np.concatenate([owners[one], len(columns) + following, np.full(direct.nnz, last)])
+        coefficients = np.concatenate([owners[one], len(columns) + following, np.full(direct.nnz + row_count, last)])
 
         first_places = np.full(band.count + shared_count, np.iinfo(np.int64).max)
         first_places[band.count + sizes] = band.count

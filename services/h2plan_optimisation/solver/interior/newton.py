@@ -37,6 +37,7 @@ class Newton:
 
     def __init__(self, form: Form, year_count: int) -> None:
         self._form, start, cut = form, start_of(form), partition_of(form, year_count)
+        self.usual_duals = start.usual_duals
         self.segments = in_parallel(
             lambda own: Segment(form, start, *own, cut.shared), zip(cut.rows, cut.columns, strict=True)
         )

@@ -65,7 +65,8 @@ def partition_of(form: Form, year_count: int) -> Partition:
     of_columns = np.full(column_count, NONE)
     of_columns[is_used] = np.where(is_own, first * count // step_count, NONE)
     of_columns[~np.isnan(form.typical)] = NONE
-    of_rows = np.where(form.steps == NONE, NONE, form.steps * count // step_count)
+    has_own_column = abs(form.matrix) @ (of_columns != NONE) > 0
+    of_rows = np.where((form.steps != NONE) & has_own_column, form.steps * count // step_count, NONE)
     rows = np.flatnonzero(of_rows == NONE)
     shared = Shared(np.flatnonzero(of_columns == NONE), rows, form.matrix[rows])
     if len(shared.columns) + len(rows) > MOST_SHARED * count:

@@ -18,11 +18,13 @@ GAP_SHARE, LEAST_GAP = 1e-4, 1e-11
 # An iterate is a plan once no row is broken by more than this share of its magnitude.
 FEASIBLE = 1e-8
 # The bound allows for dual residuals at an optimum whose values are this many times their estimated magnitudes.
-MAGNITUDE_MARGIN = 100
+MAGNITUDE_MARGIN = 10
+# There is a bound only once the duality gap is this many times what those residuals are worth.
+LEAST_DUAL_LEAD = 10
 # The method has stalled if so many iterations have not cut its largest error to this share.
 PATIENCE, LEAST_PROGRESS = 25, 0.7
-# Within the gap asked for, it is not worth waiting as long.
-LAST_PATIENCE = 3
+# Within this share of the gap asked for, it is not worth waiting as long.
+NEAR_SHARE, LAST_PATIENCE = 0.01, 3
 # Objectives this many times the first duality gap show that the problem is infeasible or unbounded.
 DIVERGED = 1e4
 # What lies at a bound is seen by comparing the last iterate with one whose duality gap was this many times as large.
@@ -34,7 +36,6 @@ class Point(NamedTuple):
 
     values: Floats
     duals: Floats
-    border_duals: Floats  # the reduced costs of the border's columns
     cost: float
     bound: float
     products: float  # the sum over all bounds of slack times dual
@@ -79,7 +80,7 @@ def _plans(newton: Newton, effort: Effort) -> Iterator[Point]:
     """Takes steps for ever, reports each, and yields the iterates that are plans."""
     first = newton.residuals
     least_error, waited, step_s = np.inf, 0, 0.0
-    best_cost, best_bound = np.inf, -np.inf
+    best = np.inf, np.inf
     while True:
         if effort.seconds_left <= step_s / 2:
             raise OutOfTimeError
@@ -88,17 +89,15 @@ def _plans(newton: Newton, effort: Effort) -> Iterator[Point]:
             newton.step()
         step_s, now = time.monotonic() - started, newton.residuals
         effort.rounds += 1
-        dual_cost = now.cost - now.gap - now.owed
-        if not max(dual_cost, -now.cost) < DIVERGED * (first.gap + abs(first.cost)):
+        if not max(now.cost - now.gap - now.owed, -now.cost) < DIVERGED * (first.gap + abs(first.cost)):
             raise UnsuitedError
-        if MAGNITUDE_MARGIN * now.mispricing < max(now.gap, effort.allowed_gap(now.cost)):
-            best_bound = max(best_bound, dual_cost - MAGNITUDE_MARGIN * now.mispricing)
+        error, allowed = now.gap + abs(now.owed) + MAGNITUDE_MARGIN * now.mispricing, effort.allowed_gap(now.cost)
         if now.excess <= FEASIBLE:
-            best_cost = min(best_cost, now.cost)
-            yield Point(newton.values(), newton.duals(), newton.border.reduced_costs, now.cost, best_bound, now.gap)
-        effort.report(STAGE, best_cost, relative_gap(best_cost, best_bound))
-        error = now.gap + abs(now.owed) + MAGNITUDE_MARGIN * now.mispricing
+            # While the duals are far from feasible, they prove nothing.
+            bound = now.cost - error if now.mispricing <= max(now.gap, allowed) / LEAST_DUAL_LEAD else -np.inf
+            best = min(best, (now.cost - bound, now.cost))
+            yield Point(newton.values(), newton.duals(), now.cost, bound, now.gap)
+        effort.report(STAGE, best[1], relative_gap(best[1], best[1] - best[0]))
         least_error, waited = (error, 0) if error < LEAST_PROGRESS * least_error else (least_error, waited + 1)
-        is_near = np.isfinite(best_cost) and best_cost - best_bound <= GAP_SHARE**0.5 * effort.allowed_gap(best_cost)
-        if waited >= (LAST_PATIENCE if is_near else PATIENCE):
+        if waited >= (LAST_PATIENCE if best[0] <= NEAR_SHARE * allowed else PATIENCE):
             raise UnsuitedError

@@ -24,7 +24,7 @@ class Residuals(NamedTuple):
     cost: float
     gap: float  # the sum of the products of slack and dual
     excess: float  # the most by which a row is broken, as a share of its magnitude
-    mispricing: float  # the sum over the columns of the dual residual times the magnitude
+    mispricing: float  # the sum over the columns of the dual residual times the magnitude, or the value if larger
     owed: float  # the cost less the gap less the dual objective, which is zero once both sides are feasible
 
 
@@ -59,7 +59,7 @@ class Segment:
         self._lower_slope, self._upper_slope = bounds.lower_slope[sized:], bounds.upper_slope[sized:]
         self._magnitudes, self._least_weights = start.magnitudes[self.columns], start.least_weights[self.columns]
         self._stiffness = start.stiffness[self.columns[self._open]]
-        self.layout = Layout(form, rows, self.columns, self._signs, shared)
+        self.layout = Layout(form, rows, self.columns, self._signs, shared, start.least_spreads[rows])
         band = self.layout.band
         self._rhs, self._row_weights, self._duals = np.zeros((3, self.layout.matrix.shape[0]))
         self._rhs[band.places], self._row_weights[band.places] = form.rhs[rows], 1 / start.row_magnitudes[rows]
@@ -100,7 +100,7 @@ class Segment:
             float(self._cost @ self._values),
             float(self.pairs.products.sum()),
             float(np.abs(self._unmet * self._row_weights).max(initial=0)),
-            float(np.abs(self._mispriced) @ self._magnitudes),
+            float(np.abs(self._mispriced) @ np.maximum(self._magnitudes, np.abs(self._values))),
             float(self._mispriced @ self._values - self._unmet @ self._duals),
         )
         return residuals, taken

@@ -6,16 +6,17 @@ import numpy as np
 
 from h2plan_api.time.series import Floats, Ints
 from h2plan_optimisation.solver.interior.crossover import Crossover, Sides
+from h2plan_optimisation.solver.interior.least_duals import least_duals, reduced_costs
 from h2plan_optimisation.solver.interior.newton import Newton
 from h2plan_optimisation.solver.interior.path import End, follow
 from h2plan_optimisation.solver.interior.standard_form import Reduction, UnsuitedError
 from h2plan_optimisation.solver.linear_programme import Programme
-from h2plan_optimisation.solver.problem import NONE, Effort, ShadowPrices, SizingProblem, Solution
+from h2plan_optimisation.solver.problem import NONE, Effort, ShadowPrices, Sizes, SizingProblem, Solution
 
 # A distance from a bound below this share of the value is rounding.
 ROUNDING = 1e-13
-# Sizes between their bounds grow by this share, to make up for the traces of others that are left out.
-PADDING = 1e-9
+# Sizes between their bounds grow by a share within these, so that the dispatch still fits.
+LEAST_PADDING, MOST_PADDING = 1e-10, 1e-6
 # A cost cannot be proven more closely than this share of the sum of its terms.
 COST_NOISE = 1e-8
 
@@ -27,24 +28,47 @@ def solve_interior(problem: SizingProblem, effort: Effort) -> Solution:
     """
     reduction = Reduction(problem)
     newton = Newton(reduction.form, len(problem.stacked_years) or 1)
-    end, border = follow(newton, effort), newton.border.columns
+    end, usual_duals = follow(newton, effort), newton.usual_duals
     # The factorisation is most of the memory.
     del newton
     sizes, values = reduction.sizes_and_values(end.last.values)
     sides, size_sides = _sides(problem, reduction, end) if end.earlier else (None, np.zeros(len(sizes), np.int64))
     terms = problem.sizes
-    sizes = np.select([size_sides < 0, size_sides > 0], [terms.lower, terms.upper], sizes * (1 + PADDING))
-    sizes = sizes.clip(terms.lower, terms.upper)
+    sizes = _without_traces(terms, sizes, size_sides)
     values, is_late = Crossover(problem, sizes, values).dispatch(sides, effort.for_clean_up())
+    sizes = _without_free_excess(problem, sizes, values)
     cost = problem.cost(sizes, values)
     solution = Solution(sizes, values, cost, min(end.last.bound, cost), timed_out=is_late or sides is None)
     if sides is None:
         return solution
     turnover = np.abs(terms.cost) @ sizes + np.abs(problem.columns.cost) @ np.abs(values)
-    if solution.unproven_cost > max(effort.allowed_gap(cost), COST_NOISE * turnover):
+    # A cost below the bound would show that the bound is none.
+    if not -COST_NOISE * turnover <= cost - end.last.bound <= max(effort.allowed_gap(cost), COST_NOISE * turnover):
         raise UnsuitedError
-    of_sizes = reduction.size_duals(border, end.last.border_duals) * (size_sides != 0)
-    return _with_duals(solution, problem, reduction.duals(end.last.duals), sides.of_rows, of_sizes)
+    duals = least_duals(reduction.form, end.last.duals, usual_duals, effort.for_clean_up())
+    of_sizes = reduction.of_sizes(reduced_costs(reduction.form, duals)) * (size_sides != 0)
+    return _with_duals(solution, problem, reduction.duals(duals), sides.of_rows, of_sizes)
+
+
+def _without_traces(terms: Sizes, sizes: Floats, sides: Ints) -> Floats:
+    """Moves each size onto the bound at which it lies, and pads the others to do the work of the traces that go."""
+    traces = float(((sizes - terms.lower) / terms.typical)[(sides < 0) & (terms.lower < terms.upper)].sum())
+    padded = sizes + np.minimum(traces * terms.typical, MOST_PADDING * sizes) + LEAST_PADDING * sizes
+    return np.select([sides < 0, sides > 0], [terms.lower, terms.upper], padded).clip(terms.lower, terms.upper)
+
+
+def _without_free_excess(problem: SizingProblem, sizes: Floats, values: Floats) -> Floats:
+    """Shrinks each size that costs nothing to what the dispatch uses, where that changes nothing else.
+
+    The interior optimum leaves such a size anywhere.
+    """
+    columns, terms = problem.columns, problem.sizes
+    at = np.flatnonzero(columns.limit_factor > 0)
+    used = terms.lower.copy()
+    np.maximum.at(used, columns.limit[at], values[at] / columns.limit_factor[at])
+    is_free = terms.cost == 0
+    is_free[problem.rows.on_sizes.indices] = False
+    return np.where(is_free, np.minimum(used, sizes), sizes)
 
 
 def _sides(problem: SizingProblem, reduction: Reduction, end: End) -> tuple[Sides, Ints]:

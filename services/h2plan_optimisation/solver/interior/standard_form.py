@@ -111,11 +111,11 @@ class Reduction:
             duals[rows] = signs * np.where(is_equation, least, least.clip(max=0))
         return duals
 
-    def size_duals(self, columns: Ints, own: Floats) -> Floats:
-        """Returns each size's reduced cost, given those of some columns of the form. A fixed size gets zero."""
-        reduced, is_kept = np.zeros(len(self._cost)), columns < len(self._kept)
-        reduced[self._kept[columns[is_kept]]] = own[is_kept]
-        return reduced[self._sizes]
+    def of_sizes(self, own: Floats) -> Floats:
+        """Returns each size's entry of an array over the form's columns, or zero for a fixed size."""
+        of_all = np.zeros(len(self._cost))
+        of_all[self._kept] = own[: len(self._kept)]
+        return of_all[self._sizes]
 
     def _read(self, problem: SizingProblem) -> None:
         columns, sizes, rows, risk = problem.columns, problem.sizes, problem.rows, problem.risk

@@ -25,6 +25,8 @@ MOST_STORED_STEPS = 1000
 OPEN_REACH = 10
 # Each column weighs at least this share of a typical pair. Lighter levels would drown the flows' digits in their rows.
 LEAST_WEIGHT_SHARE = 1e-10
+# A step that moves a row's dual by its usual value may leave the row broken by this share of its magnitude.
+LEAST_SPREAD_SHARE = 1e-13
 
 
 class Start(NamedTuple):
@@ -38,6 +40,9 @@ class Start(NamedTuple):
     # the second times the mean product of slack and dual.
     least_weights: Floats
     stiffness: Floats
+    # The same for the rows, whose duals would grow without limit where a plan has no choice.
+    least_spreads: Floats
+    usual_duals: Floats
 
 
 def start_of(form: Form) -> Start:
@@ -48,7 +53,7 @@ def start_of(form: Form) -> Start:
     widths = upper - lower
     if not np.all(widths > 0):
         raise UnsuitedError
-    flows, of_rows = _spread(abs(form.matrix), np.abs(form.rhs), np.where(bounds.size == NONE, typical, widths), widths)
+    flows, of_rows = _spread(form, np.where(bounds.size == NONE, typical, widths), widths)
     magnitudes = np.where(np.isfinite(widths) & ~is_size, np.minimum(widths, MOST_STORED_STEPS * flows), flows)
     terms = np.abs(form.cost) * magnitudes
     of_flows = terms[~is_size & (terms > 0)]
@@ -60,7 +65,9 @@ def start_of(form: Form) -> Start:
     is_dear = (form.cost * np.where(np.isfinite(lower), values - lower, 0) > product) & ~is_size
     values[is_dear] = lower[is_dear] + product / form.cost[is_dear]
     stiffness = np.isinf(widths) / (OPEN_REACH * magnitudes) ** 2
-    return Start(values, product, magnitudes, of_rows, LEAST_WEIGHT_SHARE * pair_cost / flows**2, stiffness)
+    least_weights, usual_duals = LEAST_WEIGHT_SHARE * pair_cost / flows**2, pair_cost / of_rows
+    least_spreads = LEAST_SPREAD_SHARE * of_rows / usual_duals
+    return Start(values, product, magnitudes, of_rows, least_weights, stiffness, least_spreads, usual_duals)
 
 
 def _inside(lower: Floats, upper: Floats, magnitudes: Floats) -> Floats:
@@ -70,23 +77,27 @@ def _inside(lower: Floats, upper: Floats, magnitudes: Floats) -> Floats:
     return values
 
 
-def _spread(factors: sparse.csr_array, rhs: Floats, known: Floats, widths: Floats) -> tuple[Floats, Floats]:
+def _spread(form: Form, known: Floats, widths: Floats) -> tuple[Floats, Floats]:
     """Returns the magnitudes of all columns and rows, from those that are not NaN in `known`.
 
-    A row's is that of its largest term, and a column's that at which it would be the largest in all of its rows.
+    A step's row has that of its largest term, and a row over many steps that of their sum. A column has the largest at
+    which it would match one of its rows. Rows over many steps count only for a column that has no others.
     """
+    factors, is_timed = abs(form.matrix), form.steps != NONE
     magnitudes, by_column = np.nan_to_num(known), sparse.csr_array(factors.T)
-    is_open = np.isnan(known)
-    for _ in range(SPREADING_PASSES):
-        of_rows = np.maximum(rhs, _largest(factors, factors.data * magnitudes[factors.indices]))
-        allowed = _largest(by_column, of_rows[by_column.indices] / by_column.data)
-        magnitudes[is_open] = np.minimum(allowed, widths)[is_open]
-        is_open &= magnitudes == 0
-        if not is_open.any():
-            break
+    has_step = by_column @ is_timed > 0
+    weights = (is_timed[by_column.indices] == np.repeat(has_step, np.diff(by_column.indptr))) / by_column.data
+
+    def of_rows() -> Floats:
+        largest = _largest(factors, factors.data * magnitudes[factors.indices])
+        return np.maximum(np.abs(form.rhs), np.where(is_timed, largest, factors @ magnitudes))
+
+    for wave in [has_step] * SPREADING_PASSES + [~has_step]:
+        if (chosen := wave & (magnitudes == 0)).any():
+            magnitudes[chosen] = np.minimum(_largest(by_column, of_rows()[by_column.indices] * weights), widths)[chosen]
     magnitudes = np.where(magnitudes > 0, magnitudes, np.minimum(widths, 1))
-    of_rows = np.maximum(rhs, _largest(factors, factors.data * magnitudes[factors.indices]))
-    return magnitudes, np.where(of_rows > 0, of_rows, 1)
+    rows = of_rows()
+    return magnitudes, np.where(rows > 0, rows, 1)
 
 
 def _largest(matrix: sparse.csr_array, entries: Floats) -> Floats:
