@@ -8,6 +8,8 @@ import sys
 
 NAMES = (
     "sizing",
+    "haugaland",
+    "release",
     "port",
     "commitment",
     "project_life",

@@ -7,6 +7,7 @@ import json
 import logging
 import sys
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -41,10 +42,18 @@ def _merged(base: Any, top: Any) -> Any:
     return top
 
 
+@cache
+def _table(path: Path) -> pd.DataFrame:
+    table = pd.read_csv(path, comment="#", index_col=0)
+    table.index = pd.to_datetime(table.index, utc=True).tz_localize(None)
+    return table
+
+
 class Peer:
     """Builds a case's capacity expansion problem as a PyPSA network.
 
-    Series are hourly files, lists, daily profiles or numbers, in UTC. Hydrogen buses carry kg/h.
+    Series are hourly files, lists, daily profiles or numbers, in UTC. Hydrogen buses carry kg/h. The case's CO2
+    price falls on bought hydrogen alone.
     """
 
     def __init__(self, case: Spec) -> None:
@@ -80,9 +89,7 @@ class Peer:
             return pd.Series(given, self.times, dtype=float)
         if "daily" in given:
             return pd.Series(np.array(given["daily"], dtype=float)[self.times.hour], self.times)
-        table = pd.read_csv(given["file"], comment="#", index_col=0)
-        table.index = pd.to_datetime(table.index, utc=True).tz_localize(None)
-        values = table[str(given["column"])].loc[self.times]
+        values = _table(given["file"])[str(given["column"])].loc[self.times]
         return values * float(given["mean"] / values.mean() if "mean" in given else given.get("scale", 1))
 
     def capacity(self, given: Any, name: str = "p_nom", per_unit: float = 1.0) -> Spec:
@@ -194,7 +201,8 @@ class Peer:
                 node,
                 self.bus(asset),
                 mwh_per_kg,
-                self.capacity(asset["power_mw"], per_unit=1 / mwh_per_kg),
+                self.capacity(asset["power_mw"], per_unit=1 / mwh_per_kg)
+                | {"marginal_cost": mwh_per_kg * asset.get("variable_cost_per_mwh", 0)},
             )
         for asset in self.each("hydrogen_stores"):
             self._add_store(asset, asset.get("hydrogen_node", "h2"), "capacity_kg")
@@ -204,7 +212,11 @@ class Peer:
             name, inflow = asset["name"], self.series(asset["inflow_mw"])
             self.network.add("Bus", name)
             self.network.add("Generator", name, bus=name, p_nom=1, p_max_pu=inflow)
-            least = {"p_min_pu": asset["min_output_mw"] / asset["power_mw"]} if "min_output_mw" in asset else {}
+            least = (
+                {"p_min_pu": self.series(asset["min_output_mw"]) / asset["power_mw"]}
+                if "min_output_mw" in asset
+                else {}
+            )
             limits = self.capacity(asset["power_mw"]) | least | self.ramps(asset)
             self.network.add("Link", name, bus0=name, bus1=self.bus(asset), **limits)
             if "reservoir_mwh" in asset:
@@ -213,7 +225,9 @@ class Peer:
     def _add_transport(self) -> None:
         for asset in self.each("hydrogen_imports"):
             node, limit = asset.get("hydrogen_node", "h2"), self.capacity(asset.get("flow_kg_per_h", np.inf))
-            self.network.add("Generator", asset["name"], bus=node, marginal_cost=asset["price_per_kg"], **limit)
+            co2_price = self.case.get("emissions", {}).get("price_per_tonne", 0)
+            price = asset["price_per_kg"] + co2_price * asset.get("co2_kg_per_kg", 0) / 1000
+            self.network.add("Generator", asset["name"], bus=node, marginal_cost=price, **limit)
         for asset in self.each("pipelines") + self.each("compressors"):
             more = self.capacity(asset.get("flow_kg_per_h", np.inf))
             if asset in self.each("pipelines"):

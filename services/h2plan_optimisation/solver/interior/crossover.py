@@ -29,6 +29,8 @@ from h2plan_optimisation.solver.problem import (
 from h2plan_optimisation.solver.threads import in_parallel
 from h2plan_optimisation.solver.waste import without_waste
 
+# Long subperiods are cut into pieces of at least this many steps.
+PIECE_STEPS = 168
 Status = highspy.HighsBasisStatus
 # By a side: 0 for between the bounds, 1 for at the upper one, and -1 for at the lower one.
 STATUSES = np.array([Status.kBasic, Status.kUpper, Status.kLower], dtype=object)
@@ -45,13 +47,15 @@ class Crossover:
     """Finds the cheapest dispatch with the least avoidable waste, for the sizes and levels of an interior one."""
 
     def __init__(self, problem: SizingProblem, sizes: Floats, values: Floats) -> None:
+        problem = _in_weeks(problem)
         columns, rows = problem.columns, problem.rows
         whole = Programme.of(replace(problem, sizes=replace(problem.sizes, lower=sizes)))
         upper = np.where(columns.shortfall_weight > 0, 0, whole.upper)
         self._values = values = values.clip(whole.lower, upper)
         is_held = whole.lower >= upper
         is_held[problem.linking_columns] = True
-        self._rivals = np.where(is_held[columns.avoided_with], NONE, columns.avoided_with)
+        is_paired = ~is_held[columns.avoided_with] & (columns.subperiod[columns.avoided_with] == columns.subperiod)
+        self._rivals = np.where(is_paired, columns.avoided_with, NONE)
         cost = whole.cost - PREFERENCE_COST * columns.preference
         held = whole.matrix @ (values * is_held)
         row_bounds = whole.row_lower - held, whole.row_upper - held
@@ -104,6 +108,34 @@ class Crossover:
         row_upper = np.append(whole.row_upper[rows], allowances)
         programme = Programme(whole.cost[own], whole.lower[own], whole.upper[own], matrix, row_lower, row_upper)
         return programme, self._budget_rows[drawn]
+
+
+def _in_weeks(problem: SizingProblem) -> SizingProblem:
+    """Returns the problem with each long subperiod cut further, unless a row sums over many of its steps.
+
+    More linking variables cost nothing here, while a simplex step costs less the shorter its subperiod is.
+    """
+    rows, count = problem.rows, problem.columns.subperiod.max(initial=0) + 1
+    timed = np.flatnonzero((rows.step != NONE) & (rows.subperiod >= 0))
+    steps, subperiods = rows.step[timed], rows.subperiod[timed]
+    firsts, lasts = np.full(count, rows.step.max(initial=0)), np.zeros(count, np.int64)
+    np.minimum.at(firsts, subperiods, steps)
+    np.maximum.at(lasts, subperiods, steps)
+    lengths = (lasts - firsts + 1).clip(min=1)
+    pieces = (lengths // PIECE_STEPS).clip(min=1)
+    pieces[rows.subperiod[(rows.step == NONE) & (rows.subperiod >= 0)]] = 1
+    if pieces.max() == 1:
+        return problem
+    starts = np.cumsum(pieces) - pieces
+    of_rows = np.where(rows.subperiod >= 0, starts[rows.subperiod.clip(min=0)], rows.subperiod)
+    of_rows[timed] += (steps - firsts[subperiods]) * pieces[subperiods] // lengths[subperiods]
+    # Any of a column's pieces will do, as one that has several is held.
+    of_columns, entries = starts[problem.columns.subperiod], rows.matrix[timed].tocoo()
+    is_own = subperiods[entries.row] == problem.columns.subperiod[entries.col]
+    of_columns[entries.col[is_own]] = of_rows[timed][entries.row[is_own]]
+    return replace(
+        problem, columns=replace(problem.columns, subperiod=of_columns), rows=replace(rows, subperiod=of_rows)
+    )
 
 
 def _vertex(programme: Programme, sides: Sides | None, rivals: Ints, effort: Effort) -> Floats:

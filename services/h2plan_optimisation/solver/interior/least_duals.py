@@ -4,18 +4,26 @@ Where a plan has no choice, as when a given plant can only just meet its demand,
 interior-point method then ends at a huge one. The least is what one unit less of demand would save.
 """
 
+import time
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
 from h2plan_api.time.series import Floats, Ints
 from h2plan_optimisation.solver import highs
-from h2plan_optimisation.solver.interior.standard_form import Form, UnsuitedError
+from h2plan_optimisation.solver.interior.standard_form import Form
 from h2plan_optimisation.solver.problem import NONE, Effort, InfeasibleError, OutOfTimeError, UnboundedError
 
-# A dual may be of that kind from this many times the usual one of its row. It does no harm to suspect too many.
-SUSPECT_FACTOR = 300
+# A dual may be of that kind from this many times the usual one of its row. Suspecting others costs only time.
+SUSPECT_FACTOR = 3000
 # So may one with this share of such a dual's weight in some column, up to so many rows away.
 CANCELLING_SHARE, CANCELLING_PASSES = 0.1, 3
+# A reduced cost below this share of its terms counts as zero.
+NOISE_SHARE = 1e-7
+# The programme is small or easy, as most duals cannot move. This limit is for the exceptions.
+MOST_SECONDS = 10
 
 
 def reduced_costs(form: Form, duals: Floats) -> Floats:
@@ -28,8 +36,8 @@ def reduced_costs(form: Form, duals: Floats) -> Floats:
 def least_duals(form: Form, duals: Floats, usual: Floats, effort: Effort) -> Floats:
     """Returns optimal duals in which the suspect ones are as near to zero as they can be, given each row's `usual` one.
 
-    No reduced cost may grow or change its sign, so they stay complementary to the plan. Raises `UnsuitedError` if that
-    programme cannot be solved.
+    No reduced cost may grow or change its sign, so they stay complementary to the plan. If that programme is not solved
+    quickly, the duals stay as they are, which is optimal too.
     """
     suspects = _suspects(form, duals, usual)
     if not suspects.size:
@@ -39,19 +47,15 @@ def least_duals(form: Form, duals: Floats, usual: Floats, effort: Effort) -> Flo
     falls = sparse.csr_array((form.matrix[suspects] @ carried).T)
     met = np.flatnonzero(np.diff(falls.indptr))
     reduced, present = (carried.T @ own)[met], duals[suspects]
+    # Exact zeros let HiGHS's presolve remove all duals that cannot move.
+    reduced[np.abs(reduced) < NOISE_SHARE * (abs(falls[met]) @ np.abs(present))] = 0
     # The columns are how far each dual moves.
-    solver = highs.load(
-        np.sign(present),
-        ((-present).clip(max=0), (-present).clip(min=0)),
-        falls[met],
-        (reduced.clip(max=0), reduced.clip(min=0)),
-    )
-    try:
-        highs.run(solver, effort)
-    except (OutOfTimeError, InfeasibleError, UnboundedError, ArithmeticError):
-        raise UnsuitedError from None
+    moves = (-present).clip(max=0), (-present).clip(min=0)
+    solver = highs.load(np.sign(present), moves, falls[met], (reduced.clip(max=0), reduced.clip(min=0)))
     least = duals.copy()
-    least[suspects] += highs.array(solver.getSolution().col_value)
+    with suppress(OutOfTimeError, InfeasibleError, UnboundedError, ArithmeticError):
+        highs.run(solver, replace(effort, deadline=min(effort.deadline, time.monotonic() + MOST_SECONDS)))
+        least[suspects] += highs.array(solver.getSolution().col_value)
     return least
 
 

@@ -14,7 +14,7 @@ from h2plan_optimisation.solver.problem import Effort, OutOfTimeError, relative_
 STAGE = "sizing"
 # The method goes on to this share of the gap asked for. That takes a few iterations more, and it is what tells the
 # capacities that are not worth building from those that are small.
-GAP_SHARE, LEAST_GAP = 1e-4, 1e-11
+GAP_SHARE, LEAST_GAP = 1e-5, 1e-11
 # An iterate is a plan once no row is broken by more than this share of its magnitude.
 FEASIBLE = 1e-8
 # The bound allows for dual residuals at an optimum whose values are this many times their estimated magnitudes.

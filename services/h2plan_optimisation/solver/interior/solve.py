@@ -16,7 +16,7 @@ from h2plan_optimisation.solver.problem import NONE, Effort, ShadowPrices, Sizes
 # A distance from a bound below this share of the value is rounding.
 ROUNDING = 1e-13
 # Sizes between their bounds grow by a share within these, so that the dispatch still fits.
-LEAST_PADDING, MOST_PADDING = 1e-10, 1e-6
+LEAST_PADDING, MOST_PADDING = 1e-10, 1e-4
 # A cost cannot be proven more closely than this share of the sum of its terms.
 COST_NOISE = 1e-8
 
@@ -45,7 +45,9 @@ def solve_interior(problem: SizingProblem, effort: Effort) -> Solution:
     # A cost below the bound would show that the bound is none.
     if not -COST_NOISE * turnover <= cost - end.last.bound <= max(effort.allowed_gap(cost), COST_NOISE * turnover):
         raise UnsuitedError
-    duals = least_duals(reduction.form, end.last.duals, usual_duals, effort.for_clean_up())
+    duals = end.last.duals
+    if problem.priced_rows.size or problem.has_limits_to_price:
+        duals = least_duals(reduction.form, duals, usual_duals, effort.for_clean_up())
     of_sizes = reduction.of_sizes(reduced_costs(reduction.form, duals)) * (size_sides != 0)
     return _with_duals(solution, problem, reduction.duals(duals), sides.of_rows, of_sizes)
 

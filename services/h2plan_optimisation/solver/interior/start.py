@@ -67,6 +67,8 @@ def start_of(form: Form) -> Start:
     stiffness = np.isinf(widths) / (OPEN_REACH * magnitudes) ** 2
     least_weights, usual_duals = LEAST_WEIGHT_SHARE * pair_cost / flows**2, pair_cost / of_rows
     least_spreads = LEAST_SPREAD_SHARE * of_rows / usual_duals
+    # A row over many steps bears the cost of them all.
+    usual_duals[form.steps == NONE] *= form.steps.max(initial=0) + 1
     return Start(values, product, magnitudes, of_rows, least_weights, stiffness, least_spreads, usual_duals)
 
 
