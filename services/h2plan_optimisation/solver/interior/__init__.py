@@ -4,7 +4,7 @@ A row of one step meets only rows of that step and of the next few, apart from a
 share, and the budgets. So an iteration takes time in proportion to the number of steps, and the number of iterations
 hardly grows with the number of sizes. A general solver does not find that structure.
 
-`solve` is the way in. `standard_form` restates the problem, and `partition` cuts it into segments of time that cores
+`solve` is the way in. `reduction` restates the problem, and `partition` cuts it into segments of time that cores
 can share, with a `border` between them. `band` factorises a segment, `newton` takes a step, and `path` holds the main
 loop. `crossover` cleans up the dispatch. The method is Mehrotra's, with Gondzio's corrections: see Gondzio, "Interior
 point methods 25 years later" (2012).

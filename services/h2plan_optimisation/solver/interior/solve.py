@@ -9,7 +9,8 @@ from h2plan_optimisation.solver.interior.crossover import Crossover, Sides
 from h2plan_optimisation.solver.interior.least_duals import least_duals, reduced_costs
 from h2plan_optimisation.solver.interior.newton import Newton
 from h2plan_optimisation.solver.interior.path import End, follow
-from h2plan_optimisation.solver.interior.standard_form import Reduction, UnsuitedError
+from h2plan_optimisation.solver.interior.reduction import Reduction
+from h2plan_optimisation.solver.interior.standard_form import UnsuitedError
 from h2plan_optimisation.solver.linear_programme import Programme
 from h2plan_optimisation.solver.problem import NONE, Effort, ShadowPrices, Sizes, SizingProblem, Solution
 
