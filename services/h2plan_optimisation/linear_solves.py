@@ -19,7 +19,7 @@ from h2plan_optimisation.solver.problem import Effort, InfeasibleError, OutOfTim
 STAGE = "sizing in whole units"
 # Up to this many columns, HiGHS's simplex method solves the monolithic model sooner than ours can start.
 MOST_SIMPLEX_COLUMNS = 2500
-# From this many free sizes on, a search for whole units starts from the relaxation.
+# From this many free sizes on, Benders decomposition takes far longer than the interior-point method.
 MANY_SIZES = 20
 
 
@@ -37,6 +37,9 @@ class LinearSolves:
         self._stack, self._effort, self._guess = stack, effort, cache(guess)
         problem = stack.problem
         is_chosen = method in (case_pb2.METHOD_AUTOMATIC, case_pb2.METHOD_INTERIOR_POINT)
+        if method == case_pb2.METHOD_AUTOMATIC and len(problem.columns.cost) > MOST_SIMPLEX_COLUMNS:
+            # Benders is as quick with few sizes, and dives from its relaxation have ended nearer to the bound.
+            is_chosen = not stack.unit_groups() or problem.sizes.free_count >= MANY_SIZES
         is_small = method == case_pb2.METHOD_AUTOMATIC and len(problem.columns.cost) <= MOST_SIMPLEX_COLUMNS
         self._is_chosen, self._goes_inside = is_chosen, is_chosen and not is_small
         effort.is_monolithic = method == case_pb2.METHOD_WHOLE_MODEL
