@@ -29,7 +29,8 @@ from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.horizon import Horizon
 from h2plan_optimisation.model.terms import Variable
 from h2plan_optimisation.operation.fixed_values import fixed_plan
-from h2plan_optimisation.operation.requests import UNBOUNDED, shortfall_penalty, state_levels, without_costs
+from h2plan_optimisation.operation.money import price_scale, shortfall_penalty, solve_at_usual_prices
+from h2plan_optimisation.operation.requests import UNBOUNDED, state_levels, without_costs
 from h2plan_optimisation.operation.steering import Outlook, aim
 from h2plan_optimisation.solver.monolithic import solve_monolithic
 from h2plan_optimisation.solver.problem import (
@@ -38,6 +39,7 @@ from h2plan_optimisation.solver.problem import (
     InfeasibleError,
     OutOfTimeError,
     SizingProblem,
+    Solution,
     UnboundedError,
 )
 from h2plan_optimisation.validation import checked_part
@@ -113,13 +115,19 @@ def _plan(
     problem = assemble(formulation)
     problem = replace(problem, priced_rows=np.arange(len(problem.rows.lower)))
     effort = Effort(terms.gap, time.monotonic() + terms.time_limit_seconds)
-    penalty = shortfall_penalty(problem, days.step_hours)
     overloaded = list[str]()
+
+    def solve(priced: SizingProblem, effort: Effort) -> Solution:
+        penalty = shortfall_penalty(priced, days.step_hours)
+        if not may_overload:
+            return solve_monolithic(priced, penalty, effort)
+        found, overloaded[:] = solve_with_overloads(formulation, priced, penalty, effort)
+        return found
+
     try:
-        if may_overload:
-            solution, overloaded = solve_with_overloads(formulation, problem, penalty, effort)
-        else:
-            solution = solve_monolithic(problem, penalty, effort)
+        solution = solve_at_usual_prices(problem, price_scale(formulation), days.step_hours, solve, effort)
+        if solution.timed_out:
+            raise OutOfTimeError
     except OutOfTimeError:
         return LongTermPlan(status=STATUS_TIME_LIMIT, message="The time limit (operation.time_limit_seconds) ran out.")
     except UnboundedError:

@@ -11,7 +11,7 @@ from h2plan_optimisation.model.block.constraints import SLACK_WEIGHTS
 from h2plan_optimisation.model.carriers import ELECTRICITY, HYDROGEN, Carrier, carrier_at
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.market import Prices
-from h2plan_optimisation.operation.requests import LEAST_PENALTY_PER_MWH, PENALTY_RATIO
+from h2plan_optimisation.operation.money import least_penalty_per_mwh
 
 # A price above this share of the penalty rests on it. That is still five times the case's dearest cost.
 PENALTY_SHARE = 0.05
@@ -21,8 +21,7 @@ NODE_PENALTY_SHARE = 0.25
 
 def highest_prices(formulation: Formulation) -> dict[Carrier, float]:
     """Returns, for a unit of each carrier, the price above which a dual holds a penalty."""
-    costs = [float(np.abs(cost.price).max()) for block in formulation.blocks for cost in block.costs.terms]
-    penalty = max(PENALTY_RATIO * max(costs, default=0.0), LEAST_PENALTY_PER_MWH)
+    penalty = least_penalty_per_mwh(formulation)
     highest = {ELECTRICITY: PENALTY_SHARE * penalty, HYDROGEN: PENALTY_SHARE * penalty * SLACK_WEIGHTS["kg"]}
     for node in formulation.case.nodes:
         highest[carrier_at(formulation.case, node.name)[0]] = NODE_PENALTY_SHARE * penalty * SLACK_WEIGHTS[node.unit]

@@ -1,8 +1,6 @@
-"""Prepares the case, the state and the slack penalty for the requests of operation."""
+"""Prepares the case and the state for the requests of operation."""
 
 import math
-
-import numpy as np
 
 from h2plan_api.cases import assets, capacities
 from h2plan_api.field_rules import MAX_MAGNITUDE
@@ -10,13 +8,8 @@ from h2plan_api.problems import Problem, raise_any
 from h2plan_api.v1.assets_pb2 import Capacity
 from h2plan_api.v1.case_pb2 import Case
 from h2plan_api.v1.operating_pb2 import OperatingState
-from h2plan_optimisation.solver.problem import SizingProblem
 
 UNBOUNDED = "Trade pays without limit. Limit the import or the export."
-# A MWh that is short costs this many times the dearest unit of anything else.
-PENALTY_RATIO = 100
-# It never costs less than this.
-LEAST_PENALTY_PER_MWH = 1e5
 
 
 def without_costs(case: Case) -> Case:
@@ -39,8 +32,3 @@ def state_levels(state: OperatingState) -> dict[str, float]:
         if math.isnan(level) or abs(level) > MAX_MAGNITUDE
     )
     return dict(state.levels)
-
-
-def shortfall_penalty(problem: SizingProblem, step_hours: float) -> float:
-    """Returns the slack penalty for being one MW short for one step, far above any real cost."""
-    return max(PENALTY_RATIO * float(np.abs(problem.columns.cost).max(initial=0)), LEAST_PENALTY_PER_MWH * step_hours)

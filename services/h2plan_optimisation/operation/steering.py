@@ -13,7 +13,7 @@ import numpy as np
 
 from h2plan_api.problems import InvalidInputError, Problem
 from h2plan_api.time import clock
-from h2plan_api.time.series import Floats, Ints, by_name
+from h2plan_api.time.series import Flags, Floats, Ints, by_name
 from h2plan_api.v1.operating_pb2 import LongTermPlan
 from h2plan_api.v1.operation_settings_pb2 import STEERING_FIXED_VALUES, STEERING_GUIDING_CURVES
 from h2plan_optimisation.model import roles
@@ -21,7 +21,6 @@ from h2plan_optimisation.model.asset_roles import AssetRole
 from h2plan_optimisation.model.block import Block
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.terms import Variable
-from h2plan_optimisation.solver.problem import TIE_BREAK_COST
 
 GUIDING = "guiding"
 # The share of a yearly limit's value that is charged for each unit by which its use is off the planned pace.
@@ -66,7 +65,7 @@ class Outlook:
         return float(self._values[store.path][np.abs(self._edges_s - time_s).argmin()])
 
 
-def steer(formulation: Formulation, outlook: Outlook) -> dict[int, float]:
+def steer(formulation: Formulation, outlook: Outlook, tie_break_cost: float) -> dict[int, float]:
     """Adds the value of closing stock, and the penalties on levels, to a window's model.
 
     Returns the cost of each opening level by its column, which the caller adds to the objective.
@@ -79,9 +78,8 @@ def steer(formulation: Formulation, outlook: Outlook) -> dict[int, float]:
     ends = {end.name: end for end in formulation.case.operation.store_ends if end.min_level}
     all_blocks = [*formulation.blocks, *formulation.rule_blocks]
     budgets = [budget for block in all_blocks for budget in block.constraints.budgets]
-    reservoirs = {block.name for block in roles.having(formulation.blocks, AssetRole.NATURAL_INFLOW)}
-    guided = reservoirs - outlook.given_values.keys() if terms.steering == STEERING_GUIDING_CURVES else set()
-    binds = clock.to_local(horizon.ends_s, formulation.timeline.zone) % (3600 * terms.binds_every_hours) == 0
+    guided = guided_reservoirs(formulation)
+    binds = binding_steps(formulation)
     has_buyers = bool(roles.having(formulation.blocks, AssetRole.OPEN_MARKET))
     for store in formulation.builder.stores:
         value = outlook.value(store, int(horizon.edges_s[-1]))
@@ -98,8 +96,24 @@ def steer(formulation: Formulation, outlook: Outlook) -> dict[int, float]:
             aim(rule, GUIDING, store, curve, np.where(binds | horizon.is_last, terms.penalty_per_mwh, 0.0))
         elif terms.steering == STEERING_FIXED_VALUES and value and not has_buyers:
             # Where stock is worth just what it costs, a window would as soon drain it as make anything.
-            aim(rule, "holding", store, curve, np.where(binds | horizon.is_last, TIE_BREAK_COST, 0.0))
+            aim(rule, "holding", store, curve, np.where(binds | horizon.is_last, tie_break_cost, 0.0))
     return opening_costs
+
+
+def guided_reservoirs(formulation: Formulation) -> set[str]:
+    """Returns the names of the reservoirs that follow a guiding curve."""
+    if formulation.case.operation.long_term.steering != STEERING_GUIDING_CURVES:
+        return set()
+    plants = roles.having(formulation.blocks, AssetRole.NATURAL_INFLOW)
+    return {block.name for block in plants if not block.asset.HasField("water_value_per_mwh")}
+
+
+def binding_steps(formulation: Formulation) -> Flags:
+    """Tells which steps end on a multiple of `binds_every_hours`, by the local clock."""
+    assert formulation.horizon is not None
+    every_s = 3600 * formulation.case.operation.long_term.binds_every_hours
+    binds: Flags = clock.to_local(formulation.horizon.ends_s, formulation.timeline.zone) % every_s == 0
+    return binds
 
 
 def aim(rule: Block, cause: str, store: Variable, curve: Floats, penalties: Floats) -> None:

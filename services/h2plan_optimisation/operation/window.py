@@ -20,6 +20,8 @@ from h2plan_api.v1.plan_pb2 import PolicyCosts
 from h2plan_optimisation.infeasibility import infeasible_window
 from h2plan_optimisation.operation.decisions import decisions_of
 from h2plan_optimisation.operation.fixed_values import fixed_plan
+from h2plan_optimisation.operation.hints import hints_for
+from h2plan_optimisation.operation.money import solve_at_usual_prices
 from h2plan_optimisation.operation.requests import UNBOUNDED, without_costs
 from h2plan_optimisation.operation.window_model import WindowModel, Winds
 from h2plan_optimisation.solver.complementarity import ExclusiveSearch
@@ -120,19 +122,21 @@ def _effort(terms: OperationSettings, started: float) -> Effort:
 
 
 def _solve(model: WindowModel, problem: SizingProblem, effort: Effort) -> Solution:
-    """Solves a window's problem: by rounding if it has integer columns, and else as a two-stage linear programme.
+    """Solves a window's problem: by rounding if it has integer columns, and else as a two-stage linear programme."""
+    years, pairs = model.formulation.years, model.formulation.forbidden_pairs()
 
-    Its costs already hold the slack penalties, so the solver is told of no slacks.
-    """
-    problem = replace(problem, columns=replace(problem.columns, shortfall_weight=0 * problem.columns.cost))
+    def solve_priced(priced: SizingProblem, effort: Effort) -> Solution:
+        def solve(variant: SizingProblem, _: Start | None = None) -> Solution:
+            if variant.columns.is_whole.any():
+                return solve_by_rounding(variant, effort)
+            return solve_two_stage(variant, years.weights[1:], hints_for(model.formulation, variant), effort)
 
-    def solve(variant: SizingProblem, _: Start | None = None) -> Solution:
-        if variant.columns.is_whole.any():
-            return solve_by_rounding(variant, effort)
-        return solve_two_stage(variant, model.formulation.years.weights[1:], model.reach(), effort)
+        # Its costs already hold the slack penalties, so the solver is told of no slacks.
+        priced = replace(priced, columns=replace(priced.columns, shortfall_weight=0 * priced.columns.cost))
+        return solve(priced) if pairs is None else ExclusiveSearch(priced, *pairs, solve, effort).run(None)
 
-    pairs = model.formulation.forbidden_pairs()
-    solution = solve(problem) if pairs is None else ExclusiveSearch(problem, *pairs, solve, effort).run(None)
+    hours = model.formulation.timeline.step_hours * years.weights[problem.columns.subperiod]
+    solution = solve_at_usual_prices(problem, model.price_scale, hours, solve_priced, effort, model.risk)
     return replace(solution, values=np.where(problem.columns.is_whole, solution.values.round(), solution.values))
 
 

@@ -16,24 +16,18 @@ from h2plan_api.time.series import Floats, Ints, by_name, resolve
 from h2plan_api.time.timeline import Timeline
 from h2plan_api.v1.optimisation_pb2 import OperateRequest
 from h2plan_api.v1.series_pb2 import Series
-from h2plan_optimisation.model import roles
 from h2plan_optimisation.model.assembly import assemble, cost_hours
-from h2plan_optimisation.model.asset_roles import AssetRole
 from h2plan_optimisation.model.formulation import Formulation
 from h2plan_optimisation.model.horizon import Horizon
 from h2plan_optimisation.model.terms import Variable
-from h2plan_optimisation.operation.requests import shortfall_penalty, state_levels
+from h2plan_optimisation.operation.money import price_scale, shortfall_penalty
+from h2plan_optimisation.operation.requests import state_levels
 from h2plan_optimisation.operation.schedules import add_schedules
 from h2plan_optimisation.operation.steering import Outlook, steer
-from h2plan_optimisation.solver.cvar import with_cvar
 from h2plan_optimisation.solver.problem import FLOW_TOLERANCE, NONE, TIE_BREAK_COST, Risk
 
 # A shortfall in the known steps ends the study, so it weighs more than one in all scenarios together.
 KNOWN_SHORTFALL_WEIGHT = 10
-# A branch's optimal flow is seldom further from a rough plan's than this share of its limit.
-FLOW_REACH = 0.1
-# The same for a reservoir's level, in hours of full output.
-RESERVOIR_REACH_HOURS = 4
 
 
 @dataclass(frozen=True)
@@ -56,7 +50,8 @@ class Winds:
 class WindowModel:
     """Holds one window's formulation and problem, and reads costs from its solutions.
 
-    In its problem, each column's `subperiod` is 0 in the known steps, and otherwise its scenario from 1.
+    In its problem, each column's `subperiod` is 0 in the known steps, and otherwise its scenario from 1. Its costs
+    hold the slack penalties and the tie-breaks, and not yet the CVaR of its `risk`.
     """
 
     def __init__(self, request: OperateRequest, real: Timeline, winds: Winds, penalty: float = 0.0) -> None:
@@ -74,34 +69,36 @@ class WindowModel:
         self.schedules = add_schedules(formulation)
         self._promise(promised_mw)
         self.market_positions = [one for block in formulation.blocks for one in block.costs.market_positions]
-        opening_costs = steer(formulation, Outlook(request.long_term, formulation, "long_term"))
+        self.price_scale = price_scale(formulation)
+        tie_break_cost = TIE_BREAK_COST / self.price_scale
+        opening_costs = steer(formulation, Outlook(request.long_term, formulation, "long_term"), tie_break_cost)
 
         problem = assemble(formulation)
         years = horizon.years
         columns = problem.columns
-        self.penalty = penalty or shortfall_penalty(problem, real.step_hours)
+        self.penalty = penalty or shortfall_penalty(problem, real.step_hours, self.price_scale)
         weights = np.append(KNOWN_SHORTFALL_WEIGHT, winds.probabilities)[columns.subperiod]
         # One solve must also choose among equally cheap dispatches.
-        tie_breaks = TIE_BREAK_COST * (columns.avoided_with != NONE) * years.weights[columns.subperiod]
+        tie_breaks = tie_break_cost * (columns.avoided_with != NONE) * years.weights[columns.subperiod]
         for variable in formulation.builder.variables:
-            tie_breaks[variable.columns_now[:known]] += TIE_BREAK_COST * (variable.is_put_off - variable.is_urgent)
+            tie_breaks[variable.columns_now[:known]] += tie_break_cost * (variable.is_put_off - variable.is_urgent)
         self._costs = columns.cost + self.penalty * weights * columns.shortfall_weight
         self._subperiods = columns.subperiod
         self._costs[list(opening_costs)] += list(opening_costs.values())
         self.problem = replace(problem, columns=replace(columns, cost=self._costs + tie_breaks))
         makes_bids = any(one.closed_after > one.closed_before for one in self.market_positions)
+        self.risk: Risk | None = None
         if makes_bids and case.operation.cvar_weight and len(winds.probabilities) > 1:
-            risk = Risk(winds.probabilities, case.operation.cvar_weight, case.operation.cvar_level)
-            self.problem = with_cvar(self.problem, risk)
+            self.risk = Risk(winds.probabilities, case.operation.cvar_weight, case.operation.cvar_level)
 
     def expected_cost(self, values: Floats) -> float:
         """Returns a solution's expected cost, with penalties and the value of stock but without tie-breaks or CVaR."""
-        return float(self._costs @ values[: len(self._costs)])
+        return float(self._costs @ values)
 
     def scenario_costs(self, values: Floats) -> Floats:
         """Returns the cost of each scenario if it comes true, with that of the known steps."""
         weights = self.formulation.years.weights
-        costs = np.bincount(self._subperiods, self._costs * values[: len(self._costs)], len(weights)) / weights
+        costs = np.bincount(self._subperiods, self._costs * values, len(weights)) / weights
         with_known: Floats = costs[1:] + costs[0]
         return with_known
 
@@ -116,21 +113,6 @@ class WindowModel:
         known = [variable.columns_now[: self.known] for variable in self.formulation.builder.variables]
         known += [term.columns[: one.closed_after] for one in self.market_positions for term in one.sold_mw.terms]
         return np.concatenate([*known, *(schedule.columns[self.known :] for schedule in self.schedules.values())])
-
-    def reach(self) -> Floats:
-        """Returns how far each column's optimum is likely to lie from a rough plan.
-
-        The solver at first leaves out bounds that are further away. It is infinite where a bound is often met.
-        """
-        formulation = self.formulation
-        reach = np.full(len(self.problem.columns.cost), np.inf)
-        for flow_mw in formulation.grid.flows_mw if formulation.grid else []:
-            reach[flow_mw.columns] = FLOW_REACH * self.problem.columns.upper[flow_mw.columns]
-        plants = {block.name: block for block in roles.having(formulation.blocks, AssetRole.NATURAL_INFLOW)}
-        for store in formulation.builder.stores:
-            if plant := plants.get(store.asset):
-                reach[store.columns] = RESERVOIR_REACH_HOURS * plant.variables.sizes["power_mw"].terms.fixed
-        return reach
 
     def _promise(self, promised_mw: Mapping[str, Floats]) -> None:
         """Fixes each schedule in the known steps at what the window before promised."""

@@ -4,10 +4,10 @@ The model is that of Bødal and Korpås, "Value of Hydro Power Flexibility for H
 Transmission Grids", section 2. The warm start below is not from that paper.
 
 Most of a window is plain before it is solved: which lines are far from their ratings, which plants are far too dear. A
-pilot finds that cheaply, by deciding the first stage for the mean scenario (the expected-value problem) and then trying
-it in each one. What is plain is taken out, and an interior-point method solves the much smaller rest. Then every bound
-is put back, and the simplex method mends whatever the pilot misjudged. So the pilot affects the time alone, and the
-answer is exact.
+pilot finds that cheaply. What is plain is taken out, and the rest is cut in time, with the storage levels at the cut
+held at the pilot's. An interior-point method solves the parts side by side. Their bases together are one of the whole,
+from which the simplex method mends whatever the pilot misjudged. So the pilot affects the time alone, and the answer is
+exact.
 """
 
 from contextlib import suppress
@@ -19,132 +19,140 @@ import numpy as np
 from h2plan_api.time.series import Flags, Floats, Ints
 from h2plan_optimisation.solver import highs
 from h2plan_optimisation.solver.linear_programme import Programme
+from h2plan_optimisation.solver.pilot import Pilot, pilot_of
 from h2plan_optimisation.solver.problem import Effort, InfeasibleError, SizingProblem, Solution, UnboundedError
+from h2plan_optimisation.solver.threads import in_parallel
 
 # With fewer, the pilot saves less than it costs.
 LEAST_SCENARIOS = 4
 # A column stays at its bound if moving it would cost more than this share of a typical price.
 PLAIN_COST = 0.5
 # How far such columns may then move, in turn, as shares of a typical value.
-RELEASES = (0.03, 0.1, 0.3, 0.6, 1, 2)
+RELEASES = (0.03, 0.1, 0.3, 1, np.inf)
+# The same for the columns that link the parts.
+LINK_RELEASES = (0.1, 10, np.inf)
+# Crossover starts at this relative gap. The iterations beyond it cost more than they save the simplex method.
+CROSSOVER_GAP = 1e-6
+# HiGHS's bits for the presolve rules that search long and find little here: dependent equations, dependent free
+# columns, parallel rows and columns, and sparsification.
+IDLE_PRESOLVE_RULES = 1 << 10 | 1 << 11 | 1 << 13 | 1 << 14
 
 
 @dataclass(frozen=True)
-class _Stages:
-    """Holds the indices of the first stage's columns and rows, and of each scenario's."""
+class Hints:
+    """Holds what a model knows of its optimum beforehand. It affects only the time."""
 
-    first_columns: Ints
-    first_rows: Ints
-    # These two are by scenario, each in the same order.
-    own_columns: Ints
-    own_rows: Ints
-
-
-@dataclass(frozen=True)
-class _Pilot:
-    """Holds the pilot's values, and which columns have so large a reduced cost that they are fixed at first."""
-
-    values: Floats
-    is_plain: Flags
+    # For each column. A bound that is further than this from the pilot's value is left out at first.
+    reach: Floats
+    # For each row, whether it lies after the time at which the problem is cut.
+    is_late: Flags
 
 
-def solve_two_stage(problem: SizingProblem, probabilities: Floats, reach: Floats, effort: Effort) -> Solution:
+def solve_two_stage(problem: SizingProblem, probabilities: Floats, hints: Hints, effort: Effort) -> Solution:
     """Returns the optimum of a two-stage problem, warm-started by a pilot if it has enough scenarios.
 
-    Subperiod 0 is the first stage, and the others are the scenarios, whose costs are already weighted. A bound that is
-    further than its column's `reach` from the pilot's value is left out at first.
+    Subperiod 0 is the first stage, and the others are the scenarios, whose costs are already weighted.
     """
     full = Programme.of(problem)
-    solver, origin = None, np.zeros_like(reach)
-    if len(probabilities) >= LEAST_SCENARIOS and (stages := _stages(problem, len(probabilities))):
+    found = None
+    if len(probabilities) >= LEAST_SCENARIOS:
         # Without some bounds the rest may be unbounded, and with a first stage fixed it may be infeasible.
         with suppress(InfeasibleError, UnboundedError, ArithmeticError):
-            pilot = _pilot(full, stages, probabilities, effort)
-            solver, origin = _solve_near(pilot, full, reach, effort), pilot.values
-    solver = solver or full.loaded()
-    highs.run(solver, effort)
-    found = solver.getSolution()
-    values = (origin + found.col_value).clip(full.lower, full.upper)
+            if pilot := pilot_of(problem, full, probabilities, effort):
+                found = _solve_near(pilot, full, hints, effort)
+    values, duals = found or _solve_cold(full, effort)
+    values = values.clip(full.lower, full.upper)
     cost = problem.cost(problem.sizes.lower, values)
-    return Solution(problem.sizes.lower, values, cost, cost, duals=np.array(found.row_dual)[problem.priced_rows])
+    return Solution(problem.sizes.lower, values, cost, cost, duals=duals[problem.priced_rows])
 
 
-def _stages(problem: SizingProblem, count: int) -> _Stages | None:
-    """Sorts columns and rows into the first stage and the scenarios, or returns None if these differ in shape.
-
-    A column belongs to a scenario only if no other's rows hold it. A row that spans subperiods also gives None.
-    """
-    entries = problem.rows.matrix.tocoo()
-    of_row, of_column = problem.rows.subperiod, problem.columns.subperiod.copy()
-    is_shared = of_row[entries.row] != of_column[entries.col]
-    of_column[entries.col[is_shared]] = 0
-    columns = [np.flatnonzero(of_column == part) for part in range(count + 1)]
-    rows = [np.flatnonzero(of_row == part) for part in range(count + 1)]
-    shapes = {(len(columns[part]), len(rows[part])) for part in range(1, count + 1)}
-    if of_row.min() < 0 or len(shapes) > 1:
-        return None
-    return _Stages(columns[0], rows[0], np.array(columns[1:]), np.array(rows[1:]))
-
-
-def _pilot(full: Programme, stages: _Stages, probabilities: Floats, effort: Effort) -> _Pilot:
-    """Solves the expected-value problem, and then each scenario with the first stage fixed at that solution."""
-    first, own, own_rows = stages.first_columns, stages.own_columns, stages.own_rows
-
-    def mean(bounds: Floats, firsts: Ints, owns: Ints) -> Floats:
-        # Rounding in the mean must not part bounds that are equal.
-        is_same = (bounds[owns] == bounds[owns[0]]).all(axis=0)
-        with np.errstate(invalid="ignore"):
-            return np.append(bounds[firsts], np.where(is_same, bounds[owns[0]], probabilities @ bounds[owns]))
-
-    solver = Programme(
-        np.append(full.cost[first], full.cost[own].sum(axis=0)),
-        mean(full.lower, first, own),
-        mean(full.upper, first, own),
-        full.matrix[np.append(stages.first_rows, own_rows[0])][:, np.append(first, own[0])],
-        mean(full.row_lower, stages.first_rows, own_rows),
-        mean(full.row_upper, stages.first_rows, own_rows),
-    ).loaded()
+def _solve_cold(full: Programme, effort: Effort) -> tuple[Floats, Floats]:
+    """Returns the optimal values and duals, with no warm start."""
+    solver = full.loaded()
     highs.run(solver, effort)
     found = solver.getSolution()
-    values, reduced_costs = np.empty_like(full.cost), np.empty_like(full.cost)
-    values[first], reduced_costs[first] = found.col_value[: len(first)], found.col_dual[: len(first)]
-    duals = np.array(found.row_dual)
-
-    places = np.arange(len(first) + own.shape[1], dtype=np.int32)
-    row_places = np.arange(own_rows.shape[1], dtype=np.int32) + np.int32(len(stages.first_rows))
-    for columns, rows in zip(own, own_rows, strict=True):
-        lower = np.append(values[first], full.lower[columns])
-        upper = np.append(values[first], full.upper[columns])
-        solver.changeColsBounds(len(places), places, lower, upper)
-        solver.changeRowsBounds(len(rows), row_places, full.row_lower[rows], full.row_upper[rows])  # type: ignore[attr-defined]
-        highs.run(solver, effort)
-        found = solver.getSolution()
-        values[columns], reduced_costs[columns] = found.col_value[len(first) :], found.col_dual[len(first) :]
-    return _Pilot(values, np.abs(reduced_costs) > PLAIN_COST * _typical(duals))
+    return highs.array(found.col_value), highs.array(found.row_dual)
 
 
-def _solve_near(pilot: _Pilot, full: Programme, reach: Floats, effort: Effort) -> highspy.Highs:
-    """Returns a solver that holds the full programme, and a basis that is optimal or nearly so.
+def _solve_near(pilot: Pilot, full: Programme, hints: Hints, effort: Effort) -> tuple[Floats, Floats]:
+    """Returns the optimal values and duals, by way of the optimum of each part."""
+    # Values count from the pilot's, as a reservoir's large level would put the interior-point method's start far off.
+    moved = full.moved(pilot.values)
+    columns = np.flatnonzero(full.lower < full.upper)
+    rows = np.flatnonzero(np.isfinite(full.row_lower) | np.isfinite(full.row_upper))
+    whole, reach, is_late = _part(moved, rows, columns), hints.reach[columns], hints.is_late[rows]
+    is_plain = np.abs(pilot.reduced_costs[columns]) > PLAIN_COST * _typical(pilot.duals)
+    typical_value = _typical(pilot.values)
 
-    Its values count from the pilot's, as a reservoir's large level would put the interior-point method's start far off.
-    """
-    moved, places = full.moved(pilot.values), np.arange(len(reach), dtype=np.int32)
-    near_lower = np.where(-moved.lower > reach, -np.inf, moved.lower)
-    near_upper = np.where(moved.upper > reach, np.inf, moved.upper)
-    lower = np.where(pilot.is_plain, 0, near_lower)
-    upper = np.where(pilot.is_plain, 0, near_upper)
-    solver = replace(moved, lower=lower, upper=upper).loaded()
+    in_early, in_late = (abs(whole.matrix).T @ is_own > 0 for is_own in (~is_late, is_late))
+    is_link = in_early & in_late
+    parted = replace(whole, lower=np.where(is_link, 0, whole.lower), upper=np.where(is_link, 0, whole.upper))
+
+    def solve_part(is_own_row: Flags, is_own: Flags) -> highspy.Highs:
+        part = _part(parted, np.flatnonzero(is_own_row), np.flatnonzero(is_own))
+        return _solve_reduced(part, is_plain[is_own], reach[is_own], typical_value, effort)
+
+    if is_late.any():
+        parts = [(~is_late, ~in_late | is_link), (is_late, in_late & ~is_link)]
+        solver = whole.loaded()
+        solver.setBasis(_joined(parts, in_parallel(lambda part: solve_part(*part).getBasis(), parts)))
+        _release(solver, whole, is_link, typical_value * np.array(LINK_RELEASES), effort)
+    else:
+        solver = _solve_reduced(whole, is_plain, reach, typical_value, effort)
+    found = solver.getSolution()
+    values, duals = pilot.values.copy(), np.zeros(len(full.row_lower))
+    values[columns] += highs.array(found.col_value)
+    duals[rows] = highs.array(found.row_dual)
+    return values, duals
+
+
+def _solve_reduced(
+    programme: Programme, is_plain: Flags, reach: Floats, typical_value: float, effort: Effort
+) -> highspy.Highs:
+    """Returns a solver at the programme's optimum, which it first seeks with no plain column and no distant bound."""
+    lower = np.select([is_plain, -programme.lower > reach], [0, -np.inf], programme.lower)
+    upper = np.select([is_plain, programme.upper > reach], [0, np.inf], programme.upper)
+    solver = replace(programme, lower=lower, upper=upper).loaded()
     solver.setOptionValue("solver", "ipx")
+    solver.setOptionValue("presolve_rule_off", IDLE_PRESOLVE_RULES)
+    solver.setOptionValue("ipm_optimality_tolerance", CROSSOVER_GAP)
+    solver.setOptionValue("start_crossover_tolerance", CROSSOVER_GAP)
     highs.run(solver, effort)
     solver.setOptionValue("solver", "simplex")
-    # Freed at once, a misjudged column would leap to its other bound and undo the basis.
-    for room in _typical(pilot.values) * np.array(RELEASES):
-        wider_lower = moved.lower.clip(min=lower - room)
-        wider_upper = moved.upper.clip(max=upper + room)
-        solver.changeColsBounds(len(places), places, wider_lower, wider_upper)
-        highs.run(solver, effort)
-    solver.changeColsBounds(len(places), places, moved.lower, moved.upper)
+    _release(solver, programme, is_plain, typical_value * np.array(RELEASES), effort)
     return solver
+
+
+def _release(solver: highspy.Highs, programme: Programme, is_held: Flags, rooms: Floats, effort: Effort) -> None:
+    """Solves within the programme's bounds once for each room, which is how far the held columns may be from zero.
+
+    Freed at once, a misjudged column would leap to its other bound and undo the basis.
+    """
+    places = np.arange(len(is_held), dtype=np.int32)
+    for room in rooms:
+        limit = np.where(is_held, room, np.inf)
+        solver.changeColsBounds(len(places), places, programme.lower.clip(min=-limit), programme.upper.clip(max=limit))
+        highs.run(solver, effort)
+
+
+def _part(programme: Programme, rows: Ints, columns: Ints) -> Programme:
+    """Returns these rows and columns of a programme, with all other columns at zero."""
+    of_columns = programme.cost[columns], programme.lower[columns], programme.upper[columns]
+    matrix = programme.matrix[rows][:, columns]
+    return Programme(*of_columns, matrix, programme.row_lower[rows], programme.row_upper[rows])
+
+
+def _joined(parts: list[tuple[Flags, Flags]], bases: list[highspy.HighsBasis]) -> highspy.HighsBasis:
+    """Returns the basis of a whole programme, from each part's rows, columns and basis."""
+    of_rows, of_columns = (np.empty(len(is_own), object) for is_own in parts[0])
+    for (is_own_row, is_own), basis in zip(parts, bases, strict=True):
+        of_rows[is_own_row] = np.fromiter(basis.row_status, object)
+        of_columns[is_own] = np.fromiter(basis.col_status, object)
+    joined = highspy.HighsBasis()
+    joined.row_status, joined.col_status = of_rows.tolist(), of_columns.tolist()
+    # It is known to be a basis, so HiGHS need not factorise it to check.
+    joined.alien = False
+    return joined
 
 
 def _typical(values: Floats) -> float:
