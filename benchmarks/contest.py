@@ -12,6 +12,7 @@ from benchmarks.measuring import H2PLAN, Measured, measure
 
 SAME_COST = 2e-4
 # HiPO needs highspy-extras, which the pinned highspy has no match for. `make benchmark` puts a matching pair here.
+# It is for the peer alone, as that older highspy can give wrong answers to integer programmes.
 HIPO_FOLDER = Path(sys.prefix, "hipo")
 HEADINGS = ("h2plan, s", "MB", "PyPSA, s", "MB", "Ratio", "Its best method", "s", "Ratio", "Costs differ by")
 

@@ -1,5 +1,7 @@
 """One window's two-stage problem."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -19,7 +21,7 @@ from h2plan_files.examples.writer import write_example
 from h2plan_gateway.workflows.operation.periods import Periods
 from h2plan_optimisation.operation.long_term import plan_long_term
 from h2plan_optimisation.operation.window import operate
-from h2plan_optimisation.solver import two_stage
+from h2plan_optimisation.solver import threads, two_stage
 from tests.builders import fjord, period, wind_shares
 
 seeds = st.integers(0, 10**6)
@@ -102,9 +104,29 @@ def test_foresight_costs_no_more_than_scenarios_and_those_no_more_than_their_mea
 def test_the_pilot_never_changes_the_cost_however_much_it_misjudges(seed, plain_cost):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(two_stage, "PLAIN_COST", plain_cost)
+        patch.setattr(two_stage, "MOST_DISTINCT_LINKS", 1)
         piloted = operate(random_window(seed))
         patch.setattr(two_stage, "LEAST_SCENARIOS", 99)
         assert piloted.expected_cost == pytest.approx(operate(random_window(seed)).expected_cost, abs=0.01)
+
+
+def test_a_window_that_is_cut_in_time_has_the_optimum_of_the_whole_on_any_count_of_cores(monkeypatch):
+    def solved():
+        request = random_window(0)
+        request.case.operation.long_term.binds_every_hours = 6
+        return operate(request)
+
+    monkeypatch.setattr(two_stage, "MOST_DISTINCT_LINKS", 1)
+    windows = []
+    with mock.patch.object(two_stage, "_joined", wraps=two_stage._joined) as joined:
+        for cores in (1, 2):
+            monkeypatch.setattr(threads, "CORES", cores)
+            windows.append(solved())
+    assert joined.call_count == 2
+    assert windows[0].record == windows[1].record
+    assert windows[0].state == windows[1].state
+    monkeypatch.setattr(two_stage, "LEAST_SCENARIOS", 99)
+    assert windows[0].expected_cost == pytest.approx(solved().expected_cost, abs=0.01)
 
 
 @pytest.mark.parametrize("seed", range(3))

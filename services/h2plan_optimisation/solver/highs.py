@@ -18,6 +18,8 @@ DEVEX_PRICING = 1
 EQUILIBRATION = 2
 # HiGHS's own default for the relative difference of the primal and the dual objective.
 OBJECTIVE_TOLERANCE = 1e-7
+# HiPO solves with all values times 2 to this power. On large ones, such as a store's level, it stalls.
+HIPO_BOUND_SCALE = -7
 
 
 def load(
@@ -102,6 +104,25 @@ def run(solver: highspy.Highs, effort: Effort) -> None:
         raise InfeasibleError(None)
     if status not in TRUSTED:
         raise ArithmeticError(f"HiGHS ended with '{solver.modelStatusToString(status)}'")
+
+
+def run_interior(solver: highspy.Highs, effort: Effort) -> None:
+    """Solves a linear programme by HiPO, or by IPX where that is missing or finds no optimum. Raises as `run` does.
+
+    HiPO needs the package highspy-extras, at highspy's own version.
+    """
+    if solver.setOptionValue("solver", "hipo") == highspy.HighsStatus.kOk:
+        solver.setOptionValue("user_bound_scale", HIPO_BOUND_SCALE)
+        status = _run_once(solver, effort)
+        solver.setOptionValue("user_bound_scale", 0)
+        if status == Status.kOptimal:
+            # The scale has loosened the tolerances, so the simplex method confirms the basis without it.
+            solver.setOptionValue("solver", "simplex")
+            run(solver, effort)
+            return
+        solver.clearSolver()
+    solver.setOptionValue("solver", "ipx")
+    run(solver, effort)
 
 
 def array(values: list[float]) -> Floats:

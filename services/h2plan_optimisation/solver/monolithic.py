@@ -117,8 +117,7 @@ def solve_monolithic(
     """
     solver = load_monolithic(problem, penalty, choices)
     is_integer = choices is not None or bool(problem.sizes.unit.any() or problem.columns.is_whole.any())
-    if not is_integer and problem.sizes.free_count >= INTERIOR_SIZES:
-        solver.setOptionValue("solver", "ipx")
+    run = highs.run_interior if not is_integer and problem.sizes.free_count >= INTERIOR_SIZES else highs.run
     solver.setOptionValue("mip_rel_gap", effort.gap)
     if effort.absolute_gap:
         solver.setOptionValue("mip_abs_gap", effort.absolute_gap)
@@ -128,7 +127,7 @@ def solve_monolithic(
         solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     timed_out = False
     try:
-        highs.run(solver, effort)
+        run(solver, effort)
     except OutOfTimeError:
         if not is_integer or solver.getInfo().primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
             raise

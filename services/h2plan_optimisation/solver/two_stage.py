@@ -20,7 +20,14 @@ from h2plan_api.time.series import Flags, Floats, Ints
 from h2plan_optimisation.solver import highs
 from h2plan_optimisation.solver.linear_programme import Programme
 from h2plan_optimisation.solver.pilot import Pilot, pilot_of
-from h2plan_optimisation.solver.problem import Effort, InfeasibleError, SizingProblem, Solution, UnboundedError
+from h2plan_optimisation.solver.problem import (
+    FLOW_TOLERANCE,
+    Effort,
+    InfeasibleError,
+    SizingProblem,
+    Solution,
+    UnboundedError,
+)
 from h2plan_optimisation.solver.threads import in_parallel
 
 # With fewer, the pilot saves less than it costs.
@@ -31,8 +38,10 @@ PLAIN_COST = 0.5
 RELEASES = (0.03, 0.1, 0.3, 1, np.inf)
 # The same for the columns that link the parts.
 LINK_RELEASES = (0.1, 10, np.inf)
-# Crossover starts at this relative gap. The iterations beyond it cost more than they save the simplex method.
-CROSSOVER_GAP = 1e-6
+# There is no cut if the pilot gives the links more distinct values than this share of their count.
+MOST_DISTINCT_LINKS = 0.25
+# A bound this near to the pilot's value differs from it only by rounding.
+ROUNDING = 1e-8
 # HiGHS's bits for the presolve rules that search long and find little here: dependent equations, dependent free
 # columns, parallel rows and columns, and sparsification.
 IDLE_PRESOLVE_RULES = 1 << 10 | 1 << 11 | 1 << 13 | 1 << 14
@@ -76,8 +85,7 @@ def _solve_cold(full: Programme, effort: Effort) -> tuple[Floats, Floats]:
 
 def _solve_near(pilot: Pilot, full: Programme, hints: Hints, effort: Effort) -> tuple[Floats, Floats]:
     """Returns the optimal values and duals, by way of the optimum of each part."""
-    # Values count from the pilot's, as a reservoir's large level would put the interior-point method's start far off.
-    moved = full.moved(pilot.values)
+    moved = _counted_from(pilot.values, full)
     columns = np.flatnonzero(full.lower < full.upper)
     rows = np.flatnonzero(np.isfinite(full.row_lower) | np.isfinite(full.row_upper))
     whole, reach, is_late = _part(moved, rows, columns), hints.reach[columns], hints.is_late[rows]
@@ -92,7 +100,7 @@ def _solve_near(pilot: Pilot, full: Programme, hints: Hints, effort: Effort) -> 
         part = _part(parted, np.flatnonzero(is_own_row), np.flatnonzero(is_own))
         return _solve_reduced(part, is_plain[is_own], reach[is_own], typical_value, effort)
 
-    if is_late.any():
+    if _is_settled(pilot.values[columns[is_link]]):
         parts = [(~is_late, ~in_late | is_link), (is_late, in_late & ~is_link)]
         solver = whole.loaded()
         solver.setBasis(_joined(parts, in_parallel(lambda part: solve_part(*part).getBasis(), parts)))
@@ -106,6 +114,27 @@ def _solve_near(pilot: Pilot, full: Programme, hints: Hints, effort: Effort) -> 
     return values, duals
 
 
+def _counted_from(origin: Floats, programme: Programme) -> Programme:
+    """Returns the programme in variables that count from a feasible point, so that zero keeps every bound exactly.
+
+    A reservoir's large level would put the interior-point method's start far off. And with many columns held, a bound
+    that is off by rounding can leave no feasible point, on which that method stalls.
+    """
+    moved = programme.moved(origin)
+    bounds = moved.lower, moved.upper, moved.row_lower, moved.row_upper
+    lower, upper, row_lower, row_upper = (np.where(np.abs(own) < ROUNDING, 0, own) for own in bounds)
+    return Programme(moved.cost, lower, upper, moved.matrix, row_lower, row_upper)
+
+
+def _is_settled(links: Floats) -> bool:
+    """Tells whether there are links, and the pilot's scenarios agree on most, as on levels that follow their curves.
+
+    Where they do not, the optimum is flat in the links, and joining the parts takes longer than solving them as one.
+    """
+    distinct = np.unique((links / FLOW_TOLERANCE).round())
+    return 0 < distinct.size <= MOST_DISTINCT_LINKS * links.size
+
+
 def _solve_reduced(
     programme: Programme, is_plain: Flags, reach: Floats, typical_value: float, effort: Effort
 ) -> highspy.Highs:
@@ -115,8 +144,6 @@ def _solve_reduced(
     solver = replace(programme, lower=lower, upper=upper).loaded()
     solver.setOptionValue("solver", "ipx")
     solver.setOptionValue("presolve_rule_off", IDLE_PRESOLVE_RULES)
-    solver.setOptionValue("ipm_optimality_tolerance", CROSSOVER_GAP)
-    solver.setOptionValue("start_crossover_tolerance", CROSSOVER_GAP)
     highs.run(solver, effort)
     solver.setOptionValue("solver", "simplex")
     _release(solver, programme, is_plain, typical_value * np.array(RELEASES), effort)
