@@ -56,7 +56,6 @@ def fjord_run(money=1.0, shed_cost=1000.0, peak_mw=10, steering="guiding_curves"
         case["hydro_plants"][0]["water_value_per_mwh"] = 45 * money
     if units:
         case["electrolysers"][0]["units"] = {"count": 2, "min_load": 0.4, "start_cost_per_mw": 6 * money}
-        case["operation"]["gap"] = 1e-7
     return planned_and_operated(case)
 
 
