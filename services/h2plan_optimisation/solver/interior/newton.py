@@ -18,8 +18,8 @@ T = TypeVar("T")
 
 # A step goes this share of the way to the nearest boundary.
 STEP_SHARE = 0.99
-# A step aims at no less than this share of the last duality gap, unless the predictor itself gets further.
-LEAST_CENTRING = 0.05
+# A step aims at the share of the duality gap that the predictor would leave, or at this one if that is less.
+MOST_CENTRING = 0.1
 # A step shorter than this is corrected, at most so many times.
 LONG_STEP, MOST_CORRECTIONS = 0.9, 2
 # A correction looks this much further, and another follows only if it gains this share of that.
@@ -73,8 +73,8 @@ class Newton:
         lengths = self._direction(Aim())
         self._keep()
         left = self._gap_after(lengths) / before.gap if before.gap else 0
-        target = max(left**3, min(left, LEAST_CENTRING)) * product
-        lengths = self._direction(Aim(target, lengths))
+        target = min(left, MOST_CENTRING) * product
+        lengths = self._direction(Aim(target))
         self._keep()
         lengths = self._corrected(lengths, target)
         if self._refines:
@@ -126,7 +126,7 @@ class Newton:
             if min(lengths) > LONG_STEP:
                 break
             further = Lengths(*(min(one + STRETCH, 1) for one in lengths))
-            corrected = self._direction(Aim(target, further, is_centring=True))
+            corrected = self._direction(Aim(target, further))
             gain = sum(corrected) - sum(lengths)
             if gain > 0:
                 self._keep()

@@ -20,12 +20,12 @@ class Lengths(NamedTuple):
 class Aim(NamedTuple):
     """Says what a Newton direction is to do to the products of slack and dual.
 
-    With no `after`, it takes them to zero. Otherwise it mends what the last direction would leave at those lengths.
+    Mehrotra's predictor has no target, and takes them to zero. His corrector takes them to the target, allowing for the
+    kept direction's second-order term. Gondzio's correction pulls in the outliers at lengths `further` along that.
     """
 
-    target: float = 0.0
-    after: Lengths | None = None
-    is_centring: bool = False  # Gondzio's correction of the outliers, and else Mehrotra's of all
+    target: float | None = None
+    further: Lengths | None = None
 
 
 class Change(NamedTuple):
@@ -51,16 +51,15 @@ class Pairs:
 
     def aim(self, aim: Aim) -> Floats:
         """Returns the change that is asked of each product, as a share of it."""
-        if aim.after is None:
+        if aim.target is None:
             return np.full(len(self.slacks), -1.0)
         kept = self.kept
-        if not aim.is_centring:
-            asked: Floats = kept.slacks * kept.duals
-            asked *= -np.sqrt(aim.after.primal * aim.after.dual)
-            asked += aim.target / self.products
+        if aim.further is None:
+            asked: Floats = aim.target / self.products
+            asked -= kept.slacks * kept.duals
             asked -= 1
             return asked
-        reached = self._reached(aim.after)
+        reached = self._reached(aim.further)
         asked = reached.clip(aim.target / SPREAD, aim.target * SPREAD)
         asked -= reached
         np.maximum(asked, -aim.target * SPREAD, out=asked)
