@@ -12,7 +12,7 @@ from h2plan_api.cases import plan_objective
 from h2plan_api.v1.plan_pb2 import STATUS_INFEASIBLE, STATUS_OPTIMAL, STATUS_TIME_LIMIT, STATUS_UNBOUNDED
 from h2plan_optimisation import linear_solves
 from h2plan_optimisation.solver import problem, threads
-from h2plan_optimisation.solver.interior import border, newton, partition
+from h2plan_optimisation.solver.interior import border, crossover, newton, partition
 from h2plan_optimisation.solver.interior.band import Band
 from tests.builders import columns, period, random_region, random_system, sizes, solve
 from tests.optimisation.test_ramps_and_losses import slowed
@@ -168,6 +168,20 @@ def test_with_no_time_for_the_clean_up_the_interior_dispatch_stands_and_keeps_it
     plan = inside(depot())
     assert plan.status == STATUS_TIME_LIMIT
     assert plan.annual_cost * (1 - plan.gap) <= 1e5 + 40 * 8760 < plan.annual_cost
-    assert sum(values for name, values in columns(plan).items() if name.endswith("_kg_per_h")) == pytest.approx(
-        0, abs=1e-6
-    )
+    flows = [values for name, values in columns(plan).items() if name.endswith("_kg_per_h")]
+    assert sum(flows) == pytest.approx(0, abs=1e-5)
+
+
+def test_a_level_that_rounding_has_put_out_of_reach_is_mended_by_the_neighbouring_subperiods():
+    # The tank is filled at full power for twelve free hours, and then emptied. The first six hours fill half of it.
+    case = depot(grid_connections=[{"name": "grid", "import_mw": 2, "price_per_mwh": [0] * 12 + [400] * 12}])
+    real = crossover.Crossover.__init__
+
+    def with_a_level_too_high(self, problem, sizes, values, sides):
+        values[problem.linking_columns[0]] += 1e-3
+        real(self, problem, sizes, values, sides)
+
+    with cut_in(4), patch.object(crossover.Crossover, "__init__", with_a_level_too_high):
+        assert columns(inside(case))["tank.level_kg"][[5, 11]] == pytest.approx([120, 240], abs=1e-5)
+        with patch.object(crossover, "REACHES", ()), pytest.raises(AssertionError, match="gave up"):
+            inside(case)

@@ -11,12 +11,11 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from h2plan_api.time.series import Flags, Floats, Ints
+from h2plan_api.time.series import Floats, Ints
 from h2plan_optimisation.solver import highs
 from h2plan_optimisation.solver.interior.standard_form import UnsuitedError
 from h2plan_optimisation.solver.linear_programme import Programme
 from h2plan_optimisation.solver.problem import (
-    FLOW_TOLERANCE,
     NONE,
     PREFERENCE_COST,
     Effort,
@@ -31,6 +30,8 @@ from h2plan_optimisation.solver.waste import without_waste
 
 # Long subperiods are cut into pieces of at least this many steps.
 PIECE_STEPS = 168
+# A subperiod with no dispatch is solved with this many neighbours on each side, in turn.
+REACHES = (1, 4)
 Status = highspy.HighsBasisStatus
 # By a side: 0 for between the bounds, 1 for at the upper one, and -1 for at the lower one.
 STATUSES = np.array([Status.kBasic, Status.kUpper, Status.kLower], dtype=object)
@@ -46,68 +47,83 @@ class Sides(NamedTuple):
 class Crossover:
     """Finds the cheapest dispatch with the least avoidable waste, for the sizes and levels of an interior one."""
 
-    def __init__(self, problem: SizingProblem, sizes: Floats, values: Floats) -> None:
+    def __init__(self, problem: SizingProblem, sizes: Floats, values: Floats, sides: Sides | None) -> None:
         problem = _in_weeks(problem)
         columns, rows = problem.columns, problem.rows
         whole = Programme.of(replace(problem, sizes=replace(problem.sizes, lower=sizes)))
         upper = np.where(columns.shortfall_weight > 0, 0, whole.upper)
-        self._values = values = values.clip(whole.lower, upper)
-        is_held = whole.lower >= upper
-        is_held[problem.linking_columns] = True
-        is_paired = ~is_held[columns.avoided_with] & (columns.subperiod[columns.avoided_with] == columns.subperiod)
-        self._rivals = np.where(is_paired, columns.avoided_with, NONE)
-        cost = whole.cost - PREFERENCE_COST * columns.preference
-        held = whole.matrix @ (values * is_held)
-        row_bounds = whole.row_lower - held, whole.row_upper - held
-        self._whole = Programme(cost, whole.lower, upper, whole.matrix, *row_bounds)
+        self._whole = replace(whole, cost=whole.cost - PREFERENCE_COST * columns.preference, upper=upper)
+        self._values, self._sides, self._rivals = values.clip(whole.lower, upper), sides, columns.avoided_with
         count = columns.subperiod.max(initial=0) + 1
-        self._columns = grouped(np.where(is_held, NONE, columns.subperiod), count)
+        self._columns = grouped(np.where(whole.lower < upper, columns.subperiod, NONE), count)
         self._rows = grouped(rows.subperiod, count)
+        is_in_subperiod = np.repeat(rows.subperiod >= 0, np.diff(whole.matrix.indptr))
+        self._entry_counts = np.bincount(whole.matrix.indices[is_in_subperiod], minlength=len(values))
         self._budget_rows = np.flatnonzero(rows.subperiod == NONE)
         self._budgets = sparse.csc_array(whole.matrix[self._budget_rows])
-        # Each subperiod may take from a budget what it does now, and an equal part of what is left.
-        unspent = row_bounds[1][self._budget_rows] - self._budgets @ (values * ~is_held)
-        sharers = sum(
-            (np.bincount(self._budgets[:, own].indices, minlength=len(unspent)) > 0) * 1 for own in self._columns
-        )
-        self._spare = unspent.clip(min=0) / np.maximum(sharers, 1)
 
-    def dispatch(self, sides: Sides | None, effort: Effort) -> tuple[Floats, bool]:
+    def dispatch(self, effort: Effort) -> tuple[Floats, bool]:
         """Returns the dispatch, and whether time ran out, so that some subperiods keep their interior one.
 
-        Raises `UnsuitedError` if a subperiod has no dispatch at these sizes and levels.
+        Rounding can put a level just out of a subperiod's reach. That subperiod is then solved together with its
+        neighbours. Raises `UnsuitedError` if that does not help.
         """
-        values = self._values.copy()
+        count, is_late = len(self._columns), False
+        # Each subperiod may take from a budget what it does now, and an equal part of what is left.
+        spare = self._unspent() / count
 
-        def settle(index: int) -> bool:
-            own = self._columns[index]
-            programme, budget_rows = self._programme(index)
-            rows = np.append(self._rows[index], budget_rows)
-            own_sides = sides and Sides(sides.of_columns[own], sides.of_rows[rows])
-            rivals = np.where(self._rivals[own] == NONE, NONE, own.searchsorted(self._rivals[own]))
+        def attempt(subperiods: Ints, spare: Floats) -> tuple[Ints, Floats] | None:
+            nonlocal is_late
             try:
-                values[own] = _vertex(programme, own_sides, rivals, effort)
+                return self._settled(subperiods, spare, effort)
             except OutOfTimeError:
-                return True
+                is_late = True
+                return np.empty(0, np.int64), np.empty(0)
             except (InfeasibleError, UnboundedError, ArithmeticError):
-                if _broken_rows(programme, values[own]).any():
-                    raise UnsuitedError from None
-            return False
+                return None
 
-        is_late = in_parallel(settle, range(len(self._columns)))
-        return values, any(is_late)
+        found = in_parallel(lambda index: attempt(np.array([index]), spare), range(count))
+        for own, values in filter(None, found):
+            self._values[own] = values
+        for index in (index for index, one in enumerate(found) if one is None):
+            groups = (np.unique(np.arange(index - reach, index + reach + 1) % count) for reach in REACHES)
+            if not (mended := next(filter(None, (attempt(group, self._unspent()) for group in groups)), None)):
+                raise UnsuitedError
+            self._values[mended[0]] = mended[1]
+        return self._values, is_late
 
-    def _programme(self, index: int) -> tuple[Programme, Ints]:
-        """Returns a subperiod's programme, and the budgets that it draws on, which are its last rows."""
-        whole, own, rows = self._whole, self._columns[index], self._rows[index]
+    def _unspent(self) -> Floats:
+        unspent: Floats = self._whole.row_upper[self._budget_rows] - self._budgets @ self._values
+        return unspent.clip(min=0)
+
+    def _settled(self, subperiods: Ints, spare: Floats, effort: Effort) -> tuple[Ints, Floats]:
+        """Returns the columns that only these subperiods use, and their values at a vertex."""
+        if effort.seconds_left <= 0:
+            raise OutOfTimeError
+        whole, rows = self._whole, np.concatenate([self._rows[index] for index in subperiods])
+        own, entries = np.sort(np.concatenate([self._columns[index] for index in subperiods])), whole.matrix[rows]
+        matrix = entries[:, own]
+        is_inside = np.bincount(matrix.indices, minlength=len(own)) == self._entry_counts[own]
+        own, matrix = own[is_inside], matrix[:, is_inside]
+        if not own.size:
+            return own, np.empty(0)
+        # The rows' other columns are held.
+        others = entries.data * self._values[entries.indices] * ~np.isin(entries.indices, own)
+        held = np.bincount(np.repeat(np.arange(len(rows)), np.diff(entries.indptr)), others, len(rows))
         budgets = sparse.csr_array(self._budgets[:, own])
         drawn = np.flatnonzero(np.diff(budgets.indptr))
-        allowances = (budgets @ self._values[own] + self._spare)[drawn]
-        matrix = sparse.vstack([whole.matrix[rows][:, own], budgets[drawn]], format="csr")
-        row_lower = np.append(whole.row_lower[rows], np.full(len(drawn), -np.inf))
-        row_upper = np.append(whole.row_upper[rows], allowances)
-        programme = Programme(whole.cost[own], whole.lower[own], whole.upper[own], matrix, row_lower, row_upper)
-        return programme, self._budget_rows[drawn]
+        programme = Programme(
+            whole.cost[own],
+            whole.lower[own],
+            whole.upper[own],
+            sparse.vstack([matrix, budgets[drawn]], format="csr"),
+            np.append(whole.row_lower[rows] - held, np.full(len(drawn), -np.inf)),
+            np.append(whole.row_upper[rows] - held, (budgets @ self._values[own] + spare)[drawn]),
+        )
+        rows = np.append(rows, self._budget_rows[drawn])
+        sides = self._sides and Sides(self._sides.of_columns[own], self._sides.of_rows[rows])
+        rivals = np.where(np.isin(self._rivals[own], own), own.searchsorted(self._rivals[own]), NONE)
+        return own, _vertex(programme, sides, rivals, effort)
 
 
 def _in_weeks(problem: SizingProblem) -> SizingProblem:
@@ -140,10 +156,6 @@ def _in_weeks(problem: SizingProblem) -> SizingProblem:
 
 def _vertex(programme: Programme, sides: Sides | None, rivals: Ints, effort: Effort) -> Floats:
     """Solves a subperiod's programme, from the basis that the sides suggest if there are any."""
-    if effort.seconds_left <= 0:
-        raise OutOfTimeError
-    if not programme.cost.size:
-        raise InfeasibleError(None)
     solver = programme.loaded()
     if sides:
         basis = highspy.HighsBasis()
@@ -157,10 +169,3 @@ def _vertex(programme: Programme, sides: Sides | None, rivals: Ints, effort: Eff
         return highs.array(solver.getSolution().col_value).clip(programme.lower, programme.upper)
 
     return without_waste(solver, programme.cost, rivals, solve(), solve)
-
-
-def _broken_rows(programme: Programme, values: Floats) -> Flags:
-    """Tells which rows these values break by more than a solver's noise."""
-    body = programme.matrix @ values
-    is_broken: Flags = np.maximum(body - programme.row_upper, programme.row_lower - body) > FLOW_TOLERANCE
-    return is_broken

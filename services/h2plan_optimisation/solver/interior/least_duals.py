@@ -17,7 +17,7 @@ from h2plan_optimisation.solver.interior.standard_form import Form
 from h2plan_optimisation.solver.problem import NONE, Effort, InfeasibleError, OutOfTimeError, UnboundedError
 
 # A dual may be of that kind from this many times the usual one of its row. Suspecting others costs only time.
-SUSPECT_FACTOR = 3000
+SUSPECT_FACTOR = 100
 # So may one with this share of such a dual's weight in some column, up to so many rows away.
 CANCELLING_SHARE, CANCELLING_PASSES = 0.1, 3
 # A reduced cost below this share of its terms counts as zero.

@@ -38,6 +38,7 @@ class Point(NamedTuple):
     duals: Floats
     cost: float
     bound: float
+    excess: float  # the most by which a row is broken, as a share of its magnitude
     products: float  # the sum over all bounds of slack times dual
 
 
@@ -96,7 +97,7 @@ def _plans(newton: Newton, effort: Effort) -> Iterator[Point]:
             # While the duals are far from feasible, they prove nothing.
             bound = now.cost - error if now.mispricing <= max(now.gap, allowed) / LEAST_DUAL_LEAD else -np.inf
             best = min(best, (now.cost - bound, now.cost))
-            yield Point(newton.values(), newton.duals(), now.cost, bound, now.gap)
+            yield Point(newton.values(), newton.duals(), now.cost, bound, now.excess, now.gap)
         effort.report(STAGE, best[1], relative_gap(best[1], best[1] - best[0]))
         least_error, waited = (error, 0) if error < LEAST_PROGRESS * least_error else (least_error, waited + 1)
         if waited >= (LAST_PATIENCE if best[0] <= NEAR_SHARE * allowed else PATIENCE):

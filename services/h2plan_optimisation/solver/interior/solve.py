@@ -35,8 +35,8 @@ def solve_interior(problem: SizingProblem, effort: Effort) -> Solution:
     sizes, values = reduction.sizes_and_values(end.last.values)
     sides, size_sides = _sides(problem, reduction, end) if end.earlier else (None, np.zeros(len(sizes), np.int64))
     terms = problem.sizes
-    sizes = _without_traces(terms, sizes, size_sides)
-    values, is_late = Crossover(problem, sizes, values).dispatch(sides, effort.for_clean_up())
+    sizes = _without_traces(terms, sizes, size_sides, end.last.excess)
+    values, is_late = Crossover(problem, sizes, values, sides).dispatch(effort.for_clean_up())
     sizes = _without_free_excess(problem, sizes, values)
     cost = problem.cost(sizes, values)
     solution = Solution(sizes, values, cost, min(end.last.bound, cost), timed_out=is_late or sides is None)
@@ -53,9 +53,12 @@ def solve_interior(problem: SizingProblem, effort: Effort) -> Solution:
     return _with_duals(solution, problem, reduction.duals(duals), sides.of_rows, of_sizes)
 
 
-def _without_traces(terms: Sizes, sizes: Floats, sides: Ints) -> Floats:
-    """Moves each size onto the bound at which it lies, and pads the others to do the work of the traces that go."""
-    traces = float(((sizes - terms.lower) / terms.typical)[(sides < 0) & (terms.lower < terms.upper)].sum())
+def _without_traces(terms: Sizes, sizes: Floats, sides: Ints, excess: float) -> Floats:
+    """Moves each size onto the bound at which it lies, and pads the others.
+
+    They must do the work of the traces that go, and make up for the share `excess` by which rows are broken.
+    """
+    traces = excess + float(((sizes - terms.lower) / terms.typical)[(sides < 0) & (terms.lower < terms.upper)].sum())
     padded = sizes + np.minimum(traces * terms.typical, MOST_PADDING * sizes) + LEAST_PADDING * sizes
     return np.select([sides < 0, sides > 0], [terms.lower, terms.upper], padded).clip(terms.lower, terms.upper)
 
