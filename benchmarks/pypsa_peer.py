@@ -45,7 +45,9 @@ def _merged(base: Any, top: Any) -> Any:
 @cache
 def _table(path: Path) -> pd.DataFrame:
     table = pd.read_csv(path, comment="#", index_col=0)
-    table.index = pd.to_datetime(table.index, utc=True).tz_localize(None)
+    is_day_first = str(table.index[0])[2] == "-"
+    stamps = pd.to_datetime(table.index, format="%d-%m-%y %H:%M" if is_day_first else "ISO8601", utc=True)
+    table.index = stamps.tz_localize(None)
     return table
 
 

@@ -51,6 +51,8 @@ class Terminal:
 def frozen_at_a_plan(example_dir, out, server=None, stdin=None):
     """Yields the terminal of `h2plan run`, and its solver."""
     arguments = ["run", example_dir / "renewable-island.yaml", "--out", out, "--set", "sizing.gap=1e-8"]
+    # The default method could end before its solver is frozen.
+    arguments += ["--set", "sizing.method=cutting_planes"]
     arguments += ["--server", server.addresses["gateway"]] if server else []
     screen, own = pty.openpty()
     with subprocess.Popen(

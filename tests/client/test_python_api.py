@@ -34,7 +34,9 @@ def test_forced_solar_burns_energy_in_the_battery_and_says_so(example_dir):
 
 def test_frames_match_the_files_and_progress_is_told(tmp_path):
     told = []
-    result = h2plan.run(random_system(1), out=tmp_path, on_progress=told.append)
+    result = h2plan.run(
+        random_system(1) | {"sizing": {"method": "interior_point"}}, out=tmp_path, on_progress=told.append
+    )
     written = pd.read_csv(tmp_path / "dispatch.csv", index_col="time", parse_dates=True)
     pd.testing.assert_frame_equal(written, result.dispatch, check_dtype=False, check_index_type=False, check_freq=False)
     assert json.loads((tmp_path / "summary.json").read_text()) == result.summary

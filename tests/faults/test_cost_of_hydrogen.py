@@ -208,7 +208,7 @@ def test_an_error_from_the_gaps_is_shown():
     }
     case = plant(loads=[{"name": "works", "demand_mw": 1000}], renewables=[wind])
     case["grid_connections"][0]["import_mw"] = 2000
-    rough, exact = (summary(case, sizing__gap=gap) for gap in (0.05, 1e-9))
+    rough, exact = (summary(case, sizing__gap=gap, sizing__method="cutting_planes") for gap in (0.05, 1e-9))
     error = rough["hydrogen"]["lcoh_error_per_kg"]
     assert 0.005 * exact["hydrogen"]["lcoh_per_kg"] < error
     assert abs(rough["hydrogen"]["lcoh_per_kg"] - exact["hydrogen"]["lcoh_per_kg"]) <= error + 1e-6

@@ -116,6 +116,11 @@ def test_what_is_not_worth_building_is_exactly_zero_and_what_costs_nothing_is_no
     assert (found["stack.power_mw"], found["grid.import_mw"]) == pytest.approx((1, 1))
 
 
+def test_a_case_with_no_choice_at_all_is_solved():
+    case = depot(electrolysers=[], hydrogen_stores=[], hydrogen_demands=[], loads=[{"name": "town", "demand_mw": 5}])
+    assert inside(case).annual_cost == pytest.approx(5 * 40 * 8760)
+
+
 def test_import_and_export_without_limit_at_one_price_do_not_grow_together():
     market = {"name": "grid", "import_mw": np.inf, "export_mw": np.inf, "price_per_mwh": 40}
     plan = inside(depot(grid_connections=[market]))

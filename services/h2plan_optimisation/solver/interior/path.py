@@ -65,7 +65,8 @@ def follow(newton: Newton, effort: Effort) -> End:
             # Keeping each one would take as much memory as the factorisation.
             if len(trail) > 2 and trail[-3].products < 3 * trail[-2].products:
                 del trail[-2]
-            if point.cost - point.bound <= max(GAP_SHARE * effort.allowed_gap(point.cost), LEAST_GAP * abs(point.cost)):
+            wanted = max(GAP_SHARE * effort.allowed_gap(point.cost), LEAST_GAP * abs(point.cost))
+            if point.cost - point.bound <= wanted and trail[0].products >= EARLIER_GAP_FACTOR * point.products:
                 break
     except OutOfTimeError:
         if not trail:

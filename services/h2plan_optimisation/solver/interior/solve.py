@@ -8,7 +8,7 @@ from h2plan_api.time.series import Floats, Ints
 from h2plan_optimisation.solver.interior.crossover import Crossover, Sides
 from h2plan_optimisation.solver.interior.least_duals import least_duals, reduced_costs
 from h2plan_optimisation.solver.interior.newton import Newton
-from h2plan_optimisation.solver.interior.path import End, follow
+from h2plan_optimisation.solver.interior.path import EARLIER_GAP_FACTOR, End, follow
 from h2plan_optimisation.solver.interior.reduction import Reduction
 from h2plan_optimisation.solver.interior.standard_form import UnsuitedError
 from h2plan_optimisation.solver.linear_programme import Programme
@@ -84,7 +84,8 @@ def _sides(problem: SizingProblem, reduction: Reduction, end: End) -> tuple[Side
     test, Tapia's indicator, needs no unit and no threshold, so it tells a small size from one that is vanishing.
     """
     assert end.earlier is not None
-    shrinking = np.sqrt(end.last.products / end.earlier.products)
+    fall = end.last.products / end.earlier.products if end.last.products else 1
+    shrinking = np.sqrt(min(fall, 1 / EARLIER_GAP_FACTOR))
     states = []
     for point in (end.last, end.earlier):
         sizes, values = reduction.sizes_and_values(point.values)
