@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from h2plan_api.time.series import Floats
+from h2plan_api.time.series import Flags, Floats
 from h2plan_api.v1 import case_pb2
 from h2plan_optimisation.infeasibility import solve_or_diagnose
 from h2plan_optimisation.model.stack import Stack
@@ -36,19 +36,19 @@ class LinearSolves:
         """Takes the case's `sizing.method`, and what makes a first guess for a Benders search that has no start."""
         self._stack, self._effort, self._guess = stack, effort, cache(guess)
         problem = stack.problem
-        is_chosen = method in (case_pb2.METHOD_AUTOMATIC, case_pb2.METHOD_INTERIOR_POINT)
-        if method == case_pb2.METHOD_AUTOMATIC and len(problem.columns.cost) > MOST_SIMPLEX_COLUMNS:
-            # Benders is as quick with few sizes, and dives from its relaxation have ended nearer to the bound.
-            is_chosen = not stack.unit_groups() or problem.sizes.free_count >= MANY_SIZES
-        is_small = method == case_pb2.METHOD_AUTOMATIC and len(problem.columns.cost) <= MOST_SIMPLEX_COLUMNS
-        self._is_chosen, self._goes_inside = is_chosen, is_chosen and not is_small
+        is_automatic, is_small = method == case_pb2.METHOD_AUTOMATIC, len(problem.columns.cost) <= MOST_SIMPLEX_COLUMNS
+        # Benders is as quick with few sizes, and dives from its relaxation have ended nearer to the bound.
+        suits_benders = not is_small and bool(stack.unit_groups()) and problem.sizes.free_count < MANY_SIZES
+        self._is_exact = method == case_pb2.METHOD_INTERIOR_POINT or (is_automatic and not suits_benders)
+        self._goes_inside = self._is_exact and not (is_automatic and is_small)
         effort.is_monolithic = method == case_pb2.METHOD_WHOLE_MODEL
-        if is_chosen and not problem.sizes.unit.any():
-            effort.is_monolithic = is_small or is_monolithic_quicker(problem, stack.step_count * len(stack.parts))
+        if self._is_exact and not problem.sizes.unit.any():
+            step_count = stack.step_count * len(stack.parts)
+            effort.is_monolithic = not self._goes_inside or is_monolithic_quicker(problem, step_count)
 
     def solve(self, problem: SizingProblem, start: Start | None) -> Solution:
         """Returns the cheapest plan, or raises as `solve_or_diagnose` does."""
-        if self._is_chosen and problem.sizes.unit.any():
+        if self._is_exact and problem.sizes.unit.any():
             return self._in_whole_units(problem, start)
         if self._goes_inside:
             with suppress(UnsuitedError):
@@ -71,8 +71,9 @@ class LinearSolves:
             if relaxed := self._exact(replace(problem, sizes=replace(sizes, unit=0 * sizes.unit))):
                 bound, start = relaxed.lower_bound, relaxed.start
                 rounded = self._at_units(problem, sizes.nearest(relaxed.sizes))
-            if rounded:
-                rounded, start = replace(rounded, lower_bound=bound), replace(rounded.start, is_near=True)
+            if relaxed and rounded:
+                start = replace(rounded.start, is_near=True)
+                rounded = _with_prices_of_units(replace(rounded, lower_bound=bound), relaxed, sizes.unit > 0)
                 self._effort.report(STAGE, rounded.cost, rounded.gap)
                 if rounded.unproven_cost <= self._effort.allowed_gap(rounded.cost):
                     return rounded
@@ -89,10 +90,7 @@ class LinearSolves:
         elif not (found.timed_out or self._effort.absolute_gap):
             with _reporting_no_worse_than(found, self._effort):
                 exact = self._at_units(problem, found.sizes)
-        best = exact or found
-        if exact and exact.shadow_prices and found.shadow_prices:
-            # A size that is held has no price of its own.
-            exact.shadow_prices.of_sizes[is_whole] = found.shadow_prices.of_sizes[is_whole]
+        best = _with_prices_of_units(exact, found, is_whole) if exact else found
         bound = min(max(bound, found.lower_bound), best.cost)
         return replace(best, lower_bound=bound, timed_out=found.timed_out, cuts=found.cuts)
 
@@ -114,6 +112,14 @@ class LinearSolves:
         except (UnsuitedError, OutOfTimeError, InfeasibleError):
             return None
         return None if solution.timed_out else solution
+
+
+def _with_prices_of_units(held: Solution, free: Solution, is_whole: Flags) -> Solution:
+    """Returns a solution whose whole units were held, with their bounds' shadow prices from one where they were not."""
+    if held.shadow_prices is None or free.shadow_prices is None:
+        return held
+    of_sizes = np.where(is_whole, free.shadow_prices.of_sizes, held.shadow_prices.of_sizes)
+    return replace(held, shadow_prices=held.shadow_prices._replace(of_sizes=of_sizes))
 
 
 @contextmanager

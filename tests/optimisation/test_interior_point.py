@@ -17,6 +17,7 @@ from h2plan_optimisation.solver.interior.band import Band
 from tests.builders import columns, period, random_region, random_system, sizes, solve
 from tests.optimisation.test_ramps_and_losses import slowed
 from tests.optimisation.test_subperiods import SEEDS, as_weather_years, cut_in, with_rules
+from tests.plants import random_plant
 
 SYSTEMS = {"region": random_region, "rules": with_rules, "ramps": lambda seed: slowed(random_region(seed), seed)}
 
@@ -141,6 +142,17 @@ def test_a_maximum_that_leaves_no_choice_has_no_made_up_shadow_price():
     case = depot()
     case["electrolysers"][0]["power_mw"]["max"] = 1
     assert sum(one.shadow_price for one in inside(case).binding_limits) < 10
+
+
+def test_an_exact_ratio_has_the_simplex_methods_shadow_price():
+    # Its two rows leave no room at any point of the path, so their distance from their bounds never shrinks.
+    case = random_plant(0)
+    found, expected = (
+        {one.name: one.shadow_price for one in plan.binding_limits}
+        for plan in (inside(case), solve(case, method="whole_model"))
+    )
+    assert expected["ratios.hours.equal_to"] > 1000
+    assert found == pytest.approx(expected, rel=1e-4)
 
 
 def test_another_method_says_why_there_is_no_plan():

@@ -41,6 +41,11 @@ class Point(NamedTuple):
     excess: float  # the most by which a row is broken, as a share of its magnitude
     products: float  # the sum over all bounds of slack times dual
 
+    @property
+    def rank(self) -> tuple[float, float]:
+        """What the better of two plans has less of: its distance from its bound, and then its cost."""
+        return self.cost - self.bound, self.cost
+
 
 class End(NamedTuple):
     """Holds where the path was left."""
@@ -57,7 +62,7 @@ def follow(newton: Newton, effort: Effort) -> End:
     trail: list[Point] = []
     try:
         for point in _plans(newton, effort):
-            if trail and point.cost - point.bound > trail[-1].cost - trail[-1].bound:
+            if trail and point.rank > trail[-1].rank:
                 continue
             trail.append(point)
             while len(trail) > 2 and trail[1].products >= EARLIER_GAP_FACTOR * point.products:
@@ -97,8 +102,9 @@ def _plans(newton: Newton, effort: Effort) -> Iterator[Point]:
         if now.excess <= FEASIBLE:
             # While the duals are far from feasible, they prove nothing.
             bound = now.cost - error if now.mispricing <= max(now.gap, allowed) / LEAST_DUAL_LEAD else -np.inf
-            best = min(best, (now.cost - bound, now.cost))
-            yield Point(newton.values(), newton.duals(), now.cost, bound, now.excess, now.gap)
+            point = Point(newton.values(), newton.duals(), now.cost, bound, now.excess, now.gap)
+            best = min(best, point.rank)
+            yield point
         effort.report(STAGE, best[1], relative_gap(best[1], best[1] - best[0]))
         least_error, waited = (error, 0) if error < LEAST_PROGRESS * least_error else (least_error, waited + 1)
         if waited >= (LAST_PATIENCE if best[0] <= NEAR_SHARE * allowed else PATIENCE):

@@ -14,8 +14,8 @@ from h2plan_optimisation.solver.interior.standard_form import UnsuitedError
 from h2plan_optimisation.solver.linear_programme import Programme
 from h2plan_optimisation.solver.problem import NONE, Effort, ShadowPrices, Sizes, SizingProblem, Solution
 
-# A distance from a bound below this share of the value is rounding.
-ROUNDING = 1e-13
+# A distance from a bound below this, or below this share of the value, is rounding.
+LEAST_DISTANCE, ROUNDING = 1e-7, 1e-13
 # Sizes between their bounds grow by a share within these, so that the dispatch still fits.
 LEAST_PADDING, MOST_PADDING = 1e-10, 1e-4
 # A cost cannot be proven more closely than this share of the sum of its terms.
@@ -99,12 +99,11 @@ def _sides(problem: SizingProblem, reduction: Reduction, end: End) -> tuple[Side
         )
 
     def sides(now: tuple[Floats, Floats, Floats], before: tuple[Floats, Floats, Floats]) -> Ints:
-        (values, lower, upper), noise = now, ROUNDING * np.abs(now[0])
+        (values, lower, upper), noise = now, LEAST_DISTANCE + ROUNDING * np.abs(now[0])
         is_low = values - lower < shrinking * (before[0] - before[1]) + noise
         is_high = upper - values < shrinking * (before[2] - before[0]) + noise
-        return np.select(
-            [lower >= upper, is_low & ~(is_high & (upper - values < values - lower)), is_high], [-1, -1, 1]
-        )
+        is_low &= ~is_high | (values - lower <= upper - values)
+        return np.select([is_low | (lower >= upper), is_high], [-1, 1])
 
     of_columns, of_rows, of_sizes = map(sides, *states)
     return Sides(of_columns, of_rows), of_sizes
