@@ -9,7 +9,7 @@ from h2plan_api.v1 import plan_pb2
 from h2plan_api.v1.operating_pb2 import OperatedWindow
 from h2plan_api.v1.plan_pb2 import Plan
 from h2plan_optimisation.model import results
-from h2plan_optimisation.model.market import Prices, prices_of
+from h2plan_optimisation.model.market import prices_of
 from h2plan_optimisation.operation.record import record_of
 from h2plan_optimisation.operation.steering import GUIDING
 from h2plan_optimisation.operation.window_model import WindowModel
@@ -45,20 +45,13 @@ def decisions_of(model: WindowModel, solution: Solution) -> OperatedWindow:
     window.state.schedules.extend(named(name, values[one.columns[known:]]) for name, one in model.schedules.items())
     _add_bids(window, model, values)
     if known:
-        prices = None if solution.duals is None else _prices(model, solution.duals)
+        prices = None if solution.duals is None else prices_of(formulation, solution.duals, 1 / model.price_scale)
         window.record.extend(record_of(formulation, values, prices, known))
         window.warnings.extend(results.dispatch_warnings(formulation, replace(solution, values=known_values)))
         for block in formulation.blocks:
             dispatch = results.dispatch_of(block, solution)
             window.set_points.extend(named(f"{block.name}.{name}", own[:known]) for name, own in dispatch.items())
     return window
-
-
-def _prices(model: WindowModel, duals: Floats) -> Prices:
-    """Returns the nodal prices. They are rounded at the usual magnitude, so that those of a large currency survive."""
-    scale = model.price_scale
-    scaled = prices_of(model.formulation, scale * duals)
-    return Prices(*({place: own / scale for place, own in by_place.items()} for by_place in scaled))
 
 
 def _add_bids(window: OperatedWindow, model: WindowModel, values: Floats) -> None:

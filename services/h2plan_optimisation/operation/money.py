@@ -68,7 +68,7 @@ def solve_at_usual_prices(
     prices, is_slack = np.abs(costs) / hours, problem.columns.shortfall_weight > 0
 
     def solve_with(own_costs: Floats) -> Solution:
-        variant = _with_costs(problem, own_costs)
+        variant = problem.with_costs(own_costs)
         found = solve(with_cvar(variant, risk) if risk else variant, effort)
         return replace(found, values=found.values[: len(costs)])
 
@@ -76,7 +76,7 @@ def solve_at_usual_prices(
     least_huge, cap = prices[is_huge & ~is_slack].min(initial=np.inf), _cap(prices[~is_slack])
     while cap < least_huge < np.inf:
         moderate = np.where(is_huge | is_slack, costs * (cap / least_huge), costs)
-        rest = _with_costs(problem, costs - moderate)
+        rest = problem.with_costs(costs - moderate)
         if found := _with_rest(solve_with(moderate), rest, USUAL_PRICE / least_huge, solve, effort):
             return scaled_solution(found, 1 / scale)
         cap *= CAP_FACTOR
@@ -117,7 +117,3 @@ def _prices(formulation: Formulation, with_shedding: bool) -> Floats:
 def _cap(prices: Floats) -> float:
     """Returns the price to which the least of the huge ones shrinks: the slack penalty that the others would have."""
     return max(PENALTY_RATIO * float(prices[prices <= HUGE_PRICE].max(initial=0)), LEAST_PENALTY_PER_MWH)
-
-
-def _with_costs(problem: SizingProblem, costs: Floats) -> SizingProblem:
-    return replace(problem, columns=replace(problem.columns, cost=costs))

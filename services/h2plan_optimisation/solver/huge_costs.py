@@ -28,7 +28,7 @@ def solve_with_moderate_costs(problem: SizingProblem, solve: Callable[[SizingPro
     is_dear = _are_dear(problem)
     while is_dear.any() and costs[is_dear].max() > cap:
         rest = np.where(is_dear, costs - cap, 0).clip(min=0)
-        found = solve(_with_costs(problem, np.where(rest > 0, cap, costs)))
+        found = solve(problem.with_costs(np.where(rest > 0, cap, costs)))
         # A solver's noise would cost real money here.
         values = np.where((rest > 0) & (found.values <= FLOW_TOLERANCE), 0, found.values)
         found = replace(found, values=values, cost=problem.cost(found.sizes, values))
@@ -76,10 +76,10 @@ def _proven(
     scale = FLOWS_PER_SIZE * USUAL_PRICE / rest.max()
     free = replace(problem, sizes=replace(problem.sizes, cost=0 * problem.sizes.cost))
     try:
-        least = scaled_solution(solve(_with_costs(free, scale * rest)), 1 / scale)
+        least = scaled_solution(solve(free.with_costs(scale * rest)), 1 / scale)
     except OutOfTimeError:
         return replace(found, timed_out=True)
-    if _with_costs(free, rest).cost(found.sizes, found.values) > (1 + SAME_USE) * least.cost:
+    if free.with_costs(rest).cost(found.sizes, found.values) > (1 + SAME_USE) * least.cost:
         return None
     duals, prices = None, None
     if found.duals is not None and least.duals is not None:
@@ -94,7 +94,3 @@ def _proven(
         shadow_prices=prices,
         price_error=found.price_error + least.price_error,
     )
-
-
-def _with_costs(problem: SizingProblem, costs: Floats) -> SizingProblem:
-    return replace(problem, columns=replace(problem.columns, cost=costs))

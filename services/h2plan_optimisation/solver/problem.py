@@ -222,6 +222,10 @@ class SizingProblem:
         is_labelled = labels != NONE
         return np.bincount(labels[is_labelled], duals[is_labelled], self.label_count).astype(np.float64)
 
+    def with_costs(self, costs: Floats) -> "SizingProblem":
+        """Returns the problem with these costs for its columns."""
+        return replace(self, columns=replace(self.columns, cost=costs))
+
     def with_columns(self, extra: Columns) -> "SizingProblem":
         """Returns the problem with more columns at the end, which no row uses yet."""
         joined = {
